@@ -1,0 +1,90 @@
+// One stream's forecaster: online l1-multicalibration, pulled toward an accurate anchor.
+//
+//   std::string ticket;
+//   Prediction prediction = forecaster->Predict(event, &ticket);
+//   ... any number of other calls, or a Save and a Load ...
+//   forecaster->Observe(ticket, /*outcome=*/1, /*weight=*/1);
+//
+// The forecaster keeps nothing for an event that awaits its outcome: the ticket holds it all.
+// The same configuration and the same order of calls give the same answers, to the bit, on every
+// machine. Not thread-safe.
+
+#ifndef CALIBRANT_CORE_FORECASTER_H_
+#define CALIBRANT_CORE_FORECASTER_H_
+
+#include <cstddef>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
+#include "core/config.h"
+
+namespace calibrant::core {
+
+// The paper's context x, with the caller's score.
+struct Event {
+  std::optional<double> score;                   // In [0, 1].
+  std::span<const std::string_view> attributes;  // As attribute_names(); empty text if missing.
+  std::span<const double> features;              // As feature_names(); NaN if missing.
+};
+
+struct Prediction {
+  double probability = 0;       // The drawn grid point, which carries the guarantee.
+  double mean_probability = 0;  // Its expectation.
+};
+
+class Forecaster {
+ public:
+  static absl::StatusOr<std::unique_ptr<Forecaster>> Create(const Config& config,
+                                                            const GroupLimits& limits);
+
+  // Opens what Save wrote under the same `config`. Any other bytes give an error. `limits` may
+  // differ from before: they bear only on later predictions.
+  static absl::StatusOr<std::unique_ptr<Forecaster>> Load(const Config& config,
+                                                          const GroupLimits& limits,
+                                                          std::string_view state);
+
+  // The names that the configuration uses, in the order that Event expects.
+  const std::vector<std::string>& attribute_names() const;
+  const std::vector<std::string>& feature_names() const;
+
+  // Whether Check can fail, which it can only if the configuration declares the contexts.
+  bool restricts_events() const;
+  absl::Status Check(const Event& event) const;
+
+  // Predicts an event that passes Check, and replaces `ticket` with what Observe will need.
+  Prediction Predict(const Event& event, std::string* ticket);
+
+  // Learns an outcome in [0, 1] with a positive weight, once for each ticket, in any order.
+  // Fails, changing nothing, only on a ticket that this forecaster cannot have issued.
+  absl::Status Observe(std::string_view ticket, double outcome, double weight);
+
+  // Has the effect of the Predict call that issued `ticket`, without computing its answer again.
+  // A saved state, then Replay, Observe and Extend in the original order, recover a forecaster.
+  absl::Status Replay(std::string_view ticket);
+
+  // Whether Observe would accept `ticket`.
+  absl::Status CheckTicket(std::string_view ticket) const;
+
+  // Moves to a configuration that only adds attributes, features, bands or rules. Earlier tickets
+  // stay valid. On failure nothing changes.
+  absl::Status Extend(const Config& config);
+
+  // Whether Observe may run a search, and so take milliseconds and not microseconds.
+  bool searches() const;
+
+  // Replaces `state` with the whole state. Costs little more than copying it.
+  void Save(std::string* state) const;
+
+  // An estimate, in constant time.
+  size_t MemoryBytes() const;
+};
+
+}  // namespace calibrant::core
+
+#endif  // CALIBRANT_CORE_FORECASTER_H_

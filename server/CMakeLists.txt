@@ -1,0 +1,3 @@
+find_package(spdlog CONFIG REQUIRED)
+
+calibrant_add_subdirectories()

@@ -1,0 +1,3 @@
+calibrant_library(calibrant_server_common
+  SOURCES refusal.cc
+  DEPS calibrant_proto absl::status absl::statusor absl::strings absl::cord spdlog::spdlog)

@@ -1,0 +1,85 @@
+// Keyed records, written in atomic batches. Everything that a server remembers goes through here.
+//
+// Batches become durable in the order in which they were written: whatever is lost in a crash is
+// a suffix of them. Every method is thread-safe. A store that cannot do its work gives
+// REASON_STORAGE_UNAVAILABLE, and one that finds damage gives REASON_DATA_DAMAGED.
+
+#ifndef CALIBRANT_SERVER_STORAGE_STORE_H_
+#define CALIBRANT_SERVER_STORAGE_STORE_H_
+
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
+#include "server/storage/batch.h"
+
+namespace calibrant::server {
+
+// The records as they were at one moment.
+class StoreView {
+ public:
+  // Return false to end the scan after this record.
+  using Visitor = std::function<bool(std::string_view key, std::string_view value)>;
+
+  virtual ~StoreView() = default;
+
+  // Visits the records of `table` whose key is `from` or later, in the order of their keys.
+  virtual absl::Status Scan(Table table, std::string_view from, const Visitor& visit) = 0;
+};
+
+struct StoreStats {
+  uint64_t disk_bytes = 0;
+  uint64_t memory_bytes = 0;
+  uint64_t written_bytes = 0;
+  uint64_t syncs = 0;
+  uint64_t failures = 0;
+};
+
+class Store {
+ public:
+  virtual ~Store() = default;
+
+  // Applies the batch wholly or not at all. Once it returns OK, the batch survives a killed
+  // process.
+  virtual absl::Status Write(const Batch& batch) = 0;
+
+  // Calls `done`, perhaps at once and perhaps on another thread, when every batch written so far
+  // will survive power loss. Waiting callers share one sync.
+  virtual void Sync(std::function<void(absl::Status)> done) = 0;
+
+  // The value of each key, or nothing where there is no such record.
+  virtual absl::StatusOr<std::vector<std::optional<std::string>>> Read(
+      Table table, std::span<const std::string_view> keys) = 0;
+
+  // A view of the tables of one owner. It must not outlive the store.
+  virtual absl::StatusOr<std::unique_ptr<StoreView>> View(uint64_t owner) = 0;
+
+  // Gives back the space of an owner's deleted records now, and not in due course. May be slow.
+  virtual void Reclaim(uint64_t owner) = 0;
+
+  // Not OK from a failed write until Recover succeeds.
+  virtual absl::Status Health() const = 0;
+
+  // Tries to bring a failed store back. A batch that failed or was not yet synced may then be
+  // there or not, so whoever holds state derived from the store reads it again.
+  virtual absl::Status Recover() = 0;
+
+  // Whether Write is likely to block while the store catches up.
+  virtual bool Congested() const = 0;
+
+  // Whether records leave memory at all.
+  virtual bool Persistent() const = 0;
+
+  virtual StoreStats Stats() const = 0;
+};
+
+}  // namespace calibrant::server
+
+#endif  // CALIBRANT_SERVER_STORAGE_STORE_H_

@@ -1,0 +1,36 @@
+// The settings of the streams layer.
+
+#ifndef CALIBRANT_SERVER_STREAMS_OPTIONS_H_
+#define CALIBRANT_SERVER_STREAMS_OPTIONS_H_
+
+#include <chrono>
+#include <cstdint>
+#include <functional>
+
+#include "server/common/limits.h"
+
+namespace calibrant::server {
+
+// What an OK survives. Every level survives a killed process.
+enum class SyncLevel {
+  kNone,
+  kOutcomes,  // Outcomes and changes to streams also survive power loss.
+  kAll,       // So do predictions.
+};
+
+struct ServiceOptions {
+  Limits limits;
+  SyncLevel sync = SyncLevel::kOutcomes;
+  // Threads for ordinary calls; as many again serve searches, exports and imports. 0 is one a core.
+  uint32_t workers = 0;
+  // A stream takes a checkpoint once its journal is this long, or as long as its state if larger.
+  uint64_t checkpoint_bytes = uint64_t{16} << 20;
+  // How many of each stream's worst groups a StreamSummary holds.
+  uint32_t summary_groups = 5;
+  bool background_work = true;
+  std::function<std::chrono::system_clock::time_point()> clock = std::chrono::system_clock::now;
+};
+
+}  // namespace calibrant::server
+
+#endif  // CALIBRANT_SERVER_STREAMS_OPTIONS_H_

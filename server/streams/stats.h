@@ -1,0 +1,46 @@
+// What the streams layer tells the metrics.
+
+#ifndef CALIBRANT_SERVER_STREAMS_STATS_H_
+#define CALIBRANT_SERVER_STREAMS_STATS_H_
+
+#include <array>
+#include <cstdint>
+
+#include "calibrant/v1/report.pb.h"
+#include "server/storage/store.h"
+
+namespace calibrant::server {
+
+// The upper bounds of the buckets of outcome delay, in seconds. Part of the stored format.
+inline constexpr std::array<double, 10> kDelayBounds = {0.1,   1,      10,     60,      600,
+                                                        3'600, 21'600, 86'400, 604'800, 2'592'000};
+
+struct StreamSummary {
+  // Its groups are the worst few by recent sigmas. It has no history, and its reliability curves
+  // are only the recent ones.
+  v1::Report report;
+  // The time from a prediction to its outcome, over the stream's life. The counts are not
+  // cumulative, and the last is for delays past every bound.
+  std::array<uint64_t, kDelayBounds.size() + 1> delay_counts{};
+  double delay_seconds_sum = 0;
+  // Unix time of the last outcome from a caller, or 0.
+  double last_outcome_seconds = 0;
+  double outcome_window_seconds = 0;
+  bool has_default_outcome = false;
+};
+
+struct ServiceStats {
+  uint64_t streams = 0;
+  uint64_t loaded_streams = 0;
+  uint64_t damaged_streams = 0;
+  uint64_t queued_calls = 0;
+  uint64_t checkpoints = 0;
+  // What counts against the memory budget: the loaded streams and the store's share.
+  uint64_t memory_bytes = 0;
+  bool store_healthy = true;
+  StoreStats store;
+};
+
+}  // namespace calibrant::server
+
+#endif  // CALIBRANT_SERVER_STREAMS_STATS_H_

@@ -1,0 +1,9 @@
+#!/usr/bin/env bash
+# The unit tests, and the quick tests of the real programs.
+# shellcheck source=tools/env.sh
+source "$(dirname "$0")/../../tools/env.sh"
+
+build release
+need_python test
+ctest --preset release -j "$JOBS"
+pytest -q tests/process

@@ -1,0 +1,9 @@
+#!/usr/bin/env bash
+# Runs clang-tidy on every target, or on those whose name matches the regular expression given.
+# shellcheck source=tools/env.sh
+source "$(dirname "$0")/../env.sh"
+
+need_packages lint python
+build lint calibrant_generated
+run-clang-tidy-19 -quiet -j "$JOBS" -p build/lint "CMakeFiles/[^/]*(${1:-.})[^/]*/Unity/" 2>&1 |
+  { grep -vE '^[0-9]+ warnings? generated|^$' || true; }

@@ -1,0 +1,1 @@
+"""The messages of the API, generated from proto/calibrant/v1 by `./dev lint stubs --fix`."""

@@ -1,0 +1,281 @@
+from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Mapping, Optional as _Optional, Union as _Union
+
+DESCRIPTOR: _descriptor.FileDescriptor
+
+class GetReportRequest(_message.Message):
+    __slots__ = ("stream_id", "page_size", "page_token", "order")
+    class Order(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+        __slots__ = ()
+        ORDER_UNSPECIFIED: _ClassVar[GetReportRequest.Order]
+        ORDER_SIGMAS: _ClassVar[GetReportRequest.Order]
+        ORDER_RECENT_SIGMAS: _ClassVar[GetReportRequest.Order]
+        ORDER_ERROR: _ClassVar[GetReportRequest.Order]
+        ORDER_COUNT: _ClassVar[GetReportRequest.Order]
+        ORDER_CREATION: _ClassVar[GetReportRequest.Order]
+    ORDER_UNSPECIFIED: GetReportRequest.Order
+    ORDER_SIGMAS: GetReportRequest.Order
+    ORDER_RECENT_SIGMAS: GetReportRequest.Order
+    ORDER_ERROR: GetReportRequest.Order
+    ORDER_COUNT: GetReportRequest.Order
+    ORDER_CREATION: GetReportRequest.Order
+    STREAM_ID_FIELD_NUMBER: _ClassVar[int]
+    PAGE_SIZE_FIELD_NUMBER: _ClassVar[int]
+    PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
+    ORDER_FIELD_NUMBER: _ClassVar[int]
+    stream_id: str
+    page_size: int
+    page_token: str
+    order: GetReportRequest.Order
+    def __init__(self, stream_id: _Optional[str] = ..., page_size: _Optional[int] = ..., page_token: _Optional[str] = ..., order: _Optional[_Union[GetReportRequest.Order, str]] = ...) -> None: ...
+
+class Report(_message.Message):
+    __slots__ = ("stream_id", "outcome_count", "outcome_weight", "multicalibration_error", "lifetime", "recent", "groups", "next_page_token", "group_count", "classes", "events", "ignored_names", "clamped_features", "value_limit_attributes", "group_limit_attributes", "history")
+    STREAM_ID_FIELD_NUMBER: _ClassVar[int]
+    OUTCOME_COUNT_FIELD_NUMBER: _ClassVar[int]
+    OUTCOME_WEIGHT_FIELD_NUMBER: _ClassVar[int]
+    MULTICALIBRATION_ERROR_FIELD_NUMBER: _ClassVar[int]
+    LIFETIME_FIELD_NUMBER: _ClassVar[int]
+    RECENT_FIELD_NUMBER: _ClassVar[int]
+    GROUPS_FIELD_NUMBER: _ClassVar[int]
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
+    GROUP_COUNT_FIELD_NUMBER: _ClassVar[int]
+    CLASSES_FIELD_NUMBER: _ClassVar[int]
+    EVENTS_FIELD_NUMBER: _ClassVar[int]
+    IGNORED_NAMES_FIELD_NUMBER: _ClassVar[int]
+    CLAMPED_FEATURES_FIELD_NUMBER: _ClassVar[int]
+    VALUE_LIMIT_ATTRIBUTES_FIELD_NUMBER: _ClassVar[int]
+    GROUP_LIMIT_ATTRIBUTES_FIELD_NUMBER: _ClassVar[int]
+    HISTORY_FIELD_NUMBER: _ClassVar[int]
+    stream_id: str
+    outcome_count: int
+    outcome_weight: float
+    multicalibration_error: float
+    lifetime: WindowReport
+    recent: WindowReport
+    groups: _containers.RepeatedCompositeFieldContainer[GroupReport]
+    next_page_token: str
+    group_count: int
+    classes: _containers.RepeatedCompositeFieldContainer[ClassReport]
+    events: EventCounts
+    ignored_names: _containers.RepeatedCompositeFieldContainer[NamedCount]
+    clamped_features: _containers.RepeatedCompositeFieldContainer[NamedCount]
+    value_limit_attributes: _containers.RepeatedCompositeFieldContainer[NamedCount]
+    group_limit_attributes: _containers.RepeatedCompositeFieldContainer[NamedCount]
+    history: _containers.RepeatedCompositeFieldContainer[Period]
+    def __init__(self, stream_id: _Optional[str] = ..., outcome_count: _Optional[int] = ..., outcome_weight: _Optional[float] = ..., multicalibration_error: _Optional[float] = ..., lifetime: _Optional[_Union[WindowReport, _Mapping]] = ..., recent: _Optional[_Union[WindowReport, _Mapping]] = ..., groups: _Optional[_Iterable[_Union[GroupReport, _Mapping]]] = ..., next_page_token: _Optional[str] = ..., group_count: _Optional[int] = ..., classes: _Optional[_Iterable[_Union[ClassReport, _Mapping]]] = ..., events: _Optional[_Union[EventCounts, _Mapping]] = ..., ignored_names: _Optional[_Iterable[_Union[NamedCount, _Mapping]]] = ..., clamped_features: _Optional[_Iterable[_Union[NamedCount, _Mapping]]] = ..., value_limit_attributes: _Optional[_Iterable[_Union[NamedCount, _Mapping]]] = ..., group_limit_attributes: _Optional[_Iterable[_Union[NamedCount, _Mapping]]] = ..., history: _Optional[_Iterable[_Union[Period, _Mapping]]] = ...) -> None: ...
+
+class NamedCount(_message.Message):
+    __slots__ = ("name", "count")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    COUNT_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    count: int
+    def __init__(self, name: _Optional[str] = ..., count: _Optional[int] = ...) -> None: ...
+
+class EventCounts(_message.Message):
+    __slots__ = ("predicted", "awaited", "remembered", "observed", "held", "defaulted", "expired", "discarded", "refused_late", "refused_unknown", "refused_conflict")
+    PREDICTED_FIELD_NUMBER: _ClassVar[int]
+    AWAITED_FIELD_NUMBER: _ClassVar[int]
+    REMEMBERED_FIELD_NUMBER: _ClassVar[int]
+    OBSERVED_FIELD_NUMBER: _ClassVar[int]
+    HELD_FIELD_NUMBER: _ClassVar[int]
+    DEFAULTED_FIELD_NUMBER: _ClassVar[int]
+    EXPIRED_FIELD_NUMBER: _ClassVar[int]
+    DISCARDED_FIELD_NUMBER: _ClassVar[int]
+    REFUSED_LATE_FIELD_NUMBER: _ClassVar[int]
+    REFUSED_UNKNOWN_FIELD_NUMBER: _ClassVar[int]
+    REFUSED_CONFLICT_FIELD_NUMBER: _ClassVar[int]
+    predicted: int
+    awaited: int
+    remembered: int
+    observed: int
+    held: int
+    defaulted: int
+    expired: int
+    discarded: int
+    refused_late: int
+    refused_unknown: int
+    refused_conflict: int
+    def __init__(self, predicted: _Optional[int] = ..., awaited: _Optional[int] = ..., remembered: _Optional[int] = ..., observed: _Optional[int] = ..., held: _Optional[int] = ..., defaulted: _Optional[int] = ..., expired: _Optional[int] = ..., discarded: _Optional[int] = ..., refused_late: _Optional[int] = ..., refused_unknown: _Optional[int] = ..., refused_conflict: _Optional[int] = ...) -> None: ...
+
+class WindowReport(_message.Message):
+    __slots__ = ("calibrated", "score")
+    CALIBRATED_FIELD_NUMBER: _ClassVar[int]
+    SCORE_FIELD_NUMBER: _ClassVar[int]
+    calibrated: Accuracy
+    score: Accuracy
+    def __init__(self, calibrated: _Optional[_Union[Accuracy, _Mapping]] = ..., score: _Optional[_Union[Accuracy, _Mapping]] = ...) -> None: ...
+
+class Accuracy(_message.Message):
+    __slots__ = ("weight", "multicalibration_error", "brier_score", "log_loss", "max_sigmas", "noise_sigmas", "reliability")
+    WEIGHT_FIELD_NUMBER: _ClassVar[int]
+    MULTICALIBRATION_ERROR_FIELD_NUMBER: _ClassVar[int]
+    BRIER_SCORE_FIELD_NUMBER: _ClassVar[int]
+    LOG_LOSS_FIELD_NUMBER: _ClassVar[int]
+    MAX_SIGMAS_FIELD_NUMBER: _ClassVar[int]
+    NOISE_SIGMAS_FIELD_NUMBER: _ClassVar[int]
+    RELIABILITY_FIELD_NUMBER: _ClassVar[int]
+    weight: float
+    multicalibration_error: float
+    brier_score: float
+    log_loss: float
+    max_sigmas: float
+    noise_sigmas: float
+    reliability: _containers.RepeatedCompositeFieldContainer[ReliabilityPoint]
+    def __init__(self, weight: _Optional[float] = ..., multicalibration_error: _Optional[float] = ..., brier_score: _Optional[float] = ..., log_loss: _Optional[float] = ..., max_sigmas: _Optional[float] = ..., noise_sigmas: _Optional[float] = ..., reliability: _Optional[_Iterable[_Union[ReliabilityPoint, _Mapping]]] = ...) -> None: ...
+
+class ReliabilityPoint(_message.Message):
+    __slots__ = ("probability", "mean_outcome", "weight")
+    PROBABILITY_FIELD_NUMBER: _ClassVar[int]
+    MEAN_OUTCOME_FIELD_NUMBER: _ClassVar[int]
+    WEIGHT_FIELD_NUMBER: _ClassVar[int]
+    probability: float
+    mean_outcome: float
+    weight: float
+    def __init__(self, probability: _Optional[float] = ..., mean_outcome: _Optional[float] = ..., weight: _Optional[float] = ...) -> None: ...
+
+class AttributeValue(_message.Message):
+    __slots__ = ("attribute", "value", "other")
+    ATTRIBUTE_FIELD_NUMBER: _ClassVar[int]
+    VALUE_FIELD_NUMBER: _ClassVar[int]
+    OTHER_FIELD_NUMBER: _ClassVar[int]
+    attribute: str
+    value: str
+    other: bool
+    def __init__(self, attribute: _Optional[str] = ..., value: _Optional[str] = ..., other: bool = ...) -> None: ...
+
+class GroupReport(_message.Message):
+    __slots__ = ("name", "kind", "values", "tracked_since_prediction", "outcome_count", "lifetime", "recent")
+    class Kind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+        __slots__ = ()
+        KIND_UNSPECIFIED: _ClassVar[GroupReport.Kind]
+        KIND_EVERYONE: _ClassVar[GroupReport.Kind]
+        KIND_ATTRIBUTES: _ClassVar[GroupReport.Kind]
+        KIND_BAND: _ClassVar[GroupReport.Kind]
+        KIND_RULE: _ClassVar[GroupReport.Kind]
+        KIND_DISCOVERED: _ClassVar[GroupReport.Kind]
+        KIND_CLASS_MEMBER: _ClassVar[GroupReport.Kind]
+    KIND_UNSPECIFIED: GroupReport.Kind
+    KIND_EVERYONE: GroupReport.Kind
+    KIND_ATTRIBUTES: GroupReport.Kind
+    KIND_BAND: GroupReport.Kind
+    KIND_RULE: GroupReport.Kind
+    KIND_DISCOVERED: GroupReport.Kind
+    KIND_CLASS_MEMBER: GroupReport.Kind
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    KIND_FIELD_NUMBER: _ClassVar[int]
+    VALUES_FIELD_NUMBER: _ClassVar[int]
+    TRACKED_SINCE_PREDICTION_FIELD_NUMBER: _ClassVar[int]
+    OUTCOME_COUNT_FIELD_NUMBER: _ClassVar[int]
+    LIFETIME_FIELD_NUMBER: _ClassVar[int]
+    RECENT_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    kind: GroupReport.Kind
+    values: _containers.RepeatedCompositeFieldContainer[AttributeValue]
+    tracked_since_prediction: int
+    outcome_count: int
+    lifetime: GroupWindow
+    recent: GroupWindow
+    def __init__(self, name: _Optional[str] = ..., kind: _Optional[_Union[GroupReport.Kind, str]] = ..., values: _Optional[_Iterable[_Union[AttributeValue, _Mapping]]] = ..., tracked_since_prediction: _Optional[int] = ..., outcome_count: _Optional[int] = ..., lifetime: _Optional[_Union[GroupWindow, _Mapping]] = ..., recent: _Optional[_Union[GroupWindow, _Mapping]] = ...) -> None: ...
+
+class GroupWindow(_message.Message):
+    __slots__ = ("calibrated", "score")
+    CALIBRATED_FIELD_NUMBER: _ClassVar[int]
+    SCORE_FIELD_NUMBER: _ClassVar[int]
+    calibrated: GroupAccuracy
+    score: GroupAccuracy
+    def __init__(self, calibrated: _Optional[_Union[GroupAccuracy, _Mapping]] = ..., score: _Optional[_Union[GroupAccuracy, _Mapping]] = ...) -> None: ...
+
+class GroupAccuracy(_message.Message):
+    __slots__ = ("weight", "mean_prediction", "mean_outcome", "error", "sigmas", "variance", "significant")
+    WEIGHT_FIELD_NUMBER: _ClassVar[int]
+    MEAN_PREDICTION_FIELD_NUMBER: _ClassVar[int]
+    MEAN_OUTCOME_FIELD_NUMBER: _ClassVar[int]
+    ERROR_FIELD_NUMBER: _ClassVar[int]
+    SIGMAS_FIELD_NUMBER: _ClassVar[int]
+    VARIANCE_FIELD_NUMBER: _ClassVar[int]
+    SIGNIFICANT_FIELD_NUMBER: _ClassVar[int]
+    weight: float
+    mean_prediction: float
+    mean_outcome: float
+    error: float
+    sigmas: float
+    variance: float
+    significant: bool
+    def __init__(self, weight: _Optional[float] = ..., mean_prediction: _Optional[float] = ..., mean_outcome: _Optional[float] = ..., error: _Optional[float] = ..., sigmas: _Optional[float] = ..., variance: _Optional[float] = ..., significant: bool = ...) -> None: ...
+
+class ClassReport(_message.Message):
+    __slots__ = ("name", "exact", "lifetime_error", "recent_error", "score_lifetime_error", "score_recent_error")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    EXACT_FIELD_NUMBER: _ClassVar[int]
+    LIFETIME_ERROR_FIELD_NUMBER: _ClassVar[int]
+    RECENT_ERROR_FIELD_NUMBER: _ClassVar[int]
+    SCORE_LIFETIME_ERROR_FIELD_NUMBER: _ClassVar[int]
+    SCORE_RECENT_ERROR_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    exact: bool
+    lifetime_error: float
+    recent_error: float
+    score_lifetime_error: float
+    score_recent_error: float
+    def __init__(self, name: _Optional[str] = ..., exact: bool = ..., lifetime_error: _Optional[float] = ..., recent_error: _Optional[float] = ..., score_lifetime_error: _Optional[float] = ..., score_recent_error: _Optional[float] = ...) -> None: ...
+
+class Period(_message.Message):
+    __slots__ = ("end_outcome_count", "log_loss", "score_log_loss", "multicalibration_error", "score_multicalibration_error")
+    END_OUTCOME_COUNT_FIELD_NUMBER: _ClassVar[int]
+    LOG_LOSS_FIELD_NUMBER: _ClassVar[int]
+    SCORE_LOG_LOSS_FIELD_NUMBER: _ClassVar[int]
+    MULTICALIBRATION_ERROR_FIELD_NUMBER: _ClassVar[int]
+    SCORE_MULTICALIBRATION_ERROR_FIELD_NUMBER: _ClassVar[int]
+    end_outcome_count: int
+    log_loss: float
+    score_log_loss: float
+    multicalibration_error: float
+    score_multicalibration_error: float
+    def __init__(self, end_outcome_count: _Optional[int] = ..., log_loss: _Optional[float] = ..., score_log_loss: _Optional[float] = ..., multicalibration_error: _Optional[float] = ..., score_multicalibration_error: _Optional[float] = ...) -> None: ...
+
+class FindWorstGroupsRequest(_message.Message):
+    __slots__ = ("stream_id", "depth", "count")
+    STREAM_ID_FIELD_NUMBER: _ClassVar[int]
+    DEPTH_FIELD_NUMBER: _ClassVar[int]
+    COUNT_FIELD_NUMBER: _ClassVar[int]
+    stream_id: str
+    depth: int
+    count: int
+    def __init__(self, stream_id: _Optional[str] = ..., depth: _Optional[int] = ..., count: _Optional[int] = ...) -> None: ...
+
+class FindWorstGroupsResponse(_message.Message):
+    __slots__ = ("groups", "sample_size", "search_size", "noise_sigmas")
+    GROUPS_FIELD_NUMBER: _ClassVar[int]
+    SAMPLE_SIZE_FIELD_NUMBER: _ClassVar[int]
+    SEARCH_SIZE_FIELD_NUMBER: _ClassVar[int]
+    NOISE_SIGMAS_FIELD_NUMBER: _ClassVar[int]
+    groups: _containers.RepeatedCompositeFieldContainer[WorstGroup]
+    sample_size: int
+    search_size: float
+    noise_sigmas: float
+    def __init__(self, groups: _Optional[_Iterable[_Union[WorstGroup, _Mapping]]] = ..., sample_size: _Optional[int] = ..., search_size: _Optional[float] = ..., noise_sigmas: _Optional[float] = ...) -> None: ...
+
+class WorstGroup(_message.Message):
+    __slots__ = ("name", "values", "outcome_count", "mean_prediction", "mean_outcome", "sigmas", "significant", "tracked")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    VALUES_FIELD_NUMBER: _ClassVar[int]
+    OUTCOME_COUNT_FIELD_NUMBER: _ClassVar[int]
+    MEAN_PREDICTION_FIELD_NUMBER: _ClassVar[int]
+    MEAN_OUTCOME_FIELD_NUMBER: _ClassVar[int]
+    SIGMAS_FIELD_NUMBER: _ClassVar[int]
+    SIGNIFICANT_FIELD_NUMBER: _ClassVar[int]
+    TRACKED_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    values: _containers.RepeatedCompositeFieldContainer[AttributeValue]
+    outcome_count: int
+    mean_prediction: float
+    mean_outcome: float
+    sigmas: float
+    significant: bool
+    tracked: bool
+    def __init__(self, name: _Optional[str] = ..., values: _Optional[_Iterable[_Union[AttributeValue, _Mapping]]] = ..., outcome_count: _Optional[int] = ..., mean_prediction: _Optional[float] = ..., mean_outcome: _Optional[float] = ..., sigmas: _Optional[float] = ..., significant: bool = ..., tracked: bool = ...) -> None: ...

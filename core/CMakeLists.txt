@@ -1,0 +1,3 @@
+calibrant_library(calibrant_core
+  SOURCES anchor.cc portable_math.cc
+  DEPS absl::status absl::statusor)

@@ -1,0 +1,160 @@
+// The C++ client of Calibrant.
+//
+//   absl::StatusOr<Client> client = Client::Create({.server = "127.0.0.1:50051"});
+//   absl::StatusOr<Prediction> prediction =
+//       client->Predict("payments", {.score = 0.12, .attributes = {{"country", "DE"}}});
+//   ... seconds or weeks later ...
+//   client->Observe("payments", {.event_id = prediction->event_id, .outcome = 1});
+//
+// Every call blocks, has a deadline, and is retried with backoff while the server is unavailable.
+// No retry is applied twice. A Client is thread-safe and cheap to copy, and its copies share one
+// connection.
+
+#ifndef CALIBRANT_CLIENT_CPP_INCLUDE_CALIBRANT_CLIENT_H_
+#define CALIBRANT_CLIENT_CPP_INCLUDE_CALIBRANT_CLIENT_H_
+
+#include <chrono>
+#include <cstddef>
+#include <cstdint>
+#include <map>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
+#include "calibrant/v1/events.pb.h"
+#include "calibrant/v1/reason.pb.h"
+#include "calibrant/v1/report.pb.h"
+#include "calibrant/v1/stream.pb.h"
+
+namespace calibrant::client {
+
+struct Options {
+  std::string server = "127.0.0.1:50051";
+  std::string token = {};  // A bearer token.
+
+  // TLS is on if `tls` is true or any of the four below is set. The files are PEM.
+  bool tls = false;
+  std::string ca_cert = {};      // Whom to trust, in place of the system's authorities.
+  std::string client_cert = {};  // With `client_key`, for mutual TLS.
+  std::string client_key = {};
+  std::string server_name = {};  // The name in the server's certificate, if not that of `server`.
+
+  // For a call with all its retries. Each piece of a split batch is a call.
+  std::chrono::milliseconds timeout = std::chrono::seconds(30);
+  // Ends retries sooner if the server has never answered, so that a wrong address shows quickly.
+  std::chrono::milliseconds connect_timeout = std::chrono::seconds(3);
+  // For one attempt at an export or an import.
+  std::chrono::milliseconds transfer_timeout = std::chrono::hours(1);
+
+  // Whether a prediction that gets no answer within `fallback_timeout` gives the event's own score
+  // and not an error. Later ones are then not retried, until the server answers again.
+  bool fallback_to_score = false;
+  std::chrono::milliseconds fallback_timeout = std::chrono::seconds(1);
+
+  // A larger batch is sent in pieces. The client lowers these if the server's limits are lower.
+  size_t max_batch_rows = 10'000;
+  size_t max_batch_bytes = size_t{4} << 20;
+};
+
+struct Event {
+  std::string event_id = {};         // Made up by the client if empty.
+  std::optional<double> score = {};  // The caller's own probability, in [0, 1].
+  std::map<std::string, std::string> attributes = {};
+  std::map<std::string, double> features = {};
+};
+
+struct Prediction {
+  std::string event_id;
+  double probability = 0;       // A drawn grid point, which carries the guarantee.
+  double mean_probability = 0;  // Its expectation: continuous, for ranking and decisions.
+  // Both figures are the event's score, as the server did not answer. It may not know the event.
+  bool fallback = false;
+  // In a batch, a row can be a repeat, or a conflict with NaN for its figures.
+  v1::RowResult result = v1::ROW_RESULT_OK;
+};
+
+struct Outcome {
+  std::string event_id;
+  std::optional<double> outcome = {};  // In [0, 1]. Only Backfill allows it to be left out.
+  std::optional<double> weight = {};
+};
+
+// Batches go by columns. These build them from rows.
+v1::EventColumns ToColumns(std::span<const Event> events);
+v1::OutcomeColumns ToColumns(std::span<const Outcome> outcomes);
+
+// 128 random bits as text.
+std::string NewEventId();
+
+// Why the server refused a call. REASON_UNSPECIFIED if the status is not the server's refusal.
+v1::Reason ReasonOf(const absl::Status& status);
+
+class Transport;
+
+class Client {
+ public:
+  // Checks the options and reads the TLS files. The first call connects.
+  static absl::StatusOr<Client> Create(const Options& options = {});
+
+  absl::StatusOr<Prediction> Predict(const std::string& stream_id, const Event& event) const;
+  absl::StatusOr<v1::ObserveResponse> Observe(const std::string& stream_id,
+                                              const Outcome& outcome) const;
+
+  // Batches of any size, applied in order, with a result for each row. If a piece of a split batch
+  // fails, the pieces before it stay applied and the error says so: a batch whose ids are your own
+  // can safely be sent again.
+  absl::StatusOr<std::vector<Prediction>> BatchPredict(const std::string& stream_id,
+                                                       v1::EventColumns events) const;
+  absl::StatusOr<v1::BatchObserveResponse> BatchObserve(const std::string& stream_id,
+                                                        v1::OutcomeColumns outcomes) const;
+  absl::StatusOr<v1::DiscardResponse> Discard(const std::string& stream_id,
+                                              std::span<const std::string> event_ids) const;
+  // Applies event 0, outcome 0, event 1, and so on. An outcome with no id is its own row's.
+  absl::StatusOr<v1::BackfillResponse> Backfill(const std::string& stream_id,
+                                                v1::EventColumns events,
+                                                v1::OutcomeColumns outcomes) const;
+
+  // A report with the first `max_groups` groups, from as many pages as that takes.
+  absl::StatusOr<v1::Report> GetReport(
+      const std::string& stream_id, size_t max_groups = 100,
+      v1::GetReportRequest::Order order = v1::GetReportRequest::ORDER_SIGMAS) const;
+  // A `depth` or `count` of 0 takes the server's default.
+  absl::StatusOr<v1::FindWorstGroupsResponse> FindWorstGroups(const std::string& stream_id,
+                                                              uint32_t depth = 0,
+                                                              uint32_t count = 0) const;
+
+  absl::StatusOr<v1::Stream> CreateStream(const std::string& stream_id,
+                                          const v1::StreamConfig& config) const;
+  // Creates the stream unless it exists. One that exists must have all that `config` sets.
+  absl::StatusOr<v1::Stream> EnsureStream(const std::string& stream_id,
+                                          const v1::StreamConfig& config) const;
+  absl::StatusOr<v1::Stream> GetStream(const std::string& stream_id) const;
+  absl::StatusOr<std::vector<v1::Stream>> ListStreams(const std::string& prefix = "") const;
+  // Takes the named `fields` of `config`, or with none named, every field that is set.
+  absl::StatusOr<v1::Stream> UpdateStream(const std::string& stream_id,
+                                          const v1::StreamConfig& config,
+                                          const std::vector<std::string>& fields = {}) const;
+  absl::Status DeleteStream(const std::string& stream_id) const;
+
+  // Gives the size of the export. The file appears whole or not at all.
+  absl::StatusOr<uint64_t> ExportStream(const std::string& stream_id,
+                                        const std::string& path) const;
+  absl::StatusOr<v1::Stream> ImportStream(const std::string& stream_id,
+                                          const std::string& path) const;
+
+  // OK if the server is serving now. Not retried.
+  absl::Status Health() const;
+
+ private:
+  explicit Client(std::shared_ptr<Transport> transport);
+
+  std::shared_ptr<Transport> transport_;
+};
+
+}  // namespace calibrant::client
+
+#endif  // CALIBRANT_CLIENT_CPP_INCLUDE_CALIBRANT_CLIENT_H_

@@ -26,6 +26,11 @@
 
 namespace calibrant::core {
 
+class Grid;
+class Groups;
+class Measures;
+class Sample;
+
 // The paper's context x, with the caller's score.
 struct Event {
   std::optional<double> score;                   // In [0, 1].
@@ -43,13 +48,16 @@ class Forecaster {
   static absl::StatusOr<std::unique_ptr<Forecaster>> Create(const Config& config,
                                                             const GroupLimits& limits);
 
-  // Opens what Save wrote under the same `config`. Any other bytes give an error. `limits` may
-  // differ from before: they bear only on later predictions.
+  // Opens what Save wrote under the same `config`. Other bytes give an error, or at worst a
+  // forecaster that is safe to use: detecting a flipped bit is the job of the store's checksums.
+  // `limits` may differ from before: they bear only on later predictions.
   static absl::StatusOr<std::unique_ptr<Forecaster>> Load(const Config& config,
                                                           const GroupLimits& limits,
                                                           std::string_view state);
 
-  // The names that the configuration uses, in the order that Event expects.
+  ~Forecaster();
+
+  // The names that the configuration uses, in the order that Event expects. Extend only appends.
   const std::vector<std::string>& attribute_names() const;
   const std::vector<std::string>& feature_names() const;
 
@@ -78,11 +86,31 @@ class Forecaster {
   // Whether Observe may run a search, and so take milliseconds and not microseconds.
   bool searches() const;
 
-  // Replaces `state` with the whole state. Costs little more than copying it.
+  // Replaces `state` with the whole state. Costs little more than copying it. In the terms of
+  // bytes.h it is a varint kAlgorithmVersion, a varint count of predictions, the saved Groups,
+  // Reduction, Measures and Sample, each described in its header, and the saved Anchor as text.
   void Save(std::string* state) const;
 
   // An estimate, in constant time.
   size_t MemoryBytes() const;
+
+  // For report.h and audit.h.
+  const Config& config() const;
+  const Grid& grid() const;
+  const Groups& groups() const;
+  const Measures& measures() const;
+  const Sample& sample() const;
+
+ private:
+  struct Parts;
+
+  Forecaster(const Config& config, const GroupLimits& limits);
+
+  bool Decode(std::string_view ticket, bool replaying) const;
+  void TrackNewGroups();
+  void Discover();
+
+  std::unique_ptr<Parts> parts_;
 };
 
 }  // namespace calibrant::core

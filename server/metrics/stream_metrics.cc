@@ -1,0 +1,279 @@
+#include "server/metrics/stream_metrics.h"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <functional>
+#include <limits>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "server/metrics/exposition.h"
+
+namespace calibrant::server {
+namespace {
+
+using Streams = std::span<const StreamSummary* const>;
+
+// Exposition::Add leaves this out.
+constexpr double kAbsent = std::numeric_limits<double>::quiet_NaN();
+constexpr size_t kReliabilityBins = 10;
+
+double If(bool present, double value) { return present ? value : kAbsent; }
+
+void AddEachStream(Streams streams, Exposition& out, double (*figure)(const StreamSummary&)) {
+  for (const StreamSummary* stream : streams) {
+    out.Add({{"stream", stream->report.stream_id()}}, figure(*stream));
+  }
+}
+
+void AddEachCount(Streams streams, Exposition& out, uint64_t (v1::EventCounts::*count)() const) {
+  for (const StreamSummary* stream : streams) {
+    out.Add({{"stream", stream->report.stream_id()}}, (stream->report.events().*count)());
+  }
+}
+
+void AddEachAccuracy(Streams streams, Exposition& out, double (*figure)(const v1::Accuracy&)) {
+  for (const StreamSummary* stream : streams) {
+    const v1::Report& report = stream->report;
+    const auto add = [&](const char* window, const char* source, const v1::Accuracy& accuracy) {
+      out.Add({{"stream", report.stream_id()}, {"window", window}, {"source", source}},
+              figure(accuracy));
+    };
+    add("lifetime", "calibrated", report.lifetime().calibrated());
+    add("lifetime", "score", report.lifetime().score());
+    add("recent", "calibrated", report.recent().calibrated());
+    add("recent", "score", report.recent().score());
+  }
+}
+
+// The log loss of a source that gives only grid points, which its reliability curve determines.
+double LogLossOnGrid(const v1::Accuracy& accuracy) {
+  double loss = 0;
+  double weight = 0;
+  for (const v1::ReliabilityPoint& point : accuracy.reliability()) {
+    const double p = std::clamp(point.probability(), 1e-6, 1 - 1e-6);
+    const double y = point.mean_outcome();
+    loss -= point.weight() * (y * std::log(p) + (1 - y) * std::log1p(-p));
+    weight += point.weight();
+  }
+  return weight > 0 ? loss / weight : kAbsent;
+}
+
+void WriteAccuracy(Streams streams, Exposition& out) {
+  using A = const v1::Accuracy&;
+  AddEachAccuracy(
+      streams, out.Gauge("multicalibration_error", "K: the largest error of any group."),
+      [](A a) { return If(a.has_multicalibration_error(), a.multicalibration_error()); });
+  AddEachAccuracy(streams, out.Gauge("brier_score", "The weighted mean squared error."),
+                  [](A a) { return If(a.has_brier_score(), a.brier_score()); });
+  AddEachAccuracy(streams, out.Gauge("log_loss", "The weighted mean log loss."),
+                  [](A a) { return If(a.has_log_loss(), a.log_loss()); });
+  AddEachAccuracy(
+      streams, out.Gauge("max_sigmas", "The largest error of any group, in standard deviations."),
+      [](A a) { return If(a.has_max_sigmas(), a.max_sigmas()); });
+  AddEachAccuracy(streams,
+                  out.Gauge("noise_sigmas", "What noise alone seldom takes any group past."),
+                  [](A a) { return If(a.has_noise_sigmas(), a.noise_sigmas()); });
+  AddEachAccuracy(streams, out.Gauge("outcome_weight", "The weight of the outcomes measured."),
+                  [](A a) { return If(a.weight() > 0, a.weight()); });
+  AddEachStream(
+      streams,
+      out.Gauge("rounded_score_log_loss", "The score's recent log loss once rounded to the grid."),
+      [](const StreamSummary& s) { return LogLossOnGrid(s.report.recent().score()); });
+
+  out.Gauge("class_error", "K over a whole function class, or an upper bound on it.");
+  for (const StreamSummary* stream : streams) {
+    for (const v1::ClassReport& c : stream->report.classes()) {
+      const auto add = [&](const char* window, const char* source, bool present, double error) {
+        out.Add({{"stream", stream->report.stream_id()},
+                 {"class", c.name()},
+                 {"kind", c.exact() ? "exact" : "upper_bound"},
+                 {"window", window},
+                 {"source", source}},
+                If(present, error));
+      };
+      add("lifetime", "calibrated", c.has_lifetime_error(), c.lifetime_error());
+      add("lifetime", "score", c.has_score_lifetime_error(), c.score_lifetime_error());
+      add("recent", "calibrated", c.has_recent_error(), c.recent_error());
+      add("recent", "score", c.has_score_recent_error(), c.score_recent_error());
+    }
+  }
+}
+
+void WriteTraffic(Streams streams, Exposition& out) {
+  using Counts = v1::EventCounts;
+  using S = const StreamSummary&;
+  AddEachCount(streams, out.Counter("predictions_total", "Events predicted, without repeats."),
+               &Counts::predicted);
+  AddEachCount(streams, out.Counter("outcomes_total", "Outcomes from callers, without repeats."),
+               &Counts::observed);
+  AddEachCount(streams, out.Counter("defaulted_events_total", "Events given the default outcome."),
+               &Counts::defaulted);
+  AddEachCount(streams, out.Counter("expired_events_total", "Events dropped with no outcome."),
+               &Counts::expired);
+  AddEachCount(streams, out.Counter("discarded_events_total", "Events discarded by callers."),
+               &Counts::discarded);
+  AddEachCount(streams, out.Gauge("awaited_events", "Events that await an outcome."),
+               &Counts::awaited);
+  AddEachCount(streams, out.Gauge("remembered_events", "Events whose id is remembered."),
+               &Counts::remembered);
+  AddEachStream(streams, out.Counter("learned_outcomes_total", "Outcomes learned, with defaults."),
+                [](S s) -> double { return s.report.outcome_count(); });
+  AddEachStream(streams, out.Gauge("held_outcomes", "Outcomes that wait for their window's end."),
+                [](S s) { return If(s.has_default_outcome, s.report.events().held()); });
+  AddEachStream(streams, out.Gauge("groups", "Groups tracked."),
+                [](S s) -> double { return s.report.group_count(); });
+  AddEachStream(streams, out.Gauge("outcome_window_seconds", "How long an event is remembered."),
+                [](S s) { return s.outcome_window_seconds; });
+  AddEachStream(streams,
+                out.Gauge("last_outcome_timestamp_seconds", "When a caller last sent an outcome."),
+                [](S s) { return If(s.last_outcome_seconds > 0, s.last_outcome_seconds); });
+
+  out.Counter("refused_outcomes_total", "Outcomes refused, by what was wrong with their event.");
+  for (const StreamSummary* stream : streams) {
+    const std::string& id = stream->report.stream_id();
+    const Counts& counts = stream->report.events();
+    out.Add({{"stream", id}, {"reason", "EVENT_EXPIRED"}}, counts.refused_late());
+    out.Add({{"stream", id}, {"reason", "EVENT_NOT_FOUND"}}, counts.refused_unknown());
+    out.Add({{"stream", id}, {"reason", "EVENT_CONFLICT"}}, counts.refused_conflict());
+  }
+}
+
+void WriteInputFaults(Streams streams, Exposition& out) {
+  // These names are whatever callers send, so they stay in the report.
+  AddEachStream(streams, out.Counter("ignored_names_total", "Names that the stream does not use."),
+                [](const StreamSummary& s) {
+                  double total = 0;
+                  for (const v1::NamedCount& n : s.report.ignored_names()) total += n.count();
+                  return If(total > 0, total);
+                });
+  out.Counter("clamped_features_total", "Events with a feature outside its declared range.");
+  for (const StreamSummary* stream : streams) {
+    for (const v1::NamedCount& n : stream->report.clamped_features()) {
+      out.Add({{"stream", stream->report.stream_id()}, {"feature", n.name()}}, n.count());
+    }
+  }
+  out.Counter("limited_events_total", "Events that met a limit, by the attribute to blame.");
+  for (const StreamSummary* stream : streams) {
+    const auto add = [&](const char* limit, const auto& counts) {
+      for (const v1::NamedCount& n : counts) {
+        out.Add({{"stream", stream->report.stream_id()}, {"limit", limit}, {"attribute", n.name()}},
+                n.count());
+      }
+    };
+    add("max-values", stream->report.value_limit_attributes());
+    add("max-groups", stream->report.group_limit_attributes());
+  }
+}
+
+void AddEachGroup(Streams streams, Exposition& out, double (v1::GroupAccuracy::*figure)() const) {
+  for (const StreamSummary* stream : streams) {
+    for (const v1::GroupReport& group : stream->report.groups()) {
+      const auto add = [&](const char* source, const v1::GroupAccuracy& accuracy) {
+        out.Add(
+            {{"stream", stream->report.stream_id()}, {"group", group.name()}, {"source", source}},
+            If(accuracy.weight() > 0, (accuracy.*figure)()));
+      };
+      add("calibrated", group.recent().calibrated());
+      add("score", group.recent().score());
+    }
+  }
+}
+
+// Sums over neighbouring points of a reliability curve.
+struct ReliabilityBin {
+  double weight = 0;
+  double probability = 0;
+  double outcome = 0;
+};
+
+// Each bin holds about the same share of a mix of weight and variance. Bins of equal width would
+// put all of a rare outcome's curve in one; bins of equal weight would hide its risky tail.
+std::array<ReliabilityBin, kReliabilityBins> Coarsen(const v1::Accuracy& accuracy) {
+  const auto variance = [](const v1::ReliabilityPoint& point) {
+    return point.weight() * point.probability() * (1 - point.probability());
+  };
+  double total_weight = 0;
+  double total_variance = 0;
+  for (const v1::ReliabilityPoint& point : accuracy.reliability()) {
+    total_weight += point.weight();
+    total_variance += variance(point);
+  }
+  std::array<ReliabilityBin, kReliabilityBins> bins;
+  double passed = 0;
+  for (const v1::ReliabilityPoint& point : accuracy.reliability()) {
+    if (!(point.weight() > 0)) continue;
+    double share = point.weight() / total_weight;
+    if (total_variance > 0) share = (share + variance(point) / total_variance) / 2;
+    const double position = (passed + share / 2) * kReliabilityBins;
+    passed += share;
+    ReliabilityBin& bin =
+        position < kReliabilityBins ? bins[static_cast<size_t>(position)] : bins.back();
+    bin.weight += point.weight();
+    bin.probability += point.weight() * point.probability();
+    bin.outcome += point.weight() * point.mean_outcome();
+  }
+  return bins;
+}
+
+void AddEachBin(Streams streams, Exposition& out, double ReliabilityBin::* sum) {
+  for (const StreamSummary* stream : streams) {
+    const auto add = [&](const char* source, const v1::Accuracy& accuracy) {
+      int number = 0;
+      for (const ReliabilityBin& bin : Coarsen(accuracy)) {
+        if (bin.weight == 0) continue;
+        out.Add({{"stream", stream->report.stream_id()},
+                 {"bin", std::to_string(number++)},
+                 {"source", source}},
+                bin.*sum / bin.weight);
+      }
+    };
+    add("calibrated", stream->report.recent().calibrated());
+    add("score", stream->report.recent().score());
+  }
+}
+
+void WriteDetails(Streams streams, Exposition& out) {
+  AddEachGroup(streams, out.Gauge("group_sigmas", "A group's recent error in standard deviations."),
+               &v1::GroupAccuracy::sigmas);
+  AddEachGroup(streams, out.Gauge("group_mean_prediction", "A group's recent mean probability."),
+               &v1::GroupAccuracy::mean_prediction);
+  AddEachGroup(streams, out.Gauge("group_mean_outcome", "A group's recent mean outcome."),
+               &v1::GroupAccuracy::mean_outcome);
+  AddEachBin(streams, out.Gauge("reliability_prediction", "A bin's recent mean probability."),
+             &ReliabilityBin::probability);
+  AddEachBin(streams, out.Gauge("reliability_outcome", "A bin's recent mean outcome."),
+             &ReliabilityBin::outcome);
+}
+
+}  // namespace
+
+void WriteStreamMetrics(std::span<const std::shared_ptr<const StreamSummary>> summaries,
+                        uint64_t detailed_streams, Exposition& out) {
+  std::vector<const StreamSummary*> streams;
+  streams.reserve(summaries.size());
+  for (const auto& summary : summaries) streams.push_back(summary.get());
+  // Ties go by id, so that the same streams are detailed from one scrape to the next.
+  std::ranges::sort(streams, [](const StreamSummary* a, const StreamSummary* b) {
+    const uint64_t a_count = a->report.outcome_count();
+    const uint64_t b_count = b->report.outcome_count();
+    return a_count != b_count ? a_count > b_count : a->report.stream_id() < b->report.stream_id();
+  });
+  const size_t detailed = std::min<uint64_t>(detailed_streams, streams.size());
+
+  WriteAccuracy(streams, out);
+  WriteTraffic(streams, out);
+  WriteInputFaults(streams, out);
+  WriteDetails(Streams(streams).first(detailed), out);
+
+  out.Histogram("outcome_delay_seconds", "Time from a prediction to its outcome.");
+  for (size_t i = 0; i < streams.size(); ++i) {
+    out.AddBuckets({{"stream", streams[i]->report.stream_id()}},
+                   std::span(kDelayBounds).first(i < detailed ? kDelayBounds.size() : 0),
+                   streams[i]->delay_counts, streams[i]->delay_seconds_sum);
+  }
+}
+
+}  // namespace calibrant::server

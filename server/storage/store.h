@@ -61,7 +61,8 @@ class Store {
   // A view of the tables of one owner. It must not outlive the store.
   virtual absl::StatusOr<std::unique_ptr<StoreView>> View(uint64_t owner) = 0;
 
-  // Gives back the space of an owner's deleted records now, and not in due course. May be slow.
+  // Says that an owner's records were deleted, so that their space is given back soon if it is
+  // worth the work, and not in due course. Returns at once.
   virtual void Reclaim(uint64_t owner) = 0;
 
   // Not OK from a failed write until Recover succeeds.

@@ -1,0 +1,81 @@
+// One opening of the RocksDB in a data directory: keys, column families, snapshots and compaction.
+// The store replaces it with a new one to recover from a failure. Every method is thread-safe.
+
+#ifndef CALIBRANT_SERVER_STORAGE_DATABASE_H_
+#define CALIBRANT_SERVER_STORAGE_DATABASE_H_
+
+#include <atomic>
+#include <chrono>
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <mutex>
+#include <set>
+#include <vector>
+
+#include "rocksdb/db.h"
+#include "server/storage/directory.h"
+#include "server/storage/store.h"
+
+namespace calibrant::server {
+
+class Database {
+ public:
+  // `on_failure` hears, on any thread, of each failure after which nothing more may be written.
+  static absl::StatusOr<std::unique_ptr<Database>> Open(
+      const DataDirectory* directory, uint64_t memory_bytes,
+      std::function<void(absl::Status)> on_failure);
+  ~Database();
+
+  // The number of bytes written.
+  absl::StatusOr<size_t> Write(const Batch& batch);
+  absl::Status Sync();
+
+  absl::StatusOr<std::vector<std::optional<std::string>>> Read(
+      Table table, std::span<const std::string_view> keys);
+
+  // A snapshot lasts until it is released or the database closes.
+  const rocksdb::Snapshot* TakeSnapshot();
+  void ReleaseSnapshot(const rocksdb::Snapshot* snapshot);
+  absl::Status Scan(const rocksdb::Snapshot* snapshot, Table table, std::string_view from,
+                    const StoreView::Visitor& visit);
+
+  // Compacts where that frees enough to be worth it: the records of `emptied` owners, and any
+  // column family that is largely deletions. RocksDB alone would wait for more writes. Slow, and
+  // for one thread at a time.
+  void Sweep(const std::set<uint64_t>& emptied);
+
+  // Cuts a running Sweep short, and all later ones.
+  void StopSweeping() { sweeps_stopped_ = true; }
+
+  bool Congested() const;
+  uint64_t MemoryBytes() const;
+
+ private:
+  class Listener;
+
+  explicit Database(const DataDirectory* directory) : directory_(directory) {}
+
+  rocksdb::ColumnFamilyHandle* FamilyOf(TableKind kind) const;
+  bool PauseAfterFailedCompaction();
+  bool IsLargelyDeleted(rocksdb::ColumnFamilyHandle* family) const;
+  void Compact(rocksdb::ColumnFamilyHandle* family, const rocksdb::Slice* begin,
+               const rocksdb::Slice* end);
+
+  const DataDirectory* const directory_;
+  std::unique_ptr<rocksdb::Env> env_;
+  std::shared_ptr<rocksdb::Cache> cache_;
+  std::shared_ptr<Listener> listener_;
+  std::unique_ptr<rocksdb::DB> db_;
+  std::vector<rocksdb::ColumnFamilyHandle*> families_;
+
+  mutable std::mutex snapshots_mutex_;
+  std::set<const rocksdb::Snapshot*> snapshots_;
+
+  std::atomic<bool> sweeps_stopped_ = false;
+  std::optional<std::chrono::steady_clock::time_point> compaction_paused_until_;
+};
+
+}  // namespace calibrant::server
+
+#endif  // CALIBRANT_SERVER_STORAGE_DATABASE_H_

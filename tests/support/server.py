@@ -137,7 +137,7 @@ class Server:
         return service_pb2_grpc.CalibrationServiceStub(self.connect(credentials))
 
     def stop(self) -> None:
-        """Sends SIGTERM. Any exit but 0, such as an earlier crash or a sanitizer's, is a failure."""
+        """Sends SIGTERM. Any exit but 0, as after a crash or a sanitizer's finding, fails."""
         if self.running:
             code = self._end(signal.SIGTERM)
             assert code == 0, f"the server exited with {code}:\n{self.log()[-8000:]}"

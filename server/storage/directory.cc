@@ -12,6 +12,7 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_replace.h"
 #include "absl/strings/strip.h"
 #include "rocksdb/db.h"
 #include "server/common/refusal.h"
@@ -173,7 +174,10 @@ uint64_t DataDirectory::Bytes(std::string_view suffix) const {
 
 absl::Status DataDirectory::Explain(std::string_view action, const rocksdb::Status& status) const {
   if (status.ok()) return absl::OkStatus();
-  if (status.IsCorruption()) return Damaged(status.ToString());
+  if (status.IsCorruption() || status.IsPathNotFound()) {
+    // A missing table is sought last under LevelDB's name for it, which would mislead.
+    return Damaged(absl::StrReplaceAll(status.ToString(), {{".ldb:", ".sst:"}}));
+  }
   return Refusal(v1::REASON_STORAGE_UNAVAILABLE,
                  absl::StrCat("cannot ", std::string(action), " the data directory ", path_, ": ",
                               status.ToString()));

@@ -1,0 +1,232 @@
+#include "tests/server/storage/test_disk.h"
+
+#include <atomic>
+#include <chrono>
+#include <cstdlib>
+#include <filesystem>
+#include <fstream>
+#include <mutex>
+#include <random>
+#include <sstream>
+#include <thread>
+#include <utility>
+
+#include "rocksdb/env.h"
+#include "rocksdb/file_system.h"
+
+namespace calibrant::server {
+
+using rocksdb::IODebugContext;
+using rocksdb::IOOptions;
+using rocksdb::IOStatus;
+
+// Passes writes on to the real files, and keeps a model of which of them are durable. No sync
+// reaches the real disk.
+class TestDisk::FileSystem final : public rocksdb::FileSystemWrapper {
+ public:
+  FileSystem(std::string path, const DiskImage& image)
+      : FileSystemWrapper(rocksdb::FileSystem::Default()), path_(std::move(path)) {
+    for (const auto& [name, bytes] : image) {
+      names_[name] = std::make_shared<Contents>(Contents{bytes, bytes.size()});
+    }
+    synced_names_ = names_;
+  }
+
+  const char* Name() const override { return "TestDisk"; }
+
+  IOStatus NewWritableFile(const std::string& path, const rocksdb::FileOptions& options,
+                           std::unique_ptr<rocksdb::FSWritableFile>* file,
+                           IODebugContext* debug) override {
+    const std::lock_guard lock(mutex_);
+    IOStatus status = target()->NewWritableFile(path, options, file, debug);
+    if (status.ok()) Wrap(*file, names_[NameOf(path)] = std::make_shared<Contents>());
+    return status;
+  }
+
+  IOStatus ReopenWritableFile(const std::string& path, const rocksdb::FileOptions& options,
+                              std::unique_ptr<rocksdb::FSWritableFile>* file,
+                              IODebugContext* debug) override {
+    const std::lock_guard lock(mutex_);
+    IOStatus status = target()->ReopenWritableFile(path, options, file, debug);
+    if (status.ok()) Wrap(*file, names_.at(NameOf(path)));
+    return status;
+  }
+
+  IOStatus NewDirectory(const std::string& path, const IOOptions& /*options*/,
+                        std::unique_ptr<rocksdb::FSDirectory>* directory,
+                        IODebugContext* /*debug*/) override {
+    if (path != path_) return IOStatus::NotSupported("only the data directory is modelled");
+    *directory = std::make_unique<Directory>(this);
+    return IOStatus::OK();
+  }
+
+  IOStatus RenameFile(const std::string& from, const std::string& to, const IOOptions& options,
+                      IODebugContext* debug) override {
+    const std::lock_guard lock(mutex_);
+    IOStatus status = target()->RenameFile(from, to, options, debug);
+    if (status.ok()) names_[NameOf(to)] = names_.extract(NameOf(from)).mapped();
+    return status;
+  }
+
+  IOStatus DeleteFile(const std::string& path, const IOOptions& options,
+                      IODebugContext* debug) override {
+    const std::lock_guard lock(mutex_);
+    names_.erase(NameOf(path));
+    return target()->DeleteFile(path, options, debug);
+  }
+
+  DiskImage After(Crash crash) {
+    const std::lock_guard lock(mutex_);
+    DiskImage image;
+    for (const auto& [name, file] : crash == Crash::kPowerLoss ? synced_names_ : names_) {
+      size_t size = crash == Crash::kKill ? file->bytes.size() : file->synced;
+      if (crash == Crash::kTornWrites) size += random_() % (file->bytes.size() - size + 1);
+      image[name] = file->bytes.substr(0, size);
+    }
+    return image;
+  }
+
+  void BeforeEachSync(std::function<void()> hook) {
+    const std::lock_guard lock(hook_mutex_);
+    hook_ = std::move(hook);
+  }
+
+  std::atomic<bool> full = false;
+  std::atomic<bool> syncs_fail = false;
+
+ private:
+  struct Contents {
+    std::string bytes;
+    size_t synced = 0;
+  };
+
+  class File final : public rocksdb::FSWritableFileOwnerWrapper {
+   public:
+    File(std::unique_ptr<FSWritableFile> real, FileSystem* disk, std::shared_ptr<Contents> contents)
+        : FSWritableFileOwnerWrapper(std::move(real)),
+          disk_(disk),
+          contents_(std::move(contents)) {}
+
+    IOStatus Append(const rocksdb::Slice& data, const IOOptions& options,
+                    IODebugContext* debug) override {
+      const std::lock_guard lock(disk_->mutex_);
+      const bool fails = disk_->full;
+      const rocksdb::Slice stored(data.data(), fails ? data.size() / 2 : data.size());
+      contents_->bytes.append(stored.data(), stored.size());
+      IOStatus status = FSWritableFileWrapper::Append(stored, options, debug);
+      if (!fails) return status;
+      status = IOStatus::NoSpace("the test disk is full");
+      status.SetRetryable(true);  // As RocksDB marks the real error.
+      return status;
+    }
+    IOStatus Append(const rocksdb::Slice& data, const IOOptions& options,
+                    const rocksdb::DataVerificationInfo& /*info*/, IODebugContext* debug) override {
+      return Append(data, options, debug);
+    }
+
+    IOStatus Sync(const IOOptions& /*options*/, IODebugContext* /*debug*/) override {
+      // Bytes that arrive during a sync are not covered by it.
+      std::unique_lock lock(disk_->mutex_);
+      const size_t size = contents_->bytes.size();
+      lock.unlock();
+      return disk_->Sync([&] { contents_->synced = std::max(contents_->synced, size); });
+    }
+    IOStatus Fsync(const IOOptions& options, IODebugContext* debug) override {
+      return Sync(options, debug);
+    }
+
+   private:
+    FileSystem* disk_;
+    std::shared_ptr<Contents> contents_;
+  };
+
+  class Directory final : public rocksdb::FSDirectory {
+   public:
+    explicit Directory(FileSystem* disk) : disk_(disk) {}
+
+    IOStatus Fsync(const IOOptions& /*options*/, IODebugContext* /*debug*/) override {
+      return disk_->Sync([&] { disk_->synced_names_ = disk_->names_; });
+    }
+    IOStatus Close(const IOOptions& /*options*/, IODebugContext* /*debug*/) override {
+      return IOStatus::OK();
+    }
+
+   private:
+    FileSystem* disk_;
+  };
+
+  static std::string NameOf(const std::string& path) {
+    return std::filesystem::path(path).filename();
+  }
+
+  void Wrap(std::unique_ptr<rocksdb::FSWritableFile>& file, std::shared_ptr<Contents> contents) {
+    file = std::make_unique<File>(std::move(file), this, std::move(contents));
+  }
+
+  IOStatus Sync(const std::function<void()>& make_durable) {
+    if (const std::lock_guard lock(hook_mutex_); hook_) hook_();
+    if (syncs_fail) return IOStatus::IOError("the test disk cannot sync");
+    const std::lock_guard lock(mutex_);
+    make_durable();
+    return IOStatus::OK();
+  }
+
+  const std::string path_;
+
+  std::mutex hook_mutex_;
+  std::function<void()> hook_;
+
+  std::mutex mutex_;
+  std::map<std::string, std::shared_ptr<Contents>> names_;
+  std::map<std::string, std::shared_ptr<Contents>> synced_names_;
+  std::mt19937_64 random_{1};
+};
+
+TestDisk::TestDisk(const DiskImage& image)
+    : path_(std::filesystem::temp_directory_path() / "calibrant-test-XXXXXX") {
+  if (mkdtemp(path_.data()) == nullptr) std::abort();
+  for (const auto& [name, bytes] : image)
+    std::ofstream(path_ + "/" + name, std::ios::binary) << bytes;
+  file_system_ = std::make_shared<FileSystem>(path_, image);
+  env_ = rocksdb::NewCompositeEnv(file_system_);
+}
+
+TestDisk::~TestDisk() {
+  std::error_code ignored;
+  std::filesystem::remove_all(path_, ignored);
+}
+
+absl::StatusOr<std::unique_ptr<Store>> TestDisk::Open(uint64_t memory_bytes) {
+  return OpenRocksStore({.directory = path_, .memory_bytes = memory_bytes, .env = env_.get()});
+}
+
+DiskImage TestDisk::After(Crash crash) const { return file_system_->After(crash); }
+
+void TestDisk::BeforeEachSync(std::function<void()> hook) {
+  file_system_->BeforeEachSync(std::move(hook));
+}
+
+void TestDisk::SetFull(bool full) { file_system_->full = full; }
+
+void TestDisk::SetSyncsFail(bool fail) { file_system_->syncs_fail = fail; }
+
+DiskImage ReadDirectory(const std::string& path) {
+  DiskImage image;
+  for (const auto& entry : std::filesystem::directory_iterator(path)) {
+    std::ostringstream bytes;
+    bytes << std::ifstream(entry.path(), std::ios::binary).rdbuf();
+    image[entry.path().filename()] = std::move(bytes).str();
+  }
+  return image;
+}
+
+bool Eventually(const std::function<bool()>& condition) {
+  const auto deadline = std::chrono::steady_clock::now() + std::chrono::minutes(1);
+  while (!condition()) {
+    if (std::chrono::steady_clock::now() > deadline) return false;
+    std::this_thread::sleep_for(std::chrono::milliseconds(10));
+  }
+  return true;
+}
+
+}  // namespace calibrant::server

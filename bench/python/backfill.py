@@ -1,0 +1,22 @@
+"""A user's backfill: backfill.py SERVER FILE DELAY ATTRIBUTE... Prints its seconds, less imports."""
+
+import sys
+import time
+
+import pandas as pd
+
+import calibrant
+
+server, file, delay, *attributes = sys.argv[1:]
+start = time.perf_counter()
+frame = pd.read_csv(
+    file,
+    dtype=dict.fromkeys(attributes, str),
+    keep_default_na=False,
+    na_values=[""],
+    float_precision="round_trip",
+)
+with calibrant.Client(server) as client:
+    client.create_stream("bench", attributes=attributes, seed=1)
+    client.backfill("bench", frame, attributes=attributes, delay=int(delay))
+print(time.perf_counter() - start)

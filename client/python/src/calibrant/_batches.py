@@ -1,0 +1,177 @@
+"""Sends a batch of any size in pieces that the server accepts, in order."""
+
+import math
+from collections.abc import Awaitable, Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from google.protobuf.message import Message
+
+from calibrant._columns import Events, Outcomes
+from calibrant._errors import CalibrantError, LimitError
+from calibrant._transport import Transport
+from calibrant.v1 import events_pb2 as pb
+
+R = TypeVar("R", bound=Message)
+Results = dict[str, list[Any]]
+
+_RESULT_NAMES = {value: name.removeprefix("ROW_RESULT_") for name, value in pb.RowResult.items()}
+NO_OUTCOME = _RESULT_NAMES[pb.ROW_RESULT_NO_OUTCOME]
+
+
+def _names(results: Iterable[int]) -> list[str]:
+    # A later server may know more results than this client does.
+    return [_RESULT_NAMES.get(result) or str(result) for result in results]
+
+
+async def _in_pieces(
+    transport: Transport,
+    count: int,
+    build: Callable[[slice], R],
+    send: Callable[[R, slice], Awaitable[None]],
+) -> None:
+    start, rows = 0, count
+    while start < count:
+        rows = min(rows, transport.max_batch_rows, count - start)
+        piece = slice(start, start + rows)
+        request = build(piece)
+        size = request.ByteSize()
+        if size > transport.max_batch_bytes and rows > 1:
+            rows = max(1, rows * transport.max_batch_bytes // size)
+            continue
+        try:
+            await send(request, piece)
+        except LimitError as error:
+            # gRPC itself refuses an oversized message, and gives no reason.
+            if rows > 1 and error.reason in ("MESSAGE_LIMIT", ""):
+                transport.max_batch_bytes = size // 2
+            elif rows > 1 and error.reason == "BATCH_LIMIT":
+                transport.max_batch_rows = rows // 2
+            else:
+                raise
+        else:
+            start += rows
+            rows = max(rows, rows * transport.max_batch_bytes * 9 // (size * 10))
+
+
+@contextmanager
+def keeping_partial(results: Results, wrap: Callable[[Results], object]) -> Iterator[None]:
+    """Tells an error what had been applied before it, so that made-up ids are not lost."""
+    try:
+        yield
+    except CalibrantError as error:
+        if done := len(results["result"]):
+            error.rows_applied = done
+            error.partial = wrap({name: values[:done] for name, values in results.items()})
+            error.args = (
+                f"{error} [The first {done} rows were applied, and error.partial has their "
+                f"results. A row number in this message counts from row {done}.]",
+            )
+        raise
+
+
+def prediction_results(events: Events, extra: str) -> Results:
+    """Result columns to be filled, for predictions and one more column."""
+    return {
+        "event_id": events.ids,
+        "probability": [],
+        "mean_probability": [],
+        "result": [],
+        extra: [],
+    }
+
+
+def _add_predictions(results: Results, predictions: pb.PredictionColumns) -> None:
+    results["probability"] += predictions.probabilities[:]
+    results["mean_probability"] += predictions.mean_probabilities[:]
+    results["result"] += _names(predictions.results[:])
+
+
+async def predict(transport: Transport, stream_id: str, events: Events, results: Results) -> None:
+    def build(rows: slice) -> pb.BatchPredictRequest:
+        request = pb.BatchPredictRequest(stream_id=stream_id)
+        events.write(rows, request.events)
+        return request
+
+    async def send(request: pb.BatchPredictRequest, rows: slice) -> None:
+        scores = [math.nan] if events.scores is None else events.scores[rows]
+        call = transport.call if math.isnan(sum(scores)) else transport.call_or_fall_back
+        response = await call("BatchPredict", request, pb.BatchPredictResponse)
+        if response is None:
+            clamped = [min(max(score, 0.0), 1.0) for score in scores]
+            results["probability"] += clamped
+            results["mean_probability"] += clamped
+            results["result"] += ["FALLBACK"] * len(scores)
+        else:
+            _add_predictions(results, response.predictions)
+        results["fallback"] += [response is None] * (rows.stop - rows.start)
+
+    await _in_pieces(transport, len(events.ids), build, send)
+
+
+async def observe(
+    transport: Transport, stream_id: str, outcomes: Outcomes, start: int, results: list[str]
+) -> None:
+    """Sends the outcomes from row `start` on, and adds a result for each of those rows."""
+    present = outcomes.present(start)
+    sent = outcomes.take(present)
+
+    def build(rows: slice) -> pb.BatchObserveRequest:
+        request = pb.BatchObserveRequest(stream_id=stream_id)
+        sent.write(rows, request.outcomes)
+        return request
+
+    def skip_to(row: int) -> None:
+        results.extend([NO_OUTCOME] * (row - len(results)))
+
+    async def send(request: pb.BatchObserveRequest, rows: slice) -> None:
+        response = await transport.call("BatchObserve", request, pb.BatchObserveResponse)
+        for row, result in zip(present[rows], _names(response.results), strict=True):
+            skip_to(row)
+            results.append(result)
+
+    await _in_pieces(transport, len(present), build, send)
+    skip_to(len(outcomes.ids))
+
+
+async def backfill(
+    transport: Transport,
+    stream_id: str,
+    events: Events,
+    outcomes: Outcomes,
+    delay: int,
+    results: Results,
+) -> None:
+    count = len(events.ids)
+    delay = min(delay, count)
+    delayed = outcomes.delayed(delay)
+    outcome_results = results["outcome_result"]
+
+    def build(rows: slice) -> pb.BackfillRequest:
+        request = pb.BackfillRequest(stream_id=stream_id)
+        events.write(rows, request.events)
+        delayed.write(rows, request.outcomes)
+        return request
+
+    async def send(request: pb.BackfillRequest, rows: slice) -> None:
+        response = await transport.call("Backfill", request, pb.BackfillResponse)
+        _add_predictions(results, response.predictions)
+        # An outcome's result belongs to its event's row, `delay` rows above the one that sent it.
+        outcome_results.extend(_names(response.outcome_results[max(0, delay - rows.start) :]))
+
+    try:
+        await _in_pieces(transport, count, build, send)
+        await observe(transport, stream_id, outcomes, count - delay, outcome_results)
+    finally:
+        outcome_results.extend(["NOT_SENT"] * (count - len(outcome_results)))
+
+
+async def discard(transport: Transport, stream_id: str, ids: list[str], results: list[str]) -> None:
+    def build(rows: slice) -> pb.DiscardRequest:
+        return pb.DiscardRequest(stream_id=stream_id, event_ids=ids[rows])
+
+    async def send(request: pb.DiscardRequest, rows: slice) -> None:
+        response = await transport.call("Discard", request, pb.DiscardResponse)
+        results.extend(_names(response.results))
+
+    await _in_pieces(transport, len(ids), build, send)

@@ -1,0 +1,68 @@
+"""Builds a stream's configuration from Python values, and compares two."""
+
+import datetime
+import numbers
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from google.protobuf import duration_pb2, json_format
+from google.protobuf.message import Message
+
+from calibrant._errors import InvalidArgumentError
+from calibrant.v1.config_pb2 import StreamConfig
+
+Config = StreamConfig | Mapping[str, object]
+
+_DURATIONS = {
+    field.name
+    for field in StreamConfig.DESCRIPTOR.fields
+    if field.message_type is duration_pb2.Duration.DESCRIPTOR
+}
+
+
+def _as_json(value: Any) -> Any:
+    if isinstance(value, Message):
+        return json_format.MessageToDict(value, preserving_proto_field_name=True)
+    if isinstance(value, datetime.timedelta):
+        return f"{value.total_seconds():.6f}s"
+    if isinstance(value, Mapping):
+        return {key: _as_json(item) for key, item in value.items()}
+    if hasattr(value, "tolist"):  # NumPy's and pandas' arrays and scalars.
+        return _as_json(value.tolist())
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return [_as_json(item) for item in value]
+    return value
+
+
+def make_config(config: Config | None, settings: Mapping[str, object]) -> StreamConfig:
+    """`config`, with each of `settings` in place of the field of its name."""
+    if not isinstance(config, StreamConfig | Mapping | None):
+        raise InvalidArgumentError(
+            f"config is a StreamConfig or a dict, not {type(config).__name__}. "
+            "To name attributes, write attributes=[...]"
+        )
+    fields = _as_json(config or {}) | _as_json(settings)
+    for name in _DURATIONS:
+        if isinstance(seconds := fields.get(name), numbers.Real):
+            fields[name] = f"{seconds:.6f}s"
+    try:
+        return json_format.ParseDict(fields, StreamConfig())
+    except json_format.ParseError as error:
+        raise InvalidArgumentError(f"the configuration is not valid: {error}") from None
+
+
+def _covers(actual: Any, wanted: Any) -> bool:
+    if isinstance(wanted, dict):
+        return all(name in actual and _covers(actual[name], item) for name, item in wanted.items())
+    if isinstance(wanted, list):
+        # Names and groups can be added to a live stream, but a list of numbers is one value.
+        if wanted and isinstance(wanted[0], float | int):
+            return bool(actual == wanted)
+        return all(any(_covers(other, item) for other in actual) for item in wanted)
+    return bool(actual == wanted)
+
+
+def differences(actual: StreamConfig, wanted: StreamConfig) -> list[str]:
+    """The fields that `wanted` sets and `actual` does not agree with."""
+    has = _as_json(actual)
+    return [name for name, item in _as_json(wanted).items() if not _covers(has, {name: item})]

@@ -1,0 +1,212 @@
+"""The calls about events: predictions and outcomes, one at a time and in batches."""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeVar, cast
+
+from calibrant import _batches, _values
+from calibrant._columns import Events, Outcomes
+from calibrant._errors import InvalidArgumentError
+from calibrant._tables import as_table
+from calibrant._transport import Transport
+from calibrant._values import attribute_text, number
+from calibrant.v1 import events_pb2 as pb
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+T = TypeVar("T")
+# A batch's results come back in the kind of table that it went in.
+AnyTable = TypeVar("AnyTable", "pd.DataFrame", dict[str, Any])
+
+
+@dataclass(frozen=True, slots=True)
+class Prediction:
+    """The calibrated probability of one event.
+
+    Attributes:
+        event_id: the id to pass to observe().
+        probability: a drawn grid point, which carries the guarantee.
+        mean_probability: its expectation: continuous, for ranking and decisions.
+        fallback: both figures are the event's own score, as the server did not answer. The server
+            may not know the event.
+    """
+
+    event_id: str
+    probability: float
+    mean_probability: float
+    fallback: bool = False
+
+
+def _named(name: str, convert: Callable[[object], T], value: object) -> T:
+    try:
+        return convert(value)
+    except InvalidArgumentError as error:
+        raise InvalidArgumentError(f"{name}: {error}") from None
+
+
+def _by_name(
+    kind: str, convert: Callable[[object], T], values: Mapping[str, object] | None
+) -> dict[str, T]:
+    if values is None:
+        return {}
+    if not hasattr(values, "items"):
+        raise InvalidArgumentError(f"{kind}s must be a dict by name, not {type(values).__name__}")
+    return {str(name): _named(f"{kind} {name!r}", convert, value) for name, value in values.items()}
+
+
+class EventCalls:
+    def __init__(self, transport: Transport) -> None:
+        self._transport = transport
+
+    async def predict(
+        self,
+        stream_id: str,
+        score: float | None = None,
+        attributes: Mapping[str, object] | None = None,
+        *,
+        features: Mapping[str, float | None] | None = None,
+        event_id: str | int | None = None,
+    ) -> Prediction:
+        """Gives an event's calibrated probability.
+
+        Args:
+            score: your model's probability, in [0, 1]; None if there is no model.
+            attributes: categorical values by name, sent as attribute_text() writes them.
+            features: numeric values by name.
+            event_id: your own id for the event; made up if left out.
+        """
+        request = pb.PredictRequest(
+            stream_id=stream_id,
+            event_id=_named("event_id", attribute_text, event_id) or _values.new_event_id(),
+            score=None if score is None else _named("score", number, score),
+            attributes=_by_name("attribute", attribute_text, attributes),
+            features=_by_name("feature", number, features),
+        )
+        is_usable = score is not None and _values.SCORE.low <= request.score <= _values.SCORE.high
+        if score is not None and not is_usable:
+            hint = " (pass None for no score)" if math.isnan(request.score) else ""
+            raise InvalidArgumentError(f"score: {_values.SCORE.rule}, not {request.score}{hint}")
+        call = self._transport.call_or_fall_back if is_usable else self._transport.call
+        response = await call("Predict", request, pb.PredictResponse)
+        if response is None:
+            clamped = min(max(request.score, 0.0), 1.0)
+            return Prediction(request.event_id, clamped, clamped, fallback=True)
+        return Prediction(response.event_id, response.probability, response.mean_probability)
+
+    async def observe(
+        self, stream_id: str, event_id: str | int, outcome: float, *, weight: float | None = None
+    ) -> pb.ObserveResponse:
+        """Reports an event's outcome, in [0, 1]. The response's `repeat` tells if it was known."""
+        request = pb.ObserveRequest(
+            stream_id=stream_id,
+            event_id=_named("event_id", attribute_text, event_id),
+            outcome=None if outcome is None else _named("outcome", number, outcome),
+            weight=None if weight is None else _named("weight", number, weight),
+        )
+        return await self._transport.call("Observe", request, pb.ObserveResponse)
+
+    async def discard(self, stream_id: str, event_ids: Iterable[str | int]) -> list[str]:
+        """Says that these events will never have an outcome. Gives a result for each."""
+        ids = as_table({"event_ids": _values.several("event_ids", event_ids)}).texts("event_ids")
+        results: list[str] = []
+        with _batches.keeping_partial({"result": results}, operator.itemgetter("result")):
+            await _batches.discard(self._transport, stream_id, ids, results)
+        return results
+
+    async def batch_predict(
+        self,
+        stream_id: str,
+        table: AnyTable,
+        *,
+        attributes: Iterable[str],
+        score: str | None = "score",
+        features: Iterable[str] = (),
+        event_id: str | None = None,
+    ) -> AnyTable:
+        """Predicts every row of a frame, or of a dict of columns, in order.
+
+        The keyword arguments name columns. Ids come from a column called "event_id" if there is
+        one and no other is named; otherwise they are made up.
+
+        Returns:
+            The same kind of table, with the same index, and the columns event_id, probability,
+            mean_probability, result and fallback.
+        """
+        source = as_table(table)
+        events = await self._transport.channel.offload(
+            lambda: Events.read(source, event_id, score, attributes, features)
+        )
+        results = _batches.prediction_results(events, "fallback")
+        with _batches.keeping_partial(results, source.with_results):
+            await _batches.predict(self._transport, stream_id, events, results)
+        return cast(AnyTable, source.with_results(results))
+
+    async def batch_observe(
+        self,
+        stream_id: str,
+        table: AnyTable,
+        *,
+        event_id: str = "event_id",
+        outcome: str = "outcome",
+        weight: str | None = None,
+    ) -> AnyTable:
+        """Reports the outcome of every row that has one. The keyword arguments name columns.
+
+        Returns:
+            The same kind of table, with the same index, and the columns event_id and result.
+            An unknown, expired or conflicting id is its row's result, and raises nothing.
+        """
+        source = as_table(table)
+        outcomes = await self._transport.channel.offload(
+            lambda: Outcomes.read(source, source.texts(event_id), outcome, weight)
+        )
+        if "" in outcomes.ids:
+            for row in outcomes.present():
+                if not outcomes.ids[row]:
+                    raise source.fault(event_id, row, "an outcome needs its event's id")
+        results: _batches.Results = {"event_id": outcomes.ids, "result": []}
+        with _batches.keeping_partial(results, source.with_results):
+            await _batches.observe(self._transport, stream_id, outcomes, 0, results["result"])
+        return cast(AnyTable, source.with_results(results))
+
+    async def backfill(
+        self,
+        stream_id: str,
+        table: AnyTable,
+        *,
+        attributes: Iterable[str],
+        score: str | None = "score",
+        outcome: str = "outcome",
+        features: Iterable[str] = (),
+        weight: str | None = None,
+        event_id: str | None = None,
+        delay: int = 0,
+    ) -> AnyTable:
+        """Replays history: predicts each row and learns its outcome, as single calls would.
+
+        Columns are named as for batch_predict(). A row with no outcome is predicted and not
+        learned. A row's outcome is sent after `delay` more rows have been predicted, and those
+        left over are sent at the end.
+
+        Returns:
+            The same kind of table, with the same index, and the columns event_id, probability,
+            mean_probability, result and outcome_result.
+        """
+        if not hasattr(delay, "__index__") or delay < 0:
+            raise InvalidArgumentError(f"delay is a number of rows, not {delay!r}")
+        source = as_table(table)
+
+        def read() -> tuple[Events, Outcomes]:
+            events = Events.read(source, event_id, score, attributes, features)
+            return events, Outcomes.read(source, events.ids, outcome, weight)
+
+        events, outcomes = await self._transport.channel.offload(read)
+        results = _batches.prediction_results(events, "outcome_result")
+        with _batches.keeping_partial(results, source.with_results):
+            await _batches.backfill(self._transport, stream_id, events, outcomes, delay, results)
+        return cast(AnyTable, source.with_results(results))

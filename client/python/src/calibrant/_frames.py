@@ -1,0 +1,59 @@
+"""Tables that are pandas frames. The one module that imports pandas."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from calibrant._tables import Table
+from calibrant._values import attribute_text
+
+_RESULT_TYPES = {"probability": float, "mean_probability": float, "fallback": bool}
+
+
+class Frame(Table):
+    """A frame's columns, and the named levels of its index."""
+
+    def __init__(self, frame: pd.DataFrame) -> None:
+        levels = [name for name in frame.index.names if name is not None and name not in frame]
+        super().__init__([*frame.columns, *levels], len(frame))
+        self._frame = frame
+
+    def with_results(self, columns: dict[str, list[Any]]) -> pd.DataFrame:
+        arrays = {
+            name: np.array(values, dtype=_RESULT_TYPES.get(name, object))
+            for name, values in columns.items()
+        }
+        return pd.DataFrame(arrays, index=self._frame.index[: len(columns["event_id"])])
+
+    def _column(self, name: str) -> "pd.Series[Any]":
+        if name in self._frame:
+            return self._frame[name]
+        return pd.Series(self._frame.index.get_level_values(name))
+
+    def _values(self, name: str) -> Iterable[object]:
+        return self._column(name).to_numpy(dtype=object)
+
+    def _describe(self, row: int) -> str:
+        label = self._frame.index[row : row + 1].tolist()[0]
+        return f"row {row}" if str(label) == str(row) else f"row {row} (index {label!r})"
+
+    def _texts(self, name: str) -> list[str]:
+        column = self._column(name)
+        # Among objects, 1 and True are equal but differ in text, and some cannot be hashed.
+        if column.dtype != object:
+            codes, distinct = pd.factorize(column.array)
+            try:
+                # The code of a missing value is -1, which picks the last text.
+                texts = [*map(attribute_text, np.asarray(distinct)), ""]
+            except ValueError:
+                return super()._texts(name)  # Finds the row to blame.
+            return list(np.array(texts, dtype=object)[codes].tolist())
+        return super()._texts(name)
+
+    def _numbers(self, name: str) -> list[float]:
+        column = self._column(name)
+        if column.dtype.kind in "biuf":
+            return list(column.to_numpy(dtype=float, na_value=np.nan).tolist())
+        return super()._numbers(name)

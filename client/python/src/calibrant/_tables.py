@@ -1,0 +1,103 @@
+"""Reads columns from the caller's table, and gives results back in the same form."""
+
+import abc
+import difflib
+import sys
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, TypeVar
+
+from calibrant._errors import InvalidArgumentError
+from calibrant._values import Range, attribute_text, number, several
+
+T = TypeVar("T")
+
+
+class Table(abc.ABC):
+    """Named columns of equal length."""
+
+    def __init__(self, names: Iterable[object], rows: int) -> None:
+        self.names = list(names)
+        self.rows = rows
+
+    def texts(self, name: str) -> list[str]:
+        """A column as attribute_text gives it."""
+        self._require(name)
+        return self._texts(name)
+
+    def numbers(self, name: str, allowed: Range) -> list[float]:
+        """A column as floats, with NaN where a value is missing."""
+        self._require(name)
+        values = self._numbers(name)
+        if (row := allowed.first_outside(values)) is not None:
+            raise self.fault(name, row, f"{allowed.rule}, not {values[row]}")
+        return values
+
+    def fault(self, name: str, row: int, cause: object) -> InvalidArgumentError:
+        return InvalidArgumentError(f"column {name!r}, {self._describe(row)}: {cause}")
+
+    @abc.abstractmethod
+    def with_results(self, columns: dict[str, list[Any]]) -> Any:
+        """The results of this table's first rows, or of all, in the caller's kind of table."""
+
+    @abc.abstractmethod
+    def _values(self, name: str) -> Iterable[object]: ...
+
+    def _describe(self, row: int) -> str:
+        return f"row {row}"
+
+    def _texts(self, name: str) -> list[str]:
+        return self._convert(name, str, attribute_text)
+
+    def _numbers(self, name: str) -> list[float]:
+        return self._convert(name, float, number)
+
+    def _convert(self, name: str, ready: type[T], convert: Callable[[object], T]) -> list[T]:
+        converted: list[T] = []
+        try:
+            for value in self._values(name):
+                converted.append(value if type(value) is ready else convert(value))
+        except InvalidArgumentError as error:
+            raise self.fault(name, len(converted), error) from None
+        return converted
+
+    def _require(self, name: str) -> None:
+        if not isinstance(name, str | int):
+            raise InvalidArgumentError(f"expected a column's name, not {type(name).__name__}")
+        if self.names.count(name) > 1:
+            raise InvalidArgumentError(f"more than one column is named {name!r}")
+        if name not in self.names:
+            known = {str(other).lower(): other for other in self.names}
+            near = difflib.get_close_matches(str(name).lower(), known, n=1)
+            hint = f"did you mean {known[near[0]]!r}?" if near else f"there are {self.names}"
+            raise InvalidArgumentError(f"no column is named {name!r}: {hint}")
+
+
+class _Columns(Table):
+    def __init__(self, columns: Mapping[str, Iterable[object]]) -> None:
+        self._columns: dict[str, Sequence[object]] = {}
+        for name, values in columns.items():
+            self._columns[name] = several(f"column {name!r}", values)
+        lengths = {name: len(values) for name, values in self._columns.items()}
+        if len(set(lengths.values())) > 1:
+            raise InvalidArgumentError(f"the columns differ in length: {lengths}")
+        super().__init__(columns, max(lengths.values(), default=0))
+
+    def with_results(self, columns: dict[str, list[Any]]) -> dict[str, list[Any]]:
+        return columns
+
+    def _values(self, name: str) -> Iterable[object]:
+        return self._columns[name]
+
+
+def as_table(table: object) -> Table:
+    if isinstance(table, Mapping):
+        return _Columns(table)
+    # pandas is optional and slow to import, and whoever holds a frame has imported it.
+    pandas = sys.modules.get("pandas")
+    if pandas is not None and isinstance(table, pandas.DataFrame):
+        from calibrant._frames import Frame
+
+        return Frame(table)
+    raise InvalidArgumentError(
+        f"a batch is a pandas DataFrame or a dict of columns, not {type(table).__name__}"
+    )

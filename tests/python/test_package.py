@@ -1,0 +1,73 @@
+"""The package as a user gets it: installed in a new environment outside the checkout."""
+
+import re
+import shutil
+import sys
+
+import pytest
+import tomllib
+
+from tests.support.pages import ROOT, code_blocks, run_shell
+
+PAGE = "docs/python.md"
+DEFAULT_SERVER = "127.0.0.1:50051"
+PROJECT = tomllib.loads((ROOT / "client/python/pyproject.toml").read_text())["project"]
+FROM_FOLDER, FROM_GIT, FROM_WHEEL = code_blocks(PAGE, "sh", "Install")
+
+
+def test_the_version_is_the_projects():
+    assert f"VERSION {PROJECT['version']} " in (ROOT / "CMakeLists.txt").read_text()
+
+
+@pytest.mark.parametrize("install", [FROM_FOLDER, FROM_GIT, FROM_WHEEL], ids=["dir", "git", "whl"])
+def test_from_pip_install_to_a_prediction_in_six_lines(install, server, tmp_path):
+    [program] = code_blocks(PAGE, "python", "First prediction")
+    assert len([line for line in (FROM_FOLDER + program).splitlines() if line]) <= 6
+    (tmp_path / "first.py").write_text(program.replace(DEFAULT_SERVER, server.address))
+
+    shutil.copytree(ROOT / "client/python", tmp_path / "clone/client/python")
+    # One of the ways takes the oldest libraries that the package allows.
+    floors = [each.replace(">=", "==") for each in PROJECT["dependencies"]]
+    (tmp_path / "limits.txt").write_text("\n".join(floors if install == FROM_WHEEL else []))
+    output = run_shell(
+        f"""
+        {sys.executable} -m venv venv && . venv/bin/activate
+        cd clone
+        git init -q && git add . && git -c user.name=test -c user.email= commit -qm Package
+        REPOSITORY=file://$PWD
+        {install}
+        cd .. && rm -rf clone
+        test -f venv/lib/*/site-packages/calibrant/py.typed
+        python -W error::RuntimeWarning first.py
+        """,
+        cwd=tmp_path,
+        PIP_CONSTRAINT=str(tmp_path / "limits.txt"),
+        PIP_NO_COMPILE="0",  # pip reads this as compile = 0.
+    )
+    assert 0 < float(output.splitlines()[-1]) < 1
+
+
+def test_the_pages_code_runs(server, tmp_path):
+    program = "\n".join(code_blocks(PAGE, "python")).replace(DEFAULT_SERVER, server.address)
+    (tmp_path / "page.py").write_text(program)
+    (tmp_path / "history.csv").write_text("country,device,score,outcome\nNA,ios,0.1,1\nDE,,0.2,\n")
+    run_shell(f"{sys.executable} page.py", tmp_path, PYTHONPATH=str(ROOT / "client/python/src"))
+    assert server.metric("calibrant_calls_total", method="Backfill", code="OK") == 1
+
+
+def test_a_type_checker_sees_both_clients(tmp_path):
+    (tmp_path / "use.py").write_text(
+        """
+import calibrant, pandas
+async def use(client: calibrant.Client, other: calibrant.AsyncClient) -> None:
+    reveal_type(client.predict("s", 0.1))
+    reveal_type(await other.predict("s", 0.1))
+    reveal_type(client.backfill("s", pandas.DataFrame(), attributes=["a"]))
+    reveal_type(client.batch_predict("s", {"score": [0.1]}, attributes=["a"]))
+    client.observe("s", "id", "yes")
+"""
+    )
+    output = run_shell(f"mypy --strict {tmp_path}/use.py || true")
+    revealed = re.findall(r'Revealed type is "(?:[\w.]*\.)?(\w+)', output)
+    assert revealed == ["Prediction", "Prediction", "DataFrame", "dict"]
+    assert re.findall(r"use.py:(\d+): error", output) == ["8"]

@@ -1,0 +1,9 @@
+#!/usr/bin/env bash
+# The Python package: its calls against a real server, and each way to install it.
+# shellcheck source=tools/env.sh
+source "$(dirname "$0")/../../tools/env.sh"
+
+build release calibrant-server calibrant
+need_packages lint # For git.
+need_python test lint
+pytest -q tests/python "$@"

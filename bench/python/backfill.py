@@ -1,11 +1,10 @@
-"""A user's backfill: backfill.py SERVER FILE DELAY ATTRIBUTE... Prints its seconds, less imports."""
+"""backfill.py SERVER FILE DELAY ATTRIBUTE...: prints the seconds that it takes after imports."""
 
 import sys
 import time
 
-import pandas as pd
-
 import calibrant
+import pandas as pd
 
 server, file, delay, *attributes = sys.argv[1:]
 start = time.perf_counter()

@@ -67,7 +67,13 @@ def test_backfill_equals_the_command_line(shared_server, new_stream, tmp_path, d
     attributes = ["country", "tier", "mobile", "size"]
     frame.to_csv(tmp_path / "in.csv", index=False)
     theirs = new_stream(attributes=attributes)
-    command = [binary("calibrant"), "replay", tmp_path / "in.csv", "--server", shared_server.address]
+    command = [
+        binary("calibrant"),
+        "replay",
+        tmp_path / "in.csv",
+        "--server",
+        shared_server.address,
+    ]
     command += ["--stream", theirs, "--segments", ",".join(attributes), "--delay", str(delay)]
     command += ["--score", "score", "--outcome", "outcome", "--output", tmp_path / "out.csv"]
     subprocess.run(command, check=True, env=clean_environment())

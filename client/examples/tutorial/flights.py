@@ -6,12 +6,11 @@ docs/tutorial.md explains it.
 import os
 from importlib.metadata import distribution
 
+import calibrant
 import pandas as pd
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder
-
-import calibrant
 
 STREAM = "flights"
 ATTRIBUTES = ["carrier", "origin", "dest", "hour"]

@@ -1,17 +1,19 @@
 """What the tests of the real programs share."""
 
-from tests.support.calls import bearer, reason_of, refusal, wait_until
+from tests.support.calls import assert_refused, bearer, reason_of, refusal, wait_until
 from tests.support.certificates import Authority, Identity
-from tests.support.server import Server, binary, clean_environment
+from tests.support.server import Server, binary, clean_environment, run_server
 
 __all__ = [
     "Authority",
     "Identity",
     "Server",
+    "assert_refused",
     "bearer",
     "binary",
     "clean_environment",
     "reason_of",
     "refusal",
+    "run_server",
     "wait_until",
 ]

@@ -38,3 +38,10 @@ def refusal(method: Callable[..., Any], request: Any, **options: Any) -> Any:
     except grpc.RpcError as error:
         return error
     raise AssertionError("the call was not refused")
+
+
+def assert_refused(error: Any, code: str, reason: str, *words: str) -> None:
+    """Checks a failed call's code and reason, and that its message has each of `words`."""
+    assert (error.code().name, reason_of(error)) == (code, reason), error.details()
+    for word in words:
+        assert word in error.details(), error.details()

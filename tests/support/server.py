@@ -41,6 +41,20 @@ def clean_environment() -> dict[str, str]:
     return {name: value for name, value in os.environ.items() if not name.startswith("CALIBRANT_")}
 
 
+def run_server(
+    *flags: object, env: Mapping[str, str] | None = None
+) -> subprocess.CompletedProcess[str]:
+    """Runs a server that should exit by itself. Its ports are free ones unless `flags` say."""
+    ports = ["--listen", "127.0.0.1:0", "--metrics-listen", "127.0.0.1:0"]
+    return subprocess.run(
+        [binary("calibrant-server"), *ports, *map(str, flags)],
+        env=clean_environment() | dict(env or {}),
+        capture_output=True,
+        text=True,
+        timeout=120,
+    )
+
+
 class Server:
     """One server, with its data, log and address file in `directory`.
 

@@ -1,0 +1,5 @@
+find_package(OpenSSL REQUIRED)
+
+calibrant_library(calibrant_server_guard
+  SOURCES address.cc certificates.cc guard.cc reloadable.cc tokens.cc
+  DEPS calibrant_server_common OpenSSL::SSL)

@@ -1,0 +1,47 @@
+// Who may call the server: its tokens and its certificates, as their files last validly had them.
+
+#ifndef CALIBRANT_SERVER_GUARD_GUARD_H_
+#define CALIBRANT_SERVER_GUARD_GUARD_H_
+
+#include <optional>
+#include <string>
+
+#include "absl/status/status.h"
+#include "server/guard/certificates.h"
+#include "server/guard/reloadable.h"
+#include "server/guard/tokens.h"
+
+namespace calibrant::server {
+
+// Paths. An empty one turns its feature off.
+struct GuardOptions {
+  std::string tokens_file;
+  std::string tls_cert;
+  std::string tls_key;
+  std::string tls_client_ca;
+};
+
+class Guard {
+ public:
+  explicit Guard(const GuardOptions& options);
+
+  // Reads the files for the first time. It must succeed before anything else is used.
+  absl::Status Load();
+
+  // Takes up files that have changed, and logs what came of it. For one thread at a time.
+  void Reload();
+
+  // Each is null if its feature is off.
+  const Reloadable<Tokens>* tokens() const { return tokens_ ? &*tokens_ : nullptr; }
+  const Reloadable<Certificates>* certificates() const {
+    return certificates_ ? &*certificates_ : nullptr;
+  }
+
+ private:
+  std::optional<Reloadable<Tokens>> tokens_;
+  std::optional<Reloadable<Certificates>> certificates_;
+};
+
+}  // namespace calibrant::server
+
+#endif  // CALIBRANT_SERVER_GUARD_GUARD_H_

@@ -1,0 +1,246 @@
+#include "server/main/life_cycle.h"
+
+#include <spdlog/spdlog.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include <atomic>
+#include <cerrno>
+#include <csignal>
+#include <cstring>
+#include <filesystem>
+#include <fstream>
+#include <thread>
+
+#include "absl/strings/str_cat.h"
+#include "server/common/refusal.h"
+#include "server/guard/address.h"
+#include "server/metrics/endpoint.h"
+#include "server/rpc/rpc_server.h"
+#include "server/storage/memory_store.h"
+#include "server/storage/rocks_store.h"
+#include "server/streams/stream_service.h"
+
+namespace calibrant::server {
+namespace {
+
+using std::chrono::steady_clock;
+
+constexpr std::chrono::milliseconds kTick{100};
+constexpr std::chrono::seconds kReloadInterval{1};
+// For the last answers to leave before their connections close.
+constexpr std::chrono::milliseconds kLinger{50};
+
+template <typename T, typename Target>
+absl::Status Take(absl::StatusOr<T> result, Target& target) {
+  if (!result.ok()) return result.status();
+  target = *std::move(result);
+  return absl::OkStatus();
+}
+
+// Blocked signals are queued even for a container's first process, which ignores unhandled ones.
+class Signals {
+ public:
+  Signals() {
+    sigemptyset(&set_);
+    for (const int number : {SIGTERM, SIGINT, SIGHUP}) sigaddset(&set_, number);
+    pthread_sigmask(SIG_BLOCK, &set_, nullptr);
+    // A closed pipe or a file at its size limit is a failed write, not the end of the process.
+    for (const int number : {SIGPIPE, SIGXFSZ}) std::signal(number, SIG_IGN);
+  }
+
+  // The next signal, or -1 after one tick.
+  int Wait() const {
+    constexpr timespec kTimeout{0, std::chrono::nanoseconds(kTick).count()};
+    return sigtimedwait(&set_, nullptr, &kTimeout);
+  }
+
+ private:
+  sigset_t set_{};
+};
+
+void RaiseOpenFileLimit() {
+  rlimit limit{};
+  if (getrlimit(RLIMIT_NOFILE, &limit) != 0) return;
+  limit.rlim_cur = limit.rlim_max;
+  setrlimit(RLIMIT_NOFILE, &limit);
+}
+
+absl::Status WriteAtomically(const std::string& path, const std::string& text) {
+  namespace fs = std::filesystem;
+  const auto failure = [&](const std::string& cause) {
+    return absl::FailedPreconditionError(absl::StrCat("cannot write ", path, ": ", cause));
+  };
+  std::error_code error;
+  if (const auto status = fs::symlink_status(path, error);
+      fs::exists(status) && !fs::is_regular_file(status)) {
+    return failure("it is not a regular file");
+  }
+  const std::string temporary = absl::StrCat(path, ".", getpid());
+  if (!(std::ofstream(temporary) << text << std::flush)) return failure(std::strerror(errno));
+  fs::rename(temporary, path, error);
+  return error ? failure(error.message()) : absl::OkStatus();
+}
+
+// Whatever was acknowledged is already as safe as promised, so leaving at once loses nothing.
+void ExitAfter(std::chrono::milliseconds timeout) {
+  std::thread([timeout] {
+    std::this_thread::sleep_for(timeout);
+    spdlog::warn("stopped at --shutdown-timeout, with work still running");
+    std::_Exit(0);
+  }).detach();
+}
+
+class Process {
+ public:
+  explicit Process(const Flags& flags) : flags_(flags), guard_(flags.guard) {}
+
+  // No handler or scrape may wait on the streams while it is being destroyed.
+  ~Process() {
+    if (service_ != nullptr) service_->Stop();
+  }
+
+  // All that can be judged without taking a port or a directory.
+  absl::Status Check() {
+    CALIBRANT_RETURN_IF_ERROR(Take(Address::Resolve(flags_.listen), address_));
+    if (!address_.IsLoopback() && !Authenticates() && !flags_.allow_unauthenticated) {
+      return absl::InvalidArgumentError(absl::StrCat(
+          "--listen ", flags_.listen, " is open to other machines, with no authentication: give ",
+          "--tokens-file or --tls-client-ca, or --allow-unauthenticated if this is meant"));
+    }
+    if (flags_.metrics_listen != "off") {
+      CALIBRANT_RETURN_IF_ERROR(Take(Address::Resolve(flags_.metrics_listen), metrics_address_));
+      if (!metrics_address_->IsLoopback() && !flags_.allow_unauthenticated_metrics) {
+        return absl::InvalidArgumentError(absl::StrCat(
+            "--metrics-listen ", flags_.metrics_listen, " shows the names of streams and groups ",
+            "to other machines, with no authentication: give --allow-unauthenticated-metrics if ",
+            "this is meant"));
+      }
+    }
+    return guard_.Load();
+  }
+
+  absl::Status Start() {
+    RaiseOpenFileLimit();
+    std::unique_ptr<Listener> listener;
+    CALIBRANT_RETURN_IF_ERROR(Take(Listener::Bind(address_), listener));
+    const std::string listening = listener->address();
+    CALIBRANT_RETURN_IF_ERROR(OpenStreams());
+    std::string scraped = "off";
+    if (metrics_address_) {
+      CALIBRANT_RETURN_IF_ERROR(StartMetrics());
+      scraped = metrics_address_->WithPort(metrics_->port());
+    }
+    CALIBRANT_RETURN_IF_ERROR(
+        Take(RpcServer::Start(std::move(listener), {service_.get(), &guard_, &calls_}, flags_.rpc),
+             rpc_));
+    if (!flags_.address_file.empty()) {
+      CALIBRANT_RETURN_IF_ERROR(WriteAtomically(
+          flags_.address_file,
+          absl::StrCat(R"({"listen":")", listening, R"(","metrics_listen":")", scraped, "\"}\n")));
+    }
+    spdlog::info("calibrant-server {} is serving on {}; metrics: {}; data: {}", CALIBRANT_VERSION,
+                 listening, scraped, flags_.in_memory ? "in memory" : flags_.data_dir);
+    if (!address_.IsLoopback() && guard_.tokens() != nullptr && guard_.certificates() == nullptr) {
+      spdlog::warn("without --tls-cert, tokens cross the network in clear text");
+    }
+    return absl::OkStatus();
+  }
+
+  // Returns why it ended.
+  const char* ServeUntil(steady_clock::time_point end) {
+    auto next_reload = steady_clock::now() + kReloadInterval;
+    while (steady_clock::now() < end) {
+      const int number = signals_.Wait();
+      if (number == SIGTERM) return "SIGTERM";
+      if (number == SIGINT) return "SIGINT";
+      // The kernel's own notice follows the parent's thread, which may end before its process.
+      if (flags_.exit_with_parent && getppid() != parent_) return "the parent process has ended";
+      if (number == SIGHUP || steady_clock::now() >= next_reload) {
+        guard_.Reload();
+        next_reload = steady_clock::now() + kReloadInterval;
+      }
+      rpc_->Tick(Health().ok());
+    }
+    return "the time is up";
+  }
+
+  void Stop() {
+    ExitAfter(flags_.shutdown_delay + flags_.shutdown_timeout);
+    draining_ = true;
+    rpc_->Tick(/*serving=*/false);
+    ServeUntil(steady_clock::now() + flags_.shutdown_delay);
+    if (!flags_.address_file.empty()) unlink(flags_.address_file.c_str());
+    rpc_->CloseListener();
+    service_->Stop();
+    std::this_thread::sleep_for(kLinger);
+  }
+
+ private:
+  bool Authenticates() const {
+    return !flags_.guard.tokens_file.empty() || !flags_.guard.tls_client_ca.empty();
+  }
+
+  absl::Status Health() const {
+    if (draining_) return Refusal(v1::REASON_NOT_SERVING, "the server is stopping");
+    return service_->Health();
+  }
+
+  absl::Status OpenStreams() {
+    if (flags_.in_memory) {
+      store_ = NewMemoryStore();
+    } else {
+      RocksStoreOptions options;
+      options.directory = flags_.data_dir;
+      options.memory_bytes = flags_.service.limits.memory_budget / 16;
+      CALIBRANT_RETURN_IF_ERROR(Take(OpenRocksStore(options), store_));
+    }
+    return Take(StreamService::Open(store_.get(), flags_.service), service_);
+  }
+
+  absl::Status StartMetrics() {
+    MetricsSources sources;
+    sources.calls = &calls_;
+    sources.summaries = [this] { return service_->Summaries(); };
+    sources.stats = [this] { return service_->Stats(); };
+    sources.health = [this] { return Health(); };
+    sources.limits = flags_.service.limits;
+    sources.detailed_streams = flags_.metrics_detailed_streams;
+    return Take(MetricsEndpoint::Start(flags_.metrics_listen, std::move(sources)), metrics_);
+  }
+
+  const Flags& flags_;
+  const pid_t parent_ = getppid();
+  const Signals signals_;
+  Address address_;
+  std::optional<Address> metrics_address_;
+  std::atomic<bool> draining_ = false;
+
+  // Each may use those above it.
+  Guard guard_;
+  CallMetrics calls_;
+  std::unique_ptr<Store> store_;
+  std::unique_ptr<StreamService> service_;
+  std::unique_ptr<MetricsEndpoint> metrics_;
+  std::unique_ptr<RpcServer> rpc_;
+};
+
+}  // namespace
+
+absl::Status RunServer(const Flags& flags) {
+  {
+    Process process(flags);
+    CALIBRANT_RETURN_IF_ERROR(process.Check());
+    if (flags.check_config) {
+      spdlog::info("the configuration is valid");
+      return absl::OkStatus();
+    }
+    CALIBRANT_RETURN_IF_ERROR(process.Start());
+    spdlog::info("stopping: {}", process.ServeUntil(steady_clock::time_point::max()));
+    process.Stop();
+  }
+  spdlog::info("stopped");
+  return absl::OkStatus();
+}
+
+}  // namespace calibrant::server

@@ -1,0 +1,175 @@
+#include "server/rpc/transfers.h"
+
+#include <spdlog/spdlog.h>
+
+#include <optional>
+
+#include "server/common/refusal.h"
+
+namespace calibrant::server {
+namespace {
+
+// What an export and an import share. One step runs at a time, and each starts the next.
+template <typename Reactor>
+class TransferReactor : public Reactor {
+ public:
+  TransferReactor(const Exchange& exchange, StreamService* service, TransferWatch* watch)
+      : exchange_(exchange), service_(service), watch_(watch) {}
+
+  void OnDone() override { delete this; }
+
+ protected:
+  absl::Status Begin() {
+    auto handle = watch_->Begin([context = exchange_.context()] {
+      spdlog::warn("cancelling an export or import: {} has stalled for --transfer-timeout",
+                   context->peer());
+      context->TryCancel();
+    });
+    if (handle.ok()) handle_ = *handle;
+    return handle.status();
+  }
+
+  void AwaitClient() { watch_->AwaitClient(*handle_, std::chrono::steady_clock::now()); }
+
+  void ClientMoved(uint64_t bytes) {
+    watch_->ClientMoved(*handle_, bytes, std::chrono::steady_clock::now());
+  }
+
+  void End(const absl::Status& status) {
+    if (handle_) watch_->End(*handle_);
+    this->Finish(exchange_.Conclude(status));
+  }
+
+  const Exchange& exchange() const { return exchange_; }
+  StreamService& service() const { return *service_; }
+
+ private:
+  Exchange exchange_;
+  StreamService* service_;
+  TransferWatch* watch_;
+  std::optional<TransferWatch::Handle> handle_;
+};
+
+class ExportReactor : public TransferReactor<grpc::ServerWriteReactor<grpc::ByteBuffer>> {
+ public:
+  using TransferReactor::TransferReactor;
+
+  void Start(grpc::ByteBuffer* bytes) {
+    const absl::Status status = Admit(bytes);
+    status.ok() ? Fetch() : End(status);
+  }
+
+  void OnWriteDone(bool ok) override {
+    ClientMoved(piece_.data().size());
+    ok ? Fetch() : End(absl::CancelledError("the export was cancelled"));
+  }
+
+ private:
+  absl::Status Admit(grpc::ByteBuffer* bytes) {
+    const absl::StatusOr<Scope> scope = exchange().Authorize();
+    if (!scope.ok()) return scope.status();
+    CALIBRANT_RETURN_IF_ERROR(exchange().Parse(bytes, &request_));
+    CALIBRANT_RETURN_IF_ERROR(scope->Check(request_.stream_id()));
+    return Begin();
+  }
+
+  void Fetch() {
+    piece_.Clear();
+    service().ExportPiece(
+        request_, &exporter_, &piece_,
+        exchange().Then([this](absl::Status status) { Send(std::move(status)); }));
+  }
+
+  void Send(absl::Status status) {
+    if (status.ok()) status = Exchange::Serialize(piece_, &bytes_);
+    if (!status.ok() || piece_.data().empty()) return End(status);
+    AwaitClient();
+    StartWrite(&bytes_);
+  }
+
+  v1::ExportStreamRequest request_;
+  std::shared_ptr<Exporter> exporter_;
+  v1::ExportStreamResponse piece_;
+  grpc::ByteBuffer bytes_;
+};
+
+class ImportReactor : public TransferReactor<grpc::ServerReadReactor<grpc::ByteBuffer>> {
+ public:
+  using TransferReactor::TransferReactor;
+
+  void Start(grpc::ByteBuffer* answer) {
+    answer_ = answer;
+    const absl::StatusOr<Scope> scope = exchange().Authorize();
+    if (!scope.ok()) return End(scope.status());
+    scope_ = *scope;
+    ReadUnless(Begin());
+  }
+
+  void OnReadDone(bool ok) override {
+    if (!ok) return Complete();
+    if (const absl::Status status = Admit(); !status.ok()) return End(status);
+    ClientMoved(piece_.data().size());
+    service().ImportPiece(piece_, &importer_, exchange().Then([this](const absl::Status& status) {
+      ReadUnless(status);
+    }));
+  }
+
+ private:
+  void ReadUnless(const absl::Status& failure) {
+    if (!failure.ok()) return End(failure);
+    AwaitClient();
+    StartRead(&bytes_);
+  }
+
+  absl::Status Admit() {
+    CALIBRANT_RETURN_IF_ERROR(exchange().Parse(&bytes_, &piece_));
+    if (!stream_id_) {
+      CALIBRANT_RETURN_IF_ERROR(scope_.Check(piece_.stream_id()));
+      stream_id_ = piece_.stream_id();
+    }
+    // Only the id that was authorised goes any further.
+    piece_.set_stream_id(*stream_id_);
+    return absl::OkStatus();
+  }
+
+  void Complete() {
+    ClientMoved(0);
+    if (exchange().context()->IsCancelled()) {
+      return End(absl::CancelledError("the import was cancelled"));
+    }
+    if (!stream_id_) return End(Refusal(v1::REASON_INVALID_EXPORT, "the import has no message"));
+    service().FinishImport(std::move(importer_), &stream_,
+                           exchange().Then([this](const absl::Status& status) {
+                             End(status.ok() ? Exchange::Serialize(stream_, answer_) : status);
+                           }));
+  }
+
+  Scope scope_;
+  std::optional<std::string> stream_id_;
+  grpc::ByteBuffer bytes_;
+  v1::ImportStreamRequest piece_;
+  std::shared_ptr<Importer> importer_;
+  v1::Stream stream_;
+  grpc::ByteBuffer* answer_ = nullptr;
+};
+
+}  // namespace
+
+grpc::ServerWriteReactor<grpc::ByteBuffer>* StartExport(const Exchange& exchange,
+                                                        StreamService* service,
+                                                        TransferWatch* watch,
+                                                        grpc::ByteBuffer* request) {
+  auto* reactor = new ExportReactor(exchange, service, watch);
+  reactor->Start(request);
+  return reactor;
+}
+
+grpc::ServerReadReactor<grpc::ByteBuffer>* StartImport(const Exchange& exchange,
+                                                       StreamService* service, TransferWatch* watch,
+                                                       grpc::ByteBuffer* answer) {
+  auto* reactor = new ImportReactor(exchange, service, watch);
+  reactor->Start(answer);
+  return reactor;
+}
+
+}  // namespace calibrant::server

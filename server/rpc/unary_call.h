@@ -1,0 +1,105 @@
+// One unary call, from its bytes to its answer.
+
+#ifndef CALIBRANT_SERVER_RPC_UNARY_CALL_H_
+#define CALIBRANT_SERVER_RPC_UNARY_CALL_H_
+
+#include <google/protobuf/arena.h>
+#include <grpcpp/support/server_callback.h>
+
+#include <array>
+#include <type_traits>
+
+#include "server/common/refusal.h"
+#include "server/rpc/exchange.h"
+#include "server/rpc/in_flight.h"
+
+namespace calibrant::server {
+
+// How many events or outcomes a request carries.
+template <typename Request>
+uint64_t RowsOf(const Request& request) {
+  if constexpr (requires { request.events(); }) {
+    return request.events().event_ids_size();
+  } else if constexpr (requires { request.outcomes(); }) {
+    return request.outcomes().event_ids_size();
+  } else if constexpr (requires { request.event_ids(); }) {
+    return request.event_ids_size();
+  } else {
+    return requires { request.event_id(); } ? 1 : 0;
+  }
+}
+
+// It deletes itself when it answers. It is not a reactor: gRPC ends a call that has its default
+// reactor on the spot, and hands any other to another thread.
+template <typename Request, typename Response>
+class UnaryCall {
+ public:
+  using Operation = void (StreamService::*)(const Request&, Response*, Call);
+
+  UnaryCall(const Exchange& exchange, InFlight* in_flight, grpc::ByteBuffer* answer)
+      : exchange_(exchange),
+        reactor_(exchange.context()->DefaultReactor()),
+        in_flight_(in_flight),
+        answer_(answer) {}
+
+  grpc::ServerUnaryReactor* Run(grpc::ByteBuffer* bytes, StreamService* service,
+                                Operation operation) {
+    grpc::ServerUnaryReactor* reactor = reactor_;
+    if (absl::Status status = Admit(bytes); !status.ok()) {
+      Finish(std::move(status));
+    } else {
+      (service->*operation)(*request_, response_, exchange_.Then([this](absl::Status result) {
+        Finish(std::move(result));
+      }));
+    }
+    return reactor;
+  }
+
+ private:
+  static constexpr bool kIsListing = std::is_same_v<Request, v1::ListStreamsRequest>;
+
+  const std::string& Subject() const {
+    if constexpr (kIsListing) {
+      return request_->prefix();
+    } else {
+      return request_->stream_id();
+    }
+  }
+
+  absl::Status Admit(grpc::ByteBuffer* bytes) {
+    const absl::StatusOr<Scope> scope = exchange_.Authorize();
+    if (!scope.ok()) return scope.status();
+    // Long strings are not in the arena, and the size on the wire stands for them.
+    uint64_t size = bytes->Length();
+    CALIBRANT_RETURN_IF_ERROR(exchange_.Parse(bytes, request_));
+    size += arena_.SpaceAllocated();
+    if constexpr (kIsListing) CALIBRANT_RETURN_IF_ERROR(scope->Narrow(request_->mutable_prefix()));
+    CALIBRANT_RETURN_IF_ERROR(scope->Check(Subject()));
+    CALIBRANT_RETURN_IF_ERROR(in_flight_->Admit(Subject(), size));
+    admitted_bytes_ = size;
+    return absl::OkStatus();
+  }
+
+  void Finish(absl::Status status) {
+    if (status.ok()) status = Exchange::Serialize(*response_, answer_);
+    in_flight_->Release(Subject(), admitted_bytes_);
+    reactor_->Finish(exchange_.Conclude(status, RowsOf(*request_)));
+    delete this;
+  }
+
+  Exchange exchange_;
+  grpc::ServerUnaryReactor* reactor_;
+  InFlight* in_flight_;
+  grpc::ByteBuffer* answer_;
+  uint64_t admitted_bytes_ = 0;
+
+  // Holds a single event and its answer, which then need no allocation of their own.
+  alignas(std::max_align_t) std::array<char, 4'096> first_block_;
+  google::protobuf::Arena arena_{first_block_.data(), first_block_.size()};
+  Request* request_ = google::protobuf::Arena::CreateMessage<Request>(&arena_);
+  Response* response_ = google::protobuf::Arena::CreateMessage<Response>(&arena_);
+};
+
+}  // namespace calibrant::server
+
+#endif  // CALIBRANT_SERVER_RPC_UNARY_CALL_H_

@@ -11,6 +11,7 @@
 #include <chrono>
 #include <cstring>
 #include <future>
+#include <mutex>
 #include <semaphore>
 #include <string_view>
 #include <utility>
@@ -65,6 +66,18 @@ absl::StatusOr<ListenAddress> ResolveListenAddress(const std::string& address) {
   return result;
 }
 
+// The address in CivetWeb's syntax. As for gRPC, [::] is every interface of both IPv4 and IPv6, or
+// of IPv4 alone on a kernel without IPv6.
+std::string ListeningPorts(const ListenAddress& address) {
+  if (address.host == "::") {
+    const int probe = socket(AF_INET6, SOCK_STREAM | SOCK_CLOEXEC, 0);
+    if (probe >= 0) close(probe);
+    return absl::StrCat(probe >= 0 ? "+" : "0.0.0.0:", address.port);
+  }
+  const bool ipv6 = address.host.find(':') != std::string::npos;
+  return absl::StrCat(ipv6 ? "[" + address.host + "]" : address.host, ":", address.port);
+}
+
 // Opens and closes one connection.
 void Knock(const addrinfo& address) {
   const int socket_fd = socket(address.ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
@@ -101,12 +114,7 @@ class MetricsEndpoint::Impl {
     absl::StatusOr<ListenAddress> resolved = ResolveListenAddress(address);
     CALIBRANT_RETURN_IF_ERROR(resolved.status());
     address_ = *std::move(resolved);
-    // `+` is every interface of both IPv4 and IPv6, which is what [::] means to gRPC too.
-    const std::string ports =
-        absl::StrCat(address_.host == "::"                          ? "+"
-                     : address_.host.find(':') == std::string::npos ? address_.host + ":"
-                                                                    : "[" + address_.host + "]:",
-                     address_.port);
+    const std::string ports = ListeningPorts(address_);
     const std::string threads = std::to_string(kHttpThreads);
     const char* options[] = {"listening_ports",    ports.c_str(), "num_threads", threads.c_str(),
                              "request_timeout_ms", "10000",       nullptr};

@@ -1,0 +1,7 @@
+apiVersion: 1
+providers:
+  - name: Calibrant
+    type: file
+    folder: Calibrant
+    options:
+      path: /etc/grafana/dashboards

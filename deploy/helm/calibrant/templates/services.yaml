@@ -1,0 +1,28 @@
+apiVersion: v1
+kind: Service
+metadata:
+  {{- include "calibrant.metadata" (list . "" dict) | nindent 2 }}
+  {{- with .Values.service.annotations }}
+  annotations:
+    {{- toYaml . | nindent 4 }}
+  {{- end }}
+spec:
+  type: {{ .Values.service.type }}
+  selector:
+    {{- include "calibrant.selector" . | nindent 4 }}
+  ports:
+    - {name: grpc, port: {{ .Values.service.port }}, targetPort: grpc}
+---
+# The metrics are only here, so that no load balancer publishes them.
+apiVersion: v1
+kind: Service
+metadata:
+  {{- include "calibrant.metadata" (list . "-headless" (dict "app.kubernetes.io/component" "metrics")) | nindent 2 }}
+spec:
+  clusterIP: None
+  # A server whose store is failing must still be scraped.
+  publishNotReadyAddresses: true
+  selector:
+    {{- include "calibrant.selector" . | nindent 4 }}
+  ports:
+    - {name: metrics, port: 9464, targetPort: metrics}

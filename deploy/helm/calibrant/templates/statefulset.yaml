@@ -1,0 +1,101 @@
+{{- $secrets := include "calibrant.secrets" . | fromYaml }}
+apiVersion: apps/v1
+kind: StatefulSet
+metadata:
+  {{- include "calibrant.metadata" (list . "" dict) | nindent 2 }}
+spec:
+  # A stream lives on one server, so a second replica would split its events. To grow, install
+  # another release and give it other streams.
+  replicas: 1
+  serviceName: {{ include "calibrant.name" . }}-headless
+  # The ordered policy would not replace a pod that a bad setting keeps from becoming ready.
+  podManagementPolicy: Parallel
+  selector:
+    matchLabels:
+      {{- include "calibrant.selector" . | nindent 6 }}
+  template:
+    metadata:
+      labels:
+        {{- include "calibrant.selector" . | nindent 8 }}
+        {{- with .Values.podLabels }}
+        {{- toYaml . | nindent 8 }}
+        {{- end }}
+      {{- with .Values.podAnnotations }}
+      annotations:
+        {{- toYaml . | nindent 8 }}
+      {{- end }}
+    spec:
+      automountServiceAccountToken: false
+      # A Service named calibrant would put CALIBRANT_ variables among the server's settings.
+      enableServiceLinks: false
+      terminationGracePeriodSeconds: {{ .Values.terminationGracePeriodSeconds }}
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 10001
+        runAsGroup: 10001
+        fsGroup: 10001
+        fsGroupChangePolicy: OnRootMismatch
+        seccompProfile:
+          type: RuntimeDefault
+      {{- range $field := list "priorityClassName" "nodeSelector" "tolerations" "affinity" }}
+      {{- with get $.Values $field }}
+      {{ $field }}: {{ toJson . }}
+      {{- end }}
+      {{- end }}
+      {{- with .Values.image.pullSecrets }}
+      imagePullSecrets: {{ toJson . }}
+      {{- end }}
+      containers:
+        - name: calibrant
+          image: "{{ .Values.image.repository }}:{{ .Values.image.tag | default .Chart.AppVersion }}"
+          imagePullPolicy: {{ .Values.image.pullPolicy }}
+          args:
+            {{- include "calibrant.args" . | nindent 12 }}
+          ports:
+            - {name: grpc, containerPort: 50051}
+            - {name: metrics, containerPort: 9464}
+          # The kubelet's gRPC probes cannot speak TLS, so these go to the metrics port.
+          startupProbe:
+            httpGet: {path: /livez, port: metrics}
+            periodSeconds: 2
+            failureThreshold: 300
+          readinessProbe:
+            httpGet: {path: /readyz, port: metrics}
+            periodSeconds: 5
+            timeoutSeconds: 3
+          livenessProbe:
+            httpGet: {path: /livez, port: metrics}
+            timeoutSeconds: 5
+            failureThreshold: 6
+          resources:
+            {{- toYaml .Values.resources | nindent 12 }}
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities:
+              drop: [ALL]
+          volumeMounts:
+            - {name: data, mountPath: /var/lib/calibrant}
+            {{- range $folder, $_ := $secrets }}
+            - {name: {{ $folder }}, mountPath: /etc/calibrant/{{ $folder }}, readOnly: true}
+            {{- end }}
+      {{- with $secrets }}
+      volumes:
+        {{- range $folder, $secret := . }}
+        - name: {{ $folder }}
+          secret:
+            secretName: {{ quote $secret }}
+            defaultMode: 288  # 0440
+        {{- end }}
+      {{- end }}
+  volumeClaimTemplates:
+    - metadata:
+        name: data
+      spec:
+        accessModes: [ReadWriteOnce]
+        {{- with .Values.persistence.storageClass }}
+        storageClassName: {{ quote . }}
+        {{- end }}
+        resources:
+          requests:
+            storage: {{ .Values.persistence.size }}

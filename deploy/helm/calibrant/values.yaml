@@ -1,0 +1,83 @@
+image:
+  # Build the Dockerfile, push it to your registry, and name it here.
+  repository: localhost/calibrant
+  # The default is the chart's appVersion.
+  tag: ""
+  pullPolicy: IfNotPresent
+  pullSecrets: []
+
+auth:
+  # Whether callers need a bearer token.
+  tokens: true
+  # A Secret whose key `tokens` is the tokens file. If empty, the chart makes one admin token and
+  # keeps it across upgrades. Set it if you deploy through `helm template`, which cannot read the
+  # old token and would make a new one each time.
+  existingSecret: ""
+  # Needed to run with neither tokens nor client certificates.
+  allowUnauthenticated: false
+
+tls:
+  # A Secret with `tls.crt` and `tls.key`. Without it, calls and their tokens are not encrypted.
+  secret: ""
+  # A Secret with `ca.crt`. With it, callers need a certificate from that authority.
+  clientCaSecret: ""
+
+# Flags of `calibrant-server --help`, without the leading dashes.
+settings:
+  # Keep it well below resources.limits.memory.
+  memory-budget: 2GiB
+  # Keep it well below persistence.size: compaction needs room.
+  disk-budget: 30GiB
+  # Goes on serving while the pod is taken out of its Service.
+  shutdown-delay: 5s
+
+persistence:
+  size: 50Gi
+  # The default is the cluster's.
+  storageClass: ""
+
+resources:
+  requests:
+    cpu: "1"
+    memory: 4Gi
+  limits:
+    memory: 4Gi
+
+service:
+  type: ClusterIP
+  port: 50051
+  annotations: {}
+
+networkPolicy:
+  enabled: true
+  # Who may call. Empty means anyone.
+  grpcFrom: []
+  # Who may read the metrics, which need no token and show the names of streams and groups.
+  metricsFrom:
+    - namespaceSelector:
+        matchLabels:
+          kubernetes.io/metadata.name: monitoring
+
+# These two need the Prometheus Operator.
+serviceMonitor:
+  enabled: false
+  interval: 30s
+  scrapeTimeout: 20s
+  labels: {}
+prometheusRule:
+  enabled: false
+  labels: {}
+
+# A ConfigMap for Grafana's dashboard sidecar.
+dashboards:
+  enabled: false
+  labels:
+    grafana_dashboard: "1"
+
+terminationGracePeriodSeconds: 60
+podAnnotations: {}
+podLabels: {}
+priorityClassName: ""
+nodeSelector: {}
+tolerations: []
+affinity: {}

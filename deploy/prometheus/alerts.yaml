@@ -1,0 +1,139 @@
+# docs/alerts.md gives the reasoning behind each rule, and what to do when it fires.
+groups:
+  - name: calibrant-streams
+    rules:
+      - alert: CalibrantGroupMiscalibrated
+        # Both figures leave out groups with too little variance, and the threshold rises with the
+        # number of groups.
+        expr: |
+          calibrant_max_sigmas{window="recent", source="calibrated"} > calibrant_noise_sigmas
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: A group of {{ $labels.stream }} is miscalibrated beyond noise.
+          description: Run `calibrant report {{ $labels.stream }}` to see which.
+
+      - alert: CalibrantWorseThanScore
+        # Our loss must pass the rounded score's by 1%, plus 20 nats spread over the recent
+        # outcomes. The last clause asks that both losses cover the same events.
+        expr: |
+          (
+            calibrant_log_loss{window="recent", source="calibrated"}
+            - ignoring (window, source) 1.01 * calibrant_rounded_score_log_loss
+          ) * ignoring (window, source) (
+            calibrant_learned_outcomes_total
+            * ignoring (window, source) calibrant_outcome_weight{window="recent", source="calibrated"}
+            / ignoring (window, source) calibrant_outcome_weight{window="lifetime", source="calibrated"}
+          ) > 20
+          and ignoring (window, source) (
+            calibrant_outcome_weight{window="recent", source="score"}
+            > ignoring (source) 0.999 * calibrant_outcome_weight{window="recent", source="calibrated"}
+          )
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: The probabilities of {{ $labels.stream }} are less accurate than the caller's score.
+          description: Check whether the model behind the score has changed.
+
+      - alert: CalibrantOutcomesStopped
+        # The silence is three mean delays long (between 1 and 26 hours), and the traffic should
+        # have brought 20 outcomes in that time.
+        expr: |
+          (
+            time() - calibrant_last_outcome_timestamp_seconds
+            > clamp(
+              3 * calibrant_outcome_delay_seconds_sum
+              / clamp_min(calibrant_outcome_delay_seconds_count, 1),
+              3600, 26 * 3600
+            )
+          )
+          * rate(calibrant_predictions_total[1h])
+          * calibrant_outcomes_total / calibrant_predictions_total
+          > 20
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.stream }} still predicts, but its outcomes have stopped."
+          description: Check the job that calls Observe.
+
+      - alert: CalibrantOutcomesNeverCame
+        expr: |
+          calibrant_outcomes_total == 0
+          and (calibrant_expired_events_total > 100 or calibrant_defaulted_events_total > 10000)
+          and rate(calibrant_predictions_total[1h]) > 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: Events of {{ $labels.stream }} reach the end of their window, and none has ever had an outcome.
+          description: Check that something calls Observe, with the ids of the predictions.
+
+      - alert: CalibrantAttributeLimited
+        expr: increase(calibrant_limited_events_total[30m]) > 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: An attribute of {{ $labels.stream }} has reached --{{ $labels.limit }}.
+          description: Send fewer distinct values, or raise the limit.
+
+  - name: calibrant-service
+    rules:
+      - alert: CalibrantDown
+        expr: up{job=~".*calibrant.*"} == 0
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.instance }} cannot be scraped."
+          description: Read the server's last log lines.
+
+      - alert: CalibrantStorageFailing
+        expr: calibrant_store_healthy == 0 or increase(calibrant_store_failures_total[5m]) > 0
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: The store of {{ $labels.instance }} is failing.
+          description: Check the free space and the health of the data directory's disk.
+
+      - alert: CalibrantStreamDamaged
+        expr: calibrant_damaged_streams > 0
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.instance }} has streams whose stored data cannot be used."
+          description: Find them with `calibrant list`, and restore them from an export.
+
+      - alert: CalibrantLimitNear
+        # A full memory budget is normal: idle streams are unloaded only to stay within it.
+        expr: calibrant_limit_usage{limit!="memory-budget"} / calibrant_limit > 0.8
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }} uses {{ $value | humanizePercentage }} of --{{ $labels.limit }}."
+          description: Raise the limit or reduce its use.
+
+      - alert: CalibrantLimitReached
+        expr: increase(calibrant_refusals_total{reason=~"(STREAM|EVENT|DISK|MEMORY)_LIMIT"}[5m]) > 0
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.instance }} refuses calls with {{ $labels.reason }}."
+          description: The refusal's message names the flag that raises the limit.
+
+      - alert: CalibrantOverloaded
+        expr: |
+          sum without (reason) (rate(calibrant_refusals_total{reason=~"OVERLOADED|DEADLINE_PASSED"}[5m]))
+          / sum without (method, code) (rate(calibrant_calls_total[5m])) > 0.01
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }} sheds {{ $value | humanizePercentage }} of its calls."
+          description: Send batches, add cores, or move streams to another server.

@@ -1,0 +1,55 @@
+"""deploy/compose.yaml, as Compose itself resolves it."""
+
+from pathlib import Path
+
+import pytest
+import yaml
+
+from tests.deploy.buildah import ROOT, output_of
+from tests.support import binary
+
+
+@pytest.fixture(scope="module")
+def services():
+    compose = ("docker-compose", "-f", ROOT / "deploy/compose.yaml", "--profile", "demo")
+    return yaml.safe_load(output_of(*compose, "config"))["services"]
+
+
+def mounted(service, path):
+    """The file of the checkout that `service` sees at `path`."""
+    for volume in service["volumes"]:
+        source, target = volume.split(":")[:2]
+        if Path(path).is_relative_to(target):
+            return Path(source) / Path(path).relative_to(target)
+    raise AssertionError(f"nothing is mounted at {path}")
+
+
+def test_ports_are_published_on_loopback_only(services):
+    ports = [port for service in services.values() for port in service.get("ports", [])]
+    assert len(ports) == 4
+    assert all(port.startswith("127.0.0.1:") for port in ports)
+
+
+def test_only_the_demo_is_optional(services):
+    assert [name for name, service in services.items() if "profiles" in service] == ["demo"]
+
+
+def test_the_server_accepts_its_settings(services):
+    settings = services["calibrant"]["environment"] | {"CALIBRANT_LISTEN": "0.0.0.0:50051"}
+    output_of(binary("calibrant-server"), "--check-config", env=settings)
+
+
+def test_grafana_finds_prometheus_and_prometheus_finds_the_server(services):
+    grafana = services["grafana"]
+    provisioning = "/etc/grafana/provisioning"
+    (file,) = mounted(grafana, f"{provisioning}/datasources").iterdir()
+    assert yaml.safe_load(file.read_text())["datasources"][0]["url"] == "http://prometheus:9090"
+    (file,) = mounted(grafana, f"{provisioning}/dashboards").iterdir()
+    folder = mounted(grafana, yaml.safe_load(file.read_text())["providers"][0]["options"]["path"])
+    home = mounted(grafana, grafana["environment"]["GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH"])
+    assert home in list(folder.iterdir())
+
+    file = mounted(services["prometheus"], "/etc/prometheus/prometheus.yml")
+    (job,) = yaml.safe_load(file.read_text())["scrape_configs"]
+    port = services["calibrant"]["environment"]["CALIBRANT_METRICS_LISTEN"].split(":")[1]
+    assert job["static_configs"] == [{"targets": [f"calibrant:{port}"]}]

@@ -1,0 +1,248 @@
+# For `promtool test rules`. In each case the series named `bad` fire, and the others are near misses.
+rule_files: [../../deploy/prometheus/alerts.yaml]
+evaluation_interval: 1m
+
+tests:
+  - name: miscalibrated
+    interval: 1m
+    input_series:
+      - {series: 'calibrant_max_sigmas{stream="bad",window="recent",source="calibrated"}', values: 6x10}
+      - {series: 'calibrant_noise_sigmas{stream="bad",window="recent",source="calibrated"}', values: 5x10}
+      - {series: 'calibrant_max_sigmas{stream="many-groups",window="recent",source="calibrated"}', values: 6x10}
+      - {series: 'calibrant_noise_sigmas{stream="many-groups",window="recent",source="calibrated"}', values: 7x10}
+      - {series: 'calibrant_max_sigmas{stream="many-groups",window="recent",source="score"}', values: 30x10}
+      - {series: 'calibrant_noise_sigmas{stream="many-groups",window="recent",source="score"}', values: 7x10}
+      - {series: 'calibrant_max_sigmas{stream="brief",window="recent",source="calibrated"}', values: 3x7 6x2}
+      - {series: 'calibrant_noise_sigmas{stream="brief",window="recent",source="calibrated"}', values: 5x10}
+    alert_rule_test:
+      - eval_time: 10m
+        alertname: CalibrantGroupMiscalibrated
+        exp_alerts:
+          - exp_labels: {severity: warning, stream: bad, window: recent, source: calibrated}
+            exp_annotations:
+              summary: A group of bad is miscalibrated beyond noise.
+              description: Run `calibrant report bad` to see which.
+
+  - name: worse than the score
+    interval: 1m
+    input_series:
+      - {series: 'calibrant_log_loss{stream="bad",window="recent",source="calibrated"}', values: 0.52x20}
+      - {series: 'calibrant_rounded_score_log_loss{stream="bad"}', values: 0.5x20}
+      - {series: 'calibrant_learned_outcomes_total{stream="bad"}', values: 100000x20}
+      - {series: 'calibrant_outcome_weight{stream="bad",window="lifetime",source="calibrated"}', values: 100000x20}
+      - {series: 'calibrant_outcome_weight{stream="bad",window="recent",source="calibrated"}', values: 10000x20}
+      - {series: 'calibrant_outcome_weight{stream="bad",window="recent",source="score"}', values: 10000x20}
+      - {series: 'calibrant_log_loss{stream="coarse-grid",window="recent",source="calibrated"}', values: 0.52x20}
+      - {series: 'calibrant_rounded_score_log_loss{stream="coarse-grid"}', values: 0.519x20}
+      - {series: 'calibrant_learned_outcomes_total{stream="coarse-grid"}', values: 100000x20}
+      - {series: 'calibrant_outcome_weight{stream="coarse-grid",window="lifetime",source="calibrated"}', values: 100000x20}
+      - {series: 'calibrant_outcome_weight{stream="coarse-grid",window="recent",source="calibrated"}', values: 10000x20}
+      - {series: 'calibrant_outcome_weight{stream="coarse-grid",window="recent",source="score"}', values: 10000x20}
+      - {series: 'calibrant_log_loss{stream="few-heavy-outcomes",window="recent",source="calibrated"}', values: 0.52x20}
+      - {series: 'calibrant_rounded_score_log_loss{stream="few-heavy-outcomes"}', values: 0.5x20}
+      - {series: 'calibrant_learned_outcomes_total{stream="few-heavy-outcomes"}', values: 5000x20}
+      - {series: 'calibrant_outcome_weight{stream="few-heavy-outcomes",window="lifetime",source="calibrated"}', values: 5000000x20}
+      - {series: 'calibrant_outcome_weight{stream="few-heavy-outcomes",window="recent",source="calibrated"}', values: 500000x20}
+      - {series: 'calibrant_outcome_weight{stream="few-heavy-outcomes",window="recent",source="score"}', values: 500000x20}
+      - {series: 'calibrant_log_loss{stream="half-scored",window="recent",source="calibrated"}', values: 0.52x20}
+      - {series: 'calibrant_rounded_score_log_loss{stream="half-scored"}', values: 0.5x20}
+      - {series: 'calibrant_learned_outcomes_total{stream="half-scored"}', values: 100000x20}
+      - {series: 'calibrant_outcome_weight{stream="half-scored",window="lifetime",source="calibrated"}', values: 100000x20}
+      - {series: 'calibrant_outcome_weight{stream="half-scored",window="recent",source="calibrated"}', values: 10000x20}
+      - {series: 'calibrant_outcome_weight{stream="half-scored",window="recent",source="score"}', values: 5000x20}
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: CalibrantWorseThanScore
+        exp_alerts:
+          - exp_labels: {severity: warning, stream: bad}
+            exp_annotations:
+              summary: The probabilities of bad are less accurate than the caller's score.
+              description: Check whether the model behind the score has changed.
+
+  - name: outcomes stopped
+    interval: 1m
+    input_series:
+      - {series: 'calibrant_last_outcome_timestamp_seconds{stream="bad"}', values: 0x90}
+      - {series: 'calibrant_predictions_total{stream="bad"}', values: 1000+100x90}
+      - {series: 'calibrant_outcomes_total{stream="bad"}', values: 1000x90}
+      - {series: 'calibrant_outcome_delay_seconds_sum{stream="bad"}', values: 1000x90}
+      - {series: 'calibrant_outcome_delay_seconds_count{stream="bad"}', values: 100x90}
+      - {series: 'calibrant_last_outcome_timestamp_seconds{stream="bad-with-defaults"}', values: 0x90}
+      - {series: 'calibrant_predictions_total{stream="bad-with-defaults"}', values: 100000+1000x90}
+      - {series: 'calibrant_outcomes_total{stream="bad-with-defaults"}', values: 1000x90}
+      - {series: 'calibrant_outcome_delay_seconds_sum{stream="bad-with-defaults"}', values: 1000x90}
+      - {series: 'calibrant_outcome_delay_seconds_count{stream="bad-with-defaults"}', values: 100x90}
+      - {series: 'calibrant_last_outcome_timestamp_seconds{stream="flowing"}', values: 0+60x90}
+      - {series: 'calibrant_predictions_total{stream="flowing"}', values: 1000+100x90}
+      - {series: 'calibrant_outcomes_total{stream="flowing"}', values: 1000+100x90}
+      - {series: 'calibrant_outcome_delay_seconds_sum{stream="flowing"}', values: 1000x90}
+      - {series: 'calibrant_outcome_delay_seconds_count{stream="flowing"}', values: 100x90}
+      - {series: 'calibrant_last_outcome_timestamp_seconds{stream="idle"}', values: 0x90}
+      - {series: 'calibrant_predictions_total{stream="idle"}', values: 1000x90}
+      - {series: 'calibrant_outcomes_total{stream="idle"}', values: 1000x90}
+      - {series: 'calibrant_outcome_delay_seconds_sum{stream="idle"}', values: 1000x90}
+      - {series: 'calibrant_outcome_delay_seconds_count{stream="idle"}', values: 100x90}
+      - {series: 'calibrant_last_outcome_timestamp_seconds{stream="nightly"}', values: 0x90}
+      - {series: 'calibrant_predictions_total{stream="nightly"}', values: 1000+100x90}
+      - {series: 'calibrant_outcomes_total{stream="nightly"}', values: 1000x90}
+      - {series: 'calibrant_outcome_delay_seconds_sum{stream="nightly"}', values: 4320000x90}
+      - {series: 'calibrant_outcome_delay_seconds_count{stream="nightly"}', values: 100x90}
+      - {series: 'calibrant_last_outcome_timestamp_seconds{stream="rare"}', values: 0x90}
+      - {series: 'calibrant_predictions_total{stream="rare"}', values: 1000000+100x90}
+      - {series: 'calibrant_outcomes_total{stream="rare"}', values: 100x90}
+      - {series: 'calibrant_outcome_delay_seconds_sum{stream="rare"}', values: 1000x90}
+      - {series: 'calibrant_outcome_delay_seconds_count{stream="rare"}', values: 100x90}
+      - {series: 'calibrant_defaulted_events_total{stream="bad-with-defaults"}', values: 99000+1000x90}
+      - {series: 'calibrant_learned_outcomes_total{stream="bad-with-defaults"}', values: 100000+1000x90}
+    alert_rule_test:
+      - eval_time: 50m
+        alertname: CalibrantOutcomesStopped
+        exp_alerts: []
+      - eval_time: 90m
+        alertname: CalibrantOutcomesStopped
+        exp_alerts:
+          - exp_labels: {severity: warning, stream: bad}
+            exp_annotations:
+              summary: bad still predicts, but its outcomes have stopped.
+              description: Check the job that calls Observe.
+          - exp_labels: {severity: warning, stream: bad-with-defaults}
+            exp_annotations:
+              summary: bad-with-defaults still predicts, but its outcomes have stopped.
+              description: Check the job that calls Observe.
+
+  - name: outcomes never came
+    interval: 1m
+    input_series:
+      - {series: 'calibrant_predictions_total{stream="bad"}', values: 30000+100x10}
+      - {series: 'calibrant_outcomes_total{stream="bad"}', values: 0x10}
+      - {series: 'calibrant_expired_events_total{stream="bad"}', values: 500x10}
+      - {series: 'calibrant_defaulted_events_total{stream="bad"}', values: 0x10}
+      - {series: 'calibrant_predictions_total{stream="bad-with-defaults"}', values: 30000+100x10}
+      - {series: 'calibrant_outcomes_total{stream="bad-with-defaults"}', values: 0x10}
+      - {series: 'calibrant_expired_events_total{stream="bad-with-defaults"}', values: 0x10}
+      - {series: 'calibrant_defaulted_events_total{stream="bad-with-defaults"}', values: 20000x10}
+      - {series: 'calibrant_predictions_total{stream="answered"}', values: 30000+100x10}
+      - {series: 'calibrant_outcomes_total{stream="answered"}', values: 1x10}
+      - {series: 'calibrant_expired_events_total{stream="answered"}', values: 500x10}
+      - {series: 'calibrant_defaulted_events_total{stream="answered"}', values: 0x10}
+      - {series: 'calibrant_predictions_total{stream="rare-clicks"}', values: 30000+100x10}
+      - {series: 'calibrant_outcomes_total{stream="rare-clicks"}', values: 0x10}
+      - {series: 'calibrant_expired_events_total{stream="rare-clicks"}', values: 0x10}
+      - {series: 'calibrant_defaulted_events_total{stream="rare-clicks"}', values: 500x10}
+    alert_rule_test:
+      - eval_time: 10m
+        alertname: CalibrantOutcomesNeverCame
+        exp_alerts:
+          - exp_labels: {severity: warning, stream: bad}
+            exp_annotations:
+              summary: Events of bad reach the end of their window, and none has ever had an outcome.
+              description: Check that something calls Observe, with the ids of the predictions.
+          - exp_labels: {severity: warning, stream: bad-with-defaults}
+            exp_annotations:
+              summary: Events of bad-with-defaults reach the end of their window, and none has ever had an outcome.
+              description: Check that something calls Observe, with the ids of the predictions.
+
+  - name: attribute limited
+    interval: 1m
+    input_series:
+      - {series: 'calibrant_limited_events_total{stream="bad",limit="max-values",attribute="user"}', values: 1+5x10}
+      - {series: 'calibrant_limited_events_total{stream="mended",limit="max-values",attribute="user"}', values: 50x10}
+    alert_rule_test:
+      - eval_time: 10m
+        alertname: CalibrantAttributeLimited
+        exp_alerts:
+          - exp_labels: {severity: warning, stream: bad, limit: max-values, attribute: user}
+            exp_annotations:
+              summary: An attribute of bad has reached --max-values.
+              description: Send fewer distinct values, or raise the limit.
+
+  - name: down
+    interval: 1m
+    input_series:
+      - {series: 'up{job="risk-calibrant-headless",instance="bad"}', values: 0x5}
+      - {series: 'up{job="calibrant",instance="restarting"}', values: 1x4 0}
+      - {series: 'up{job="node",instance="other"}', values: 0x5}
+    alert_rule_test:
+      - eval_time: 5m
+        alertname: CalibrantDown
+        exp_alerts:
+          - exp_labels: {severity: critical, job: risk-calibrant-headless, instance: bad}
+            exp_annotations:
+              summary: bad cannot be scraped.
+              description: Read the server's last log lines.
+
+  - name: storage
+    interval: 1m
+    input_series:
+      - {series: 'calibrant_store_healthy{instance="bad"}', values: 0x10}
+      - {series: 'calibrant_store_failures_total{instance="bad"}', values: 1x10}
+      - {series: 'calibrant_store_healthy{instance="bad-at-times"}', values: 1x10}
+      - {series: 'calibrant_store_failures_total{instance="bad-at-times"}', values: 0+1x10}
+      - {series: 'calibrant_store_healthy{instance="recovered"}', values: 0 1x9}
+      - {series: 'calibrant_store_failures_total{instance="recovered"}', values: 1x10}
+      - {series: 'calibrant_damaged_streams{instance="bad"}', values: 1x10}
+      - {series: 'calibrant_damaged_streams{instance="recovered"}', values: 0x10}
+    alert_rule_test:
+      - eval_time: 10m
+        alertname: CalibrantStorageFailing
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: bad}
+            exp_annotations:
+              summary: The store of bad is failing.
+              description: Check the free space and the health of the data directory's disk.
+          - exp_labels: {severity: critical, instance: bad-at-times}
+            exp_annotations:
+              summary: The store of bad-at-times is failing.
+              description: Check the free space and the health of the data directory's disk.
+      - eval_time: 10m
+        alertname: CalibrantStreamDamaged
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: bad}
+            exp_annotations:
+              summary: bad has streams whose stored data cannot be used.
+              description: Find them with `calibrant list`, and restore them from an export.
+
+  - name: limits
+    interval: 1m
+    input_series:
+      - {series: 'calibrant_limit{instance="bad",limit="disk-budget"}', values: 100x20}
+      - {series: 'calibrant_limit_usage{instance="bad",limit="disk-budget"}', values: 85x20}
+      - {series: 'calibrant_limit{instance="roomy",limit="disk-budget"}', values: 100x20}
+      - {series: 'calibrant_limit_usage{instance="roomy",limit="disk-budget"}', values: 75x20}
+      - {series: 'calibrant_limit{instance="roomy",limit="memory-budget"}', values: 100x20}
+      - {series: 'calibrant_limit_usage{instance="roomy",limit="memory-budget"}', values: 99x20}
+      - {series: 'calibrant_refusals_total{instance="bad",reason="DISK_LIMIT"}', values: 0+1x20}
+      - {series: 'calibrant_refusals_total{instance="roomy",reason="BATCH_LIMIT"}', values: 0+1x20}
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: CalibrantLimitNear
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: bad, limit: disk-budget}
+            exp_annotations:
+              summary: bad uses 85% of --disk-budget.
+              description: Raise the limit or reduce its use.
+      - eval_time: 20m
+        alertname: CalibrantLimitReached
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: bad, reason: DISK_LIMIT}
+            exp_annotations:
+              summary: bad refuses calls with DISK_LIMIT.
+              description: The refusal's message names the flag that raises the limit.
+
+  - name: overloaded
+    interval: 1m
+    input_series:
+      - {series: 'calibrant_calls_total{instance="bad",method="Predict",code="OK"}', values: 0+950x20}
+      - {series: 'calibrant_calls_total{instance="bad",method="Predict",code="UNAVAILABLE"}', values: 0+50x20}
+      - {series: 'calibrant_refusals_total{instance="bad",reason="OVERLOADED"}', values: 0+50x20}
+      - {series: 'calibrant_calls_total{instance="busy",method="Predict",code="OK"}', values: 0+995x20}
+      - {series: 'calibrant_calls_total{instance="busy",method="Predict",code="UNAVAILABLE"}', values: 0+5x20}
+      - {series: 'calibrant_refusals_total{instance="busy",reason="OVERLOADED"}', values: 0+5x20}
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: CalibrantOverloaded
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: bad}
+            exp_annotations:
+              summary: bad sheds 5% of its calls.
+              description: Send batches, add cores, or move streams to another server.

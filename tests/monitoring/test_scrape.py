@@ -1,0 +1,75 @@
+"""A scrape with every metric in it, against Prometheus's linter, the docs and the queries."""
+
+import re
+
+import pytest
+from calibrant.v1 import config_pb2, events_pb2, report_pb2, stream_pb2
+from prometheus_client.parser import text_string_to_metric_families
+
+from tests.monitoring.files import PANELS, ROOT, RULES, promtool
+from tests.support import Server
+
+HOSTILE = '"} 1\nforged{a="\\ \x00 <b>日本'
+
+
+@pytest.fixture(scope="module")
+def busy_server(tmp_path_factory):
+    with Server(tmp_path_factory.mktemp("server"), "--max-values", "2", "--sync", "none") as server:
+        linear = {"name": "linear", "features": ["amount"], "linear": {}}
+        config = config_pb2.StreamConfig(
+            attributes=["shop"], features=[{"name": "amount", "min": 0, "max": 1}], classes=[linear]
+        )
+        clicks = config_pb2.StreamConfig(default_outcome=0)
+        server.stub.CreateStream(stream_pb2.CreateStreamRequest(stream_id="orders", config=config))
+        server.stub.CreateStream(stream_pb2.CreateStreamRequest(stream_id="clicks", config=clicks))
+        for i in range(200):
+            event = {"stream_id": "orders", "event_id": str(i)}
+            attributes = {"shop": [HOSTILE, "b", "c"][i % 3], "typo": "x"}
+            server.stub.Predict(
+                events_pb2.PredictRequest(
+                    **event, score=0.4, attributes=attributes, features={"amount": i / 100}
+                )
+            )
+            server.stub.Observe(events_pb2.ObserveRequest(**event, outcome=i % 3 == 0))
+        yield server
+
+
+def documented():
+    """Each metric's type and labels, from the tables of docs/metrics.md."""
+    text = (ROOT / "docs/metrics.md").read_text()
+    rows = re.findall(r"^\| `(calibrant_\w+)` \| (\w+) \|(.*?)\|", text, re.M)
+    return {name: (kind, set(re.findall(r"\w+", labels))) for name, kind, labels in rows}
+
+
+def test_promtool_finds_nothing_wrong(busy_server):
+    promtool("check", "metrics", text=busy_server.scrape())
+
+
+def test_the_docs_list_exactly_what_is_exported(busy_server):
+    exported = {}
+    for family in text_string_to_metric_families(busy_server.scrape()):
+        name = family.name + ("_total" if family.type == "counter" else "")
+        labels = {label for sample in family.samples for label in sample.labels} - {"le"}
+        exported[name] = (family.type, labels)
+    assert documented() == exported
+
+
+def test_queries_name_only_metrics_that_exist(busy_server):
+    queries = [target["expr"] for panel in PANELS.values() for target in panel["targets"]]
+    queries += [rule["expr"] for rule in RULES]
+    used = set(re.findall(r"calibrant_\w+", " ".join(queries)))
+    assert used - {sample.name for sample in busy_server.samples()} == set()
+
+
+def test_the_series_equal_the_report(busy_server):
+    report = busy_server.stub.GetReport(report_pb2.GetReportRequest(stream_id="orders"))
+    for window in ("lifetime", "recent"):
+        for source in ("calibrated", "score"):
+            accuracy = getattr(getattr(report, window), source)
+            for figure in ("multicalibration_error", "brier_score", "log_loss", "max_sigmas"):
+                labels = {"stream": "orders", "window": window, "source": source}
+                value = busy_server.metric(f"calibrant_{figure}", **labels)
+                assert value == pytest.approx(getattr(accuracy, figure), rel=1e-14)
+    groups = {s.labels["group"] for s in busy_server.samples() if "group" in s.labels}
+    assert groups <= {group.name for group in report.groups}
+    assert any("forged" in group for group in groups)

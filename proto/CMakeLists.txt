@@ -39,3 +39,8 @@ calibrant_proto_library(calibrant_proto GENERATOR cpp
 calibrant_proto_library(calibrant_grpc GENERATOR grpc
   PROTOS calibrant/v1/service
   DEPS calibrant_proto gRPC::grpc++)
+if(CALIBRANT_BUILD_PROGRAMS)
+  calibrant_proto_library(calibrant_storage_proto GENERATOR cpp
+    PROTOS calibrant/storage/v1/records
+    DEPS calibrant_proto)
+endif()

@@ -21,7 +21,8 @@ enum class SyncLevel {
 struct ServiceOptions {
   Limits limits;
   SyncLevel sync = SyncLevel::kOutcomes;
-  // Threads for ordinary calls; as many again serve searches, exports and imports. 0 is one a core.
+  // Threads for ordinary calls; as many again serve searches, exports and imports. 0 is one
+  // a core, and at least four.
   uint32_t workers = 0;
   // A stream takes a checkpoint once its journal is this long, or as long as its state if larger.
   uint64_t checkpoint_bytes = uint64_t{16} << 20;

@@ -1,0 +1,271 @@
+#include "server/streams/apply.h"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+#include "absl/container/flat_hash_set.h"
+#include "server/common/refusal.h"
+
+namespace calibrant::server {
+namespace {
+
+constexpr double kNoNumber = std::numeric_limits<double>::quiet_NaN();
+
+// How much overdue expiry one call will do so as to use an id again.
+constexpr size_t kCatchUpSlice = 1'024;
+constexpr int kCatchUpSlices = 32;
+
+// A report names only so many, and a journal entry must stay small.
+constexpr int kMostIgnoredNamesInOneCall = 64;
+
+bool IsPresent(std::string_view value) { return !value.empty(); }
+bool IsPresent(double value) { return !std::isnan(value); }
+
+// Puts a request's columns in the order that the forecaster expects.
+template <typename Value>
+class Binding {
+ public:
+  Binding(const NamedValues<Value>& given, const std::vector<std::string>& wanted, Value missing)
+      : given_(given), row_(wanted.size(), missing) {
+    for (size_t column = 0; column < given.names.size(); ++column) {
+      const auto found = std::ranges::find(wanted, given.names[column]);
+      if (found == wanted.end()) {
+        ignored_.push_back({column, 0});
+      } else {
+        used_.push_back({column, static_cast<size_t>(found - wanted.begin())});
+      }
+    }
+  }
+
+  std::span<const Value> Row(size_t row) {
+    for (const auto& [column, slot] : used_) row_[slot] = given_.at(row, column);
+    return row_;
+  }
+
+  void CountIgnored(size_t row) {
+    for (auto& [column, count] : ignored_) count += IsPresent(given_.at(row, column)) ? 1 : 0;
+  }
+
+  void AddIgnored(storage::v1::Tally* tally) const {
+    for (const auto& [column, count] : ignored_) {
+      if (count == 0 || tally->ignored_names_size() >= kMostIgnoredNamesInOneCall) continue;
+      v1::NamedCount* name = tally->add_ignored_names();
+      name->set_name(std::string(given_.names[column]));
+      name->set_count(count);
+    }
+  }
+
+ private:
+  const NamedValues<Value>& given_;
+  absl::InlinedVector<Value, 12> row_;
+  absl::InlinedVector<std::pair<size_t, size_t>, 12> used_;
+  absl::InlinedVector<std::pair<size_t, uint64_t>, 2> ignored_;
+};
+
+class Applier {
+ public:
+  Applier(const Environment& env, const Rows& rows, Moment moment, Session& session)
+      : env_(env),
+        rows_(rows),
+        moment_(moment),
+        session_(session),
+        attributes_(rows.attributes, session.forecaster().attribute_names(), {}),
+        features_(rows.features, session.forecaster().feature_names(), kNoNumber) {}
+
+  absl::Status Run(Results* results) {
+    CALIBRANT_RETURN_IF_ERROR(CheckEvents());
+    CALIBRANT_RETURN_IF_ERROR(Admit());
+    results->events.reserve(rows_.events.size());
+    results->outcomes.reserve(rows_.outcomes.size());
+    for (size_t row = 0; row < rows_.size(); ++row) {
+      if (env_.stopping.load(std::memory_order_relaxed)) return Stopping();
+      if (!rows_.events.empty()) results->events.push_back(Predict(row));
+      if (!rows_.outcomes.empty()) {
+        CALIBRANT_RETURN_IF_ERROR(Settle(rows_.outcomes[row], &results->outcomes.emplace_back()));
+      }
+    }
+    attributes_.AddIgnored(&tally_);
+    features_.AddIgnored(&tally_);
+    if (tally_.ByteSizeLong() > 0) session_.Count(tally_);
+    return session_.Commit();
+  }
+
+ private:
+  core::Event EventAt(size_t row) {
+    const double score = rows_.events[row].score;
+    return {.score = IsPresent(score) ? std::optional(score) : std::nullopt,
+            .attributes = attributes_.Row(row),
+            .features = features_.Row(row)};
+  }
+
+  bool IsOverdue(const EventRecord& record) const {
+    return record.deadline <= moment_.expired_through;
+  }
+
+  // What only this stream's configuration can refuse.
+  absl::Status CheckEvents() {
+    const bool needs_ids = session_.config().has_default_outcome();
+    const bool restricted = session_.forecaster().restricts_events();
+    for (size_t row = 0; (needs_ids || restricted) && row < rows_.events.size(); ++row) {
+      if (needs_ids && rows_.events[row].id_is_made_up) {
+        return Refusal(v1::REASON_INVALID_VALUE,
+                       rows_.Place("event_id", row) +
+                           " is empty: a stream with a default outcome requires ids, or a retry "
+                           "would be learned as a second event");
+      }
+      if (absl::Status status = session_.forecaster().Check(EventAt(row)); !status.ok()) {
+        return Refusal(v1::REASON_UNKNOWN_CONTEXT,
+                       rows_.Place("attributes", row) + ": " + MessageOf(status));
+      }
+    }
+    return absl::OkStatus();
+  }
+
+  // Reads, in one go, every record that the rows may need.
+  absl::Status Fetch() {
+    std::vector<std::string_view> ids;
+    ids.reserve(rows_.size());
+    for (const EventRow& event : rows_.events) {
+      if (!event.id_is_made_up) ids.push_back(event.id);
+    }
+    const absl::flat_hash_set<std::string_view> listed(
+        ids.begin(), rows_.outcomes.empty() ? ids.begin() : ids.end());
+    for (const OutcomeRow& outcome : rows_.outcomes) {
+      if (outcome.action != OutcomeRow::Action::kNothing && !listed.contains(outcome.id)) {
+        ids.push_back(outcome.id);
+      }
+    }
+    auto stored = session_.Fetch(std::move(ids));
+    if (!stored.ok()) return stored.status();
+    stored_ = *std::move(stored);
+    return absl::OkStatus();
+  }
+
+  // An id whose window has ended counts as new, so its old event has to be forgotten first.
+  absl::Status ForgetReusedIds() {
+    if (session_.ledger().queue().earliest_deadline() > moment_.expired_through) {
+      return absl::OkStatus();
+    }
+    std::optional<Micros> latest;
+    for (const EventRow& event : rows_.events) {
+      const std::optional<EventRecord> record = session_.Find(event.id, stored_);
+      if (record && IsOverdue(*record)) latest = std::max(latest.value_or(0), record->deadline);
+    }
+    for (int slice = 0; latest; ++slice) {
+      if (slice == kCatchUpSlices) {
+        return Refusal(v1::REASON_OVERLOADED,
+                       "an id is used again while expiry is catching up: retry shortly");
+      }
+      const auto expired = session_.Expire(*latest, kCatchUpSlice);
+      if (!expired.ok()) return expired.status();
+      if (*expired < kCatchUpSlice) break;
+    }
+    return absl::OkStatus();
+  }
+
+  // At a limit, repeats and outcomes still go through.
+  absl::Status Admit() {
+    CALIBRANT_RETURN_IF_ERROR(Fetch());
+    if (rows_.events.empty()) return absl::OkStatus();
+    CALIBRANT_RETURN_IF_ERROR(ForgetReusedIds());
+    const uint64_t remembered = session_.ledger().counts().remembered();
+    const uint64_t limit = env_.options.limits.max_remembered_events;
+    absl::Status room = env_.CheckRoom();
+    if (room.ok() && remembered + rows_.events.size() <= limit) return room;
+
+    absl::flat_hash_set<std::string_view> fresh;
+    for (const EventRow& event : rows_.events) {
+      if (!session_.Find(event.id, stored_)) fresh.insert(event.id);
+    }
+    if (fresh.empty()) return absl::OkStatus();
+    if (remembered + fresh.size() <= limit) return room;
+    return Refusal(v1::REASON_EVENT_LIMIT,
+                   fmt::format("the stream remembers {} events and the limit is {}: shorten its "
+                               "outcome_window, or raise --max-remembered-events",
+                               remembered, limit));
+  }
+
+  Results::Answer Predict(size_t row) {
+    const EventRow& event = rows_.events[row];
+    if (const std::optional<EventRecord> record = session_.Find(event.id, stored_)) {
+      if (record->fingerprint != event.fingerprint) {
+        return {v1::ROW_RESULT_EVENT_CONFLICT, kNoNumber, kNoNumber};
+      }
+      return {v1::ROW_RESULT_REPEAT, record->probability, record->mean_probability};
+    }
+    attributes_.CountIgnored(row);
+    features_.CountIgnored(row);
+    const core::Prediction prediction =
+        session_.Predict(event.id, EventAt(row), event.fingerprint, moment_.now);
+    return {v1::ROW_RESULT_OK, prediction.probability, prediction.mean_probability};
+  }
+
+  v1::RowResult Judge(const OutcomeRow& row, const std::optional<EventRecord>& record) const {
+    if (!record) {
+      return session_.ledger().RecentlyExpired(row.id) ? v1::ROW_RESULT_EVENT_EXPIRED
+                                                       : v1::ROW_RESULT_EVENT_NOT_FOUND;
+    }
+    const bool awaited = record->state == EventState::kAwaited;
+    if (IsOverdue(*record)) {
+      return awaited ? v1::ROW_RESULT_EVENT_EXPIRED : v1::ROW_RESULT_EVENT_NOT_FOUND;
+    }
+    if (awaited) return v1::ROW_RESULT_OK;
+    const bool same = row.action == OutcomeRow::Action::kDiscard
+                          ? record->state == EventState::kDiscarded
+                          : record->has_outcome() && record->outcome == row.outcome &&
+                                record->weight == row.weight;
+    return same ? v1::ROW_RESULT_REPEAT : v1::ROW_RESULT_EVENT_CONFLICT;
+  }
+
+  absl::Status Settle(const OutcomeRow& row, v1::RowResult* result) {
+    *result = v1::ROW_RESULT_NO_OUTCOME;
+    if (row.action == OutcomeRow::Action::kNothing) return absl::OkStatus();
+    std::optional<EventRecord> record = session_.Find(row.id, stored_);
+    *result = Judge(row, record);
+    if (*result != v1::ROW_RESULT_OK) {
+      if (row.action == OutcomeRow::Action::kObserve) CountRefusal(*result);
+      return absl::OkStatus();
+    }
+    if (row.action == OutcomeRow::Action::kDiscard) {
+      record->state = EventState::kDiscarded;
+    } else {
+      // Learning reported outcomes early and default ones late would bias the stream.
+      const bool hold = session_.config().has_default_outcome() && !rows_.is_backfill;
+      record->state = hold ? EventState::kHeld : EventState::kLearned;
+      record->outcome = row.outcome;
+      record->weight = row.weight;
+    }
+    return session_.Settle(row.id, *record, moment_.now);
+  }
+
+  void CountRefusal(v1::RowResult result) {
+    if (result == v1::ROW_RESULT_EVENT_EXPIRED) {
+      tally_.set_refused_late(tally_.refused_late() + 1);
+    } else if (result == v1::ROW_RESULT_EVENT_NOT_FOUND) {
+      tally_.set_refused_unknown(tally_.refused_unknown() + 1);
+    } else if (result == v1::ROW_RESULT_EVENT_CONFLICT) {
+      tally_.set_refused_conflict(tally_.refused_conflict() + 1);
+    }
+  }
+
+  const Environment& env_;
+  const Rows& rows_;
+  const Moment moment_;
+  Session& session_;
+  Binding<std::string_view> attributes_;
+  Binding<double> features_;
+  StoredEvents stored_;
+  storage::v1::Tally tally_;
+};
+
+}  // namespace
+
+absl::Status ApplyRows(const Environment& env, const Rows& rows, Moment moment, Session& session,
+                       Results* results) {
+  return Applier(env, rows, moment, session).Run(results);
+}
+
+}  // namespace calibrant::server

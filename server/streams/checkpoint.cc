@@ -1,0 +1,159 @@
+#include "server/streams/checkpoint.h"
+
+#include <algorithm>
+
+#include "server/common/refusal.h"
+#include "server/streams/environment.h"
+
+namespace calibrant::server {
+namespace {
+
+constexpr size_t kSnapshotPieceBytes = size_t{256} << 10;
+constexpr size_t kBulkBatchBytes = size_t{64} << 10;
+constexpr size_t kBulkBatchChanges = 512;
+
+uint64_t SnapshotBytes(const storage::v1::Checkpoint& checkpoint) {
+  return checkpoint.forecaster_bytes() + checkpoint.ledger_bytes();
+}
+
+uint64_t SnapshotPieces(const storage::v1::Checkpoint& checkpoint) {
+  return (SnapshotBytes(checkpoint) + kSnapshotPieceBytes - 1) / kSnapshotPieceBytes;
+}
+
+void WriteEvents(const JournalTail& tail, Table table, BulkWriter& writer) {
+  std::string value;
+  for (auto [id, bytes] : tail.SortedEvents()) {
+    core::ByteReader reader(bytes);
+    Entry entry = Entry::Read(reader);
+    if (entry.kind == EntryKind::kExpired) {
+      writer.Delete(table, id);
+      continue;
+    }
+    if (!entry.record.needs_ticket()) entry.record.ticket = {};
+    value.clear();
+    core::ByteWriter encoder(&value);
+    entry.record.Write(encoder);
+    writer.Put(table, id, value);
+  }
+}
+
+}  // namespace
+
+absl::Status WriteCheckpoint(Store& store, const std::atomic<bool>& stopping, Capture* capture) {
+  const auto table = [&](TableKind kind) { return Table{capture->owner, kind}; };
+  const storage::v1::Checkpoint& previous = capture->previous;
+  storage::v1::Checkpoint& next = capture->next;
+  BulkWriter writer(store, stopping);
+
+  WriteEvents(*capture->tail, table(TableKind::kEvents), writer);
+  for (const auto& [key, block] : capture->queue.added) {
+    writer.Put(table(TableKind::kQueue), key, *block);
+  }
+
+  std::string snapshot = std::move(capture->forecaster);
+  next.set_slot(1 - previous.slot());
+  next.set_forecaster_bytes(snapshot.size());
+  capture->ledger.AppendToString(&snapshot);
+  next.set_ledger_bytes(snapshot.size() - next.forecaster_bytes());
+  next.set_checksum(StableHash(snapshot));
+  for (uint64_t piece = 0; piece < SnapshotPieces(next); ++piece) {
+    writer.Put(table(TableKind::kSnapshot), NumberKey(next.slot(), piece),
+               std::string_view(snapshot).substr(piece * kSnapshotPieceBytes, kSnapshotPieceBytes));
+  }
+
+  writer.Put(table(TableKind::kCheckpoint), "", next.SerializeAsString());
+
+  for (uint64_t number = previous.journal_start(); number < next.journal_start(); ++number) {
+    writer.Delete(table(TableKind::kJournal), NumberKey(number));
+  }
+  for (uint64_t piece = 0; piece < SnapshotPieces(previous); ++piece) {
+    writer.Delete(table(TableKind::kSnapshot), NumberKey(previous.slot(), piece));
+  }
+  for (const std::string& key : capture->queue.obsolete) {
+    writer.Delete(table(TableKind::kQueue), key);
+  }
+  return writer.Flush();
+}
+
+void AddFirstCheckpoint(uint64_t owner, const v1::StreamConfig& config, Batch* batch) {
+  storage::v1::Checkpoint checkpoint;
+  *checkpoint.mutable_config() = config;
+  batch->Put({owner, TableKind::kCheckpoint}, "", batch->Keep(checkpoint.SerializeAsString()));
+}
+
+absl::StatusOr<Snapshot> ReadCheckpoint(StoreView& view, uint64_t owner) {
+  Snapshot snapshot;
+  storage::v1::Checkpoint& checkpoint = snapshot.checkpoint;
+  bool parsed = false;
+  CALIBRANT_RETURN_IF_ERROR(view.Scan(
+      {owner, TableKind::kCheckpoint}, "", [&](std::string_view key, std::string_view value) {
+        parsed =
+            key.empty() && checkpoint.ParseFromArray(value.data(), static_cast<int>(value.size()));
+        return parsed;
+      }));
+  if (!parsed || checkpoint.slot() > 1 ||
+      std::max({checkpoint.journal_start(), checkpoint.forecaster_bytes(),
+                checkpoint.ledger_bytes()}) >= kMaxStoredNumber) {
+    return Damaged("the checkpoint record");
+  }
+
+  std::string bytes;
+  uint64_t pieces = 0;
+  CALIBRANT_RETURN_IF_ERROR(view.Scan(
+      {owner, TableKind::kSnapshot}, "", [&](std::string_view key, std::string_view value) {
+        if (pieces < SnapshotPieces(checkpoint) && key == NumberKey(checkpoint.slot(), pieces)) {
+          bytes.append(value);
+          ++pieces;
+        } else {
+          snapshot.obsolete_pieces.emplace_back(key);
+        }
+        return true;
+      }));
+  if (checkpoint.forecaster_bytes() == 0) {
+    if (checkpoint.journal_start() != 0 || checkpoint.ledger_bytes() != 0) {
+      return Damaged("the checkpoint record");
+    }
+    return snapshot;
+  }
+  if (bytes.size() != SnapshotBytes(checkpoint) || StableHash(bytes) != checkpoint.checksum() ||
+      !snapshot.ledger.ParseFromString(bytes.substr(checkpoint.forecaster_bytes()))) {
+    return Damaged("the snapshot");
+  }
+  bytes.resize(checkpoint.forecaster_bytes());
+  snapshot.forecaster = std::move(bytes);
+  return snapshot;
+}
+
+void BulkWriter::MakeRoom(size_t bytes) {
+  if (bytes_.size() + bytes > std::min(kBulkBatchBytes, bytes_.capacity()) ||
+      batch_.changes().size() >= kBulkBatchChanges) {
+    Flush().IgnoreError();
+    bytes_.reserve(std::max(bytes, kBulkBatchBytes));
+  }
+}
+
+std::string_view BulkWriter::Copy(std::string_view bytes) {
+  bytes_.append(bytes);
+  return std::string_view(bytes_).substr(bytes_.size() - bytes.size());
+}
+
+void BulkWriter::Put(Table table, std::string_view key, std::string_view value) {
+  MakeRoom(key.size() + value.size());
+  batch_.Put(table, Copy(key), Copy(value));
+}
+
+void BulkWriter::Delete(Table table, std::string_view key) {
+  MakeRoom(key.size());
+  batch_.Delete(table, Copy(key));
+}
+
+absl::Status BulkWriter::Flush() {
+  if (status_.ok() && !batch_.changes().empty()) {
+    status_ = stopping_ ? Stopping() : store_.Write(batch_);
+  }
+  batch_.Clear();
+  bytes_.clear();
+  return status_;
+}
+
+}  // namespace calibrant::server

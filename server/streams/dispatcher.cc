@@ -1,0 +1,100 @@
+#include "server/streams/dispatcher.h"
+
+#include <fmt/format.h>
+
+#include "server/common/refusal.h"
+
+namespace calibrant::server {
+namespace {
+
+absl::Status Overloaded(uint64_t calls, std::string_view where, std::string_view flag) {
+  return Refusal(v1::REASON_OVERLOADED,
+                 fmt::format("{} calls are waiting {}, which is the limit ({}): retry with the "
+                             "same ids after a pause",
+                             calls, where, flag));
+}
+
+}  // namespace
+
+bool Dispatcher::NeedsSync(Durability durability) const {
+  switch (env_.options.sync) {
+    case SyncLevel::kAll:
+      return durability != Durability::kReadOnly;
+    case SyncLevel::kOutcomes:
+      return durability == Durability::kOutcome;
+    default:
+      return false;
+  }
+}
+
+absl::Status Dispatcher::Admit(Durability durability) const {
+  if (env_.stopping) return Stopping();
+  if (const uint64_t waiting = awaiting_sync_;
+      NeedsSync(durability) && waiting >= env_.options.limits.max_queued_calls) {
+    return Overloaded(waiting, "for the disk", "--max-queued-calls");
+  }
+  return absl::OkStatus();
+}
+
+void Dispatcher::Finish(Durability durability, uint64_t epoch, absl::Status status, Call call) {
+  // A repeat waits too, since its original may still be waiting.
+  if (!status.ok() || !NeedsSync(durability)) return call.done(std::move(status));
+  AfterSync([this, epoch, done = std::move(call.done)](absl::Status synced) {
+    // A sync of a store that was opened again says nothing of what was written before.
+    done(epoch == env_.epoch ? std::move(synced) : StoreRecovering());
+  });
+}
+
+void Dispatcher::AfterSync(std::function<void(absl::Status)> done) {
+  ++awaiting_sync_;
+  env_.store.Sync([this, done = std::move(done)](absl::Status synced) {
+    done(std::move(synced));
+    const std::lock_guard lock(mutex_);
+    if (--awaiting_sync_ == 0) drained_.notify_all();
+  });
+}
+
+void Dispatcher::Submit(const std::shared_ptr<TaskQueue>& queue, Pool pool, Durability durability,
+                        std::function<absl::Status()> work, Call call) {
+  const Limits& limits = env_.options.limits;
+  absl::Status admitted = Admit(durability);
+  const uint64_t ahead = queue->size();
+  if (admitted.ok() && ahead >= limits.max_queued_calls_per_stream) {
+    admitted = Overloaded(ahead, "on this stream", "--max-queued-calls-per-stream");
+  }
+  // A stream with nothing queued always gets in, however much room the busy ones have taken.
+  if (const uint64_t all = queued_; admitted.ok() && ahead > 0 && all >= limits.max_queued_calls) {
+    admitted = Overloaded(all, "on the server", "--max-queued-calls");
+  }
+  if (!admitted.ok()) return call.done(std::move(admitted));
+
+  const uint64_t epoch = env_.epoch;
+  const auto shared_call = std::make_shared<Call>(std::move(call));
+  auto task = [this, durability, epoch, shared_call, work = std::move(work)]() mutable {
+    absl::Status status;
+    if (env_.stopping) {
+      status = Stopping();
+    } else if (std::chrono::system_clock::now() >= shared_call->deadline) {
+      status =
+          Refusal(v1::REASON_DEADLINE_PASSED, "the deadline passed while the call was waiting");
+    } else {
+      status = work();
+    }
+    work = nullptr;
+    --queued_;
+    Finish(durability, epoch, std::move(status), std::move(*shared_call));
+  };
+  ++queued_;
+  if (!scheduler_.Submit(queue, pool, std::move(task))) {
+    --queued_;
+    shared_call->done(Stopping());
+  }
+}
+
+void Dispatcher::Drain() {
+  AfterSync([](const absl::Status& /*synced*/) {});
+  std::unique_lock lock(mutex_);
+  drained_.wait(lock, [this] { return awaiting_sync_ == 0; });
+}
+
+}  // namespace calibrant::server

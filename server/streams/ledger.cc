@@ -1,0 +1,146 @@
+#include "server/streams/ledger.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "server/common/refusal.h"
+
+namespace calibrant::server {
+namespace {
+
+constexpr size_t kExpiredIdsPerGeneration = 50'000;
+constexpr int kMaxIgnoredNames = 32;
+constexpr int kDelayBuckets = kDelayBounds.size() + 1;
+
+}  // namespace
+
+Ledger::Ledger(Store* store, uint64_t owner) : queue_(store, owner) {
+  totals_.mutable_delay_counts()->Resize(kDelayBuckets, 0);
+}
+
+absl::Status Ledger::Restore(const storage::v1::Ledger& saved) {
+  CALIBRANT_RETURN_IF_ERROR(queue_.Restore(saved));
+  if (saved.delay_counts_size() != kDelayBuckets || !std::isfinite(saved.delay_seconds_sum()) ||
+      saved.counts().remembered() != queue_.size() ||
+      saved.ignored_names_size() > kMaxIgnoredNames + 1) {
+    return Damaged("the ledger");
+  }
+  newer_expired_.insert(saved.newer_expired_ids().begin(), saved.newer_expired_ids().end());
+  older_expired_.insert(saved.older_expired_ids().begin(), saved.older_expired_ids().end());
+  *totals_.mutable_counts() = saved.counts();
+  *totals_.mutable_ignored_names() = saved.ignored_names();
+  *totals_.mutable_delay_counts() = saved.delay_counts();
+  totals_.set_delay_seconds_sum(saved.delay_seconds_sum());
+  totals_.set_last_outcome_time(saved.last_outcome_time());
+  return absl::OkStatus();
+}
+
+ExpiryQueue::Changes Ledger::Capture(storage::v1::Ledger* saved) {
+  *saved = totals_;
+  saved->mutable_newer_expired_ids()->Add(newer_expired_.begin(), newer_expired_.end());
+  saved->mutable_older_expired_ids()->Add(older_expired_.begin(), older_expired_.end());
+  return queue_.Capture(saved);
+}
+
+bool Ledger::Record(const Entry& entry, bool has_default_outcome) {
+  if (entry.kind == EntryKind::kSettled) return RecordSettled(entry);
+  if (entry.kind == EntryKind::kExpired) return RecordExpired(entry, has_default_outcome);
+  if (entry.record.state != EventState::kAwaited) return false;
+  v1::EventCounts& counts = *totals_.mutable_counts();
+  counts.set_predicted(counts.predicted() + 1);
+  counts.set_awaited(counts.awaited() + 1);
+  counts.set_remembered(counts.remembered() + 1);
+  queue_.Push(entry.id, entry.record.deadline);
+  return true;
+}
+
+bool Ledger::RecordSettled(const Entry& entry) {
+  v1::EventCounts& counts = *totals_.mutable_counts();
+  const EventState state = entry.record.state;
+  if (state == EventState::kAwaited || counts.awaited() == 0) return false;
+  counts.set_awaited(counts.awaited() - 1);
+  if (state == EventState::kDiscarded) {
+    counts.set_discarded(counts.discarded() + 1);
+    return true;
+  }
+  counts.set_observed(counts.observed() + 1);
+  if (state == EventState::kHeld) counts.set_held(counts.held() + 1);
+
+  const double delay =
+      static_cast<double>(std::max<Micros>(0, entry.time - entry.record.received)) / 1e6;
+  const auto bucket = std::ranges::lower_bound(kDelayBounds, delay) - kDelayBounds.begin();
+  ++*totals_.mutable_delay_counts()->Mutable(static_cast<int>(bucket));
+  totals_.set_delay_seconds_sum(totals_.delay_seconds_sum() + delay);
+  totals_.set_last_outcome_time(entry.time);
+  return true;
+}
+
+bool Ledger::RecordExpired(const Entry& entry, bool has_default_outcome) {
+  v1::EventCounts& counts = *totals_.mutable_counts();
+  if (!queue_.Pop(entry.lane)) return false;
+  counts.set_remembered(counts.remembered() - 1);
+  if (entry.record.state == EventState::kHeld) {
+    if (counts.held() == 0) return false;
+    counts.set_held(counts.held() - 1);
+  } else if (entry.record.state == EventState::kAwaited) {
+    if (counts.awaited() == 0) return false;
+    counts.set_awaited(counts.awaited() - 1);
+    if (has_default_outcome) {
+      counts.set_defaulted(counts.defaulted() + 1);
+    } else {
+      counts.set_expired(counts.expired() + 1);
+    }
+    if (newer_expired_.size() >= kExpiredIdsPerGeneration) {
+      older_expired_ = std::exchange(newer_expired_, {});
+    }
+    newer_expired_.insert(StableHash(entry.id));
+  }
+  return true;
+}
+
+void Ledger::Record(const storage::v1::Tally& tally) {
+  v1::EventCounts& counts = *totals_.mutable_counts();
+  counts.set_refused_late(counts.refused_late() + tally.refused_late());
+  counts.set_refused_unknown(counts.refused_unknown() + tally.refused_unknown());
+  counts.set_refused_conflict(counts.refused_conflict() + tally.refused_conflict());
+
+  auto& names = *totals_.mutable_ignored_names();
+  for (const v1::NamedCount& ignored : tally.ignored_names()) {
+    auto found = std::ranges::find(names, ignored.name(), &v1::NamedCount::name);
+    v1::NamedCount* total = nullptr;
+    if (found != names.end()) {
+      total = &*found;
+    } else if (names.size() > kMaxIgnoredNames) {
+      total = &names[kMaxIgnoredNames];
+    } else {
+      total = names.Add();
+      if (names.size() <= kMaxIgnoredNames) total->set_name(ignored.name());
+    }
+    total->set_count(total->count() + ignored.count());
+  }
+}
+
+bool Ledger::RecentlyExpired(std::string_view id) const {
+  const uint64_t hash = StableHash(id);
+  return newer_expired_.contains(hash) || older_expired_.contains(hash);
+}
+
+void Ledger::Fill(v1::Report* report) const {
+  *report->mutable_events() = totals_.counts();
+  auto& names = *report->mutable_ignored_names();
+  names = totals_.ignored_names();
+  std::sort(names.pointer_begin(), names.pointer_end(),
+            [](const v1::NamedCount* a, const v1::NamedCount* b) { return a->name() < b->name(); });
+}
+
+void Ledger::FillDelays(StreamSummary* summary) const {
+  std::ranges::copy(totals_.delay_counts(), summary->delay_counts.begin());
+  summary->delay_seconds_sum = totals_.delay_seconds_sum();
+  summary->last_outcome_seconds = static_cast<double>(totals_.last_outcome_time()) / 1e6;
+}
+
+size_t Ledger::MemoryBytes() const {
+  return queue_.MemoryBytes() + 9 * (newer_expired_.capacity() + older_expired_.capacity());
+}
+
+}  // namespace calibrant::server

@@ -1,0 +1,53 @@
+// The bookkeeping of one stream: what became of its events, and which expire next.
+//
+// It changes only by journal entries, so a replay leaves it as the calls did.
+
+#ifndef CALIBRANT_SERVER_STREAMS_LEDGER_H_
+#define CALIBRANT_SERVER_STREAMS_LEDGER_H_
+
+#include <cstdint>
+#include <string_view>
+
+#include "absl/container/flat_hash_set.h"
+#include "calibrant/storage/v1/records.pb.h"
+#include "server/streams/expiry_queue.h"
+#include "server/streams/journal.h"
+#include "server/streams/stats.h"
+
+namespace calibrant::server {
+
+class Ledger {
+ public:
+  Ledger(Store* store, uint64_t owner);
+
+  absl::Status Restore(const storage::v1::Ledger& saved);
+  ExpiryQueue::Changes Capture(storage::v1::Ledger* saved);
+
+  // Accounts for an entry about an event. False if it cannot follow those before it.
+  bool Record(const Entry& entry, bool has_default_outcome);
+  void Record(const storage::v1::Tally& tally);
+
+  // Whether this id is among the last 50,000 or more that expired without an outcome.
+  bool RecentlyExpired(std::string_view id) const;
+
+  const v1::EventCounts& counts() const { return totals_.counts(); }
+  ExpiryQueue& queue() { return queue_; }
+  const ExpiryQueue& queue() const { return queue_; }
+
+  void Fill(v1::Report* report) const;
+  void FillDelays(StreamSummary* summary) const;
+  size_t MemoryBytes() const;
+
+ private:
+  bool RecordSettled(const Entry& entry);
+  bool RecordExpired(const Entry& entry, bool has_default_outcome);
+
+  storage::v1::Ledger totals_;  // Without the lanes and the expired ids.
+  ExpiryQueue queue_;
+  absl::flat_hash_set<uint64_t> newer_expired_;
+  absl::flat_hash_set<uint64_t> older_expired_;
+};
+
+}  // namespace calibrant::server
+
+#endif  // CALIBRANT_SERVER_STREAMS_LEDGER_H_

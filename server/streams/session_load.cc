@@ -1,0 +1,149 @@
+#include "server/streams/session.h"
+
+#include <google/protobuf/util/message_differencer.h>
+
+#include "server/common/refusal.h"
+#include "server/translate/config.h"
+
+namespace calibrant::server {
+namespace {
+
+template <typename Message>
+bool ParseMessage(std::string_view bytes, Message* message) {
+  return message->ParseFromArray(bytes.data(), static_cast<int>(bytes.size()));
+}
+
+absl::Status CheckImportedConfig(const v1::StreamConfig& config, const Limits& limits) {
+  const auto resolved = ResolveConfig(config, limits);
+  if (absl::IsResourceExhausted(resolved.status())) return resolved.status();
+  if (!resolved.ok() || config.ByteSizeLong() > kMaxConfigBytes ||
+      !google::protobuf::util::MessageDifferencer::Equals(config, *resolved)) {
+    return Damaged("the configuration");
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+absl::StatusOr<std::unique_ptr<Session>> Session::Load(Environment& env, uint64_t owner,
+                                                       uint64_t seed, Source source) {
+  const auto view = env.store.View(owner);
+  if (!view.ok()) return view.status();
+  auto snapshot = ReadCheckpoint(**view, owner);
+  if (!snapshot.ok()) return snapshot.status();
+
+  std::unique_ptr<Session> session(new Session(env, owner, seed));
+  CALIBRANT_RETURN_IF_ERROR(session->Restore(*snapshot, source));
+  const auto obsolete_blocks = session->ledger_.queue().FindObsoleteBlocks(**view);
+  if (!obsolete_blocks.ok()) return obsolete_blocks.status();
+  std::vector<std::string> obsolete_journal;
+  CALIBRANT_RETURN_IF_ERROR(session->ReplayJournal(**view, source, &obsolete_journal));
+
+  // Only now that the stream is known to be sound is what a crash left behind cleared away.
+  BulkWriter writer(env.store, env.stopping);
+  for (const auto& key : obsolete_journal) writer.Delete({owner, TableKind::kJournal}, key);
+  for (const auto& key : snapshot->obsolete_pieces)
+    writer.Delete({owner, TableKind::kSnapshot}, key);
+  for (const auto& key : *obsolete_blocks) writer.Delete({owner, TableKind::kQueue}, key);
+  CALIBRANT_RETURN_IF_ERROR(writer.Flush());
+  return session;
+}
+
+absl::Status Session::Restore(Snapshot& snapshot, Source source) {
+  checkpoint_ = std::move(snapshot.checkpoint);
+  config_ = checkpoint_.config();
+  next_journal_number_ = checkpoint_.journal_start();
+  if (source == Source::kImport) {
+    CALIBRANT_RETURN_IF_ERROR(CheckImportedConfig(config_, env_.options.limits));
+  }
+  const core::Config config = ToCoreConfig(config_, seed_);
+  const core::GroupLimits limits = ToGroupLimits(env_.options.limits);
+  const bool fresh = snapshot.forecaster.empty();
+  auto forecaster = fresh ? core::Forecaster::Create(config, limits)
+                          : core::Forecaster::Load(config, limits, snapshot.forecaster);
+  if (!forecaster.ok()) return Damaged("the forecaster (" + MessageOf(forecaster.status()) + ")");
+  forecaster_ = *std::move(forecaster);
+  return fresh ? absl::OkStatus() : ledger_.Restore(snapshot.ledger);
+}
+
+absl::Status Session::ReplayJournal(StoreView& view, Source source,
+                                    std::vector<std::string>* obsolete) {
+  absl::Status status;
+  const auto replay = [&](std::string_view key, std::string_view value) {
+    const std::optional<uint64_t> number = ParseNumberKey(key);
+    if (number && *number < checkpoint_.journal_start()) {
+      obsolete->emplace_back(key);
+      return true;
+    }
+    core::ByteReader reader(value);
+    reader.Require(number == next_journal_number_);
+    while (status.ok() && !reader.done()) {
+      const Entry entry = Entry::Read(reader);
+      status = reader.ok() ? Replay(entry, source)
+                           : Damaged("journal record " + std::to_string(next_journal_number_));
+    }
+    ++next_journal_number_;
+    return status.ok();
+  };
+  CALIBRANT_RETURN_IF_ERROR(view.Scan(table(TableKind::kJournal), "", replay));
+  tail_->TakeUnwritten();
+  return status;
+}
+
+absl::Status Session::Replay(const Entry& entry, Source source) {
+  if (env_.stopping) return Stopping();
+  tail_->Append(entry);
+  if (entry.kind == EntryKind::kTally) {
+    storage::v1::Tally tally;
+    if (!ParseMessage(entry.message, &tally)) return Damaged("a count in the journal");
+    ledger_.Record(tally);
+    return absl::OkStatus();
+  }
+  if (entry.kind == EntryKind::kConfig) {
+    v1::StreamConfig config;
+    if (!ParseMessage(entry.message, &config)) return Damaged("a configuration in the journal");
+    if (source == Source::kImport) {
+      CALIBRANT_RETURN_IF_ERROR(CheckImportedConfig(config, env_.options.limits));
+    }
+    return Extend(config).ok() ? absl::OkStatus() : Damaged("a configuration in the journal");
+  }
+  if (entry.kind == EntryKind::kPredicted && !forecaster_->Replay(entry.record.ticket).ok()) {
+    return Damaged("the prediction of event " + Quoted(entry.id));
+  }
+  return Absorb(entry);
+}
+
+absl::Status Session::Verify() {
+  // The queue and the records name the same events exactly when these sums of hashes cancel.
+  uint64_t balance = 0;
+  CALIBRANT_RETURN_IF_ERROR(ledger_.queue().ForEach(
+      [&](const ExpiryQueue::Item& item) { balance += StableHash(item.id, item.deadline); }));
+
+  const auto view = env_.store.View(owner_);
+  if (!view.ok()) return view.status();
+  uint64_t awaited = 0;
+  uint64_t held = 0;
+  absl::Status status;
+  const auto check = [&](std::string_view id, std::string_view value) {
+    const std::optional<EventRecord> record = EventRecord::Decode(value);
+    if (!record || (record->needs_ticket() && !forecaster_->CheckTicket(record->ticket).ok())) {
+      status = Damaged("the record of event " + Quoted(id));
+      return false;
+    }
+    balance -= StableHash(id, record->deadline);
+    awaited += record->state == EventState::kAwaited ? 1 : 0;
+    held += record->state == EventState::kHeld ? 1 : 0;
+    if (env_.stopping) status = Stopping();
+    return status.ok();
+  };
+  CALIBRANT_RETURN_IF_ERROR((*view)->Scan(table(TableKind::kEvents), "", check));
+  CALIBRANT_RETURN_IF_ERROR(status);
+  const v1::EventCounts& counts = ledger_.counts();
+  if (balance != 0 || awaited != counts.awaited() || held != counts.held() ||
+      (held > 0 && !config_.has_default_outcome())) {
+    return Damaged("the set of remembered events");
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace calibrant::server

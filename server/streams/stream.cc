@@ -1,0 +1,379 @@
+#include "server/streams/stream.h"
+
+#include <spdlog/spdlog.h>
+
+#include <algorithm>
+
+#include "server/common/refusal.h"
+#include "server/translate/config.h"
+
+namespace calibrant::server {
+namespace {
+
+using std::chrono::steady_clock;
+
+constexpr size_t kExpirySlice = 256;
+constexpr auto kLongestSearchReplay = std::chrono::seconds(2);
+
+// A stream that has gone quiet takes a checkpoint of a smaller tail, which frees memory and disk.
+constexpr Micros kQuietTime = 5'000'000;
+constexpr uint64_t kSmallestQuietTail = uint64_t{64} << 10;
+
+// An unloaded stream lets expiry gather, so as not to be loaded for every event.
+constexpr Micros kUnloadedExpiryDelay = 60'000'000;
+
+}  // namespace
+
+absl::Status StreamNotFound(std::string_view id) {
+  return Refusal(v1::REASON_STREAM_NOT_FOUND,
+                 "stream " + Quoted(id) + " does not exist: create it first");
+}
+
+absl::Status CheckConfigSize(const v1::StreamConfig& config) {
+  if (config.ByteSizeLong() <= kMaxConfigBytes) return absl::OkStatus();
+  return Refusal(v1::REASON_INVALID_CONFIG,
+                 fmt::format("the configuration takes {} bytes, and the most is {}",
+                             config.ByteSizeLong(), kMaxConfigBytes));
+}
+
+void SetTime(Micros time, google::protobuf::Timestamp* timestamp) {
+  timestamp->set_seconds(time / 1'000'000);
+  timestamp->set_nanos(static_cast<int32_t>(time % 1'000'000 * 1'000));
+}
+
+Stream::Stream(Environment& env, storage::v1::CatalogRecord record,
+               std::optional<Micros> resumed_at)
+    : env_(env),
+      id_(record.stream().stream_id()),
+      owner_(record.owner()),
+      epoch_(env.epoch),
+      searches_(record.stream().config().has_ftpl_learner() ||
+                record.stream().config().has_discovery()),
+      resumed_at_(resumed_at),
+      record_(std::make_shared<const storage::v1::CatalogRecord>(std::move(record))) {}
+
+Stream::~Stream() { env_.stream_bytes -= counted_bytes_; }
+
+std::optional<absl::Status> Stream::TryApply(const Rows& rows, Results* results) {
+  if (searches_ || backlog_ == Backlog::kOverdue || env_.store.Congested() ||
+      env_.MemoryBytes() > env_.options.limits.memory_budget) {
+    return std::nullopt;
+  }
+  const std::unique_lock lock(mutex_, std::try_to_lock);
+  if (!lock || !session_) return std::nullopt;
+  return Run([&](Session& session) { return ApplyNow(session, rows, results); });
+}
+
+absl::Status Stream::Apply(const Rows& rows, Results* results) {
+  // Callers that outrun the background checkpoints wait for one, which bounds the tail.
+  if (backlog_ == Backlog::kOverdue) CALIBRANT_RETURN_IF_ERROR(Checkpoint());
+  return WithSession([&](Session& session) {
+    // Nor can large batches outrun expiry.
+    const Micros through = Now().expired_through;
+    if (!rows.events.empty() && session.ledger().queue().earliest_deadline() <= through) {
+      CALIBRANT_RETURN_IF_ERROR(session.Expire(through, 2 * rows.size()).status());
+    }
+    return ApplyNow(session, rows, results);
+  });
+}
+
+absl::Status Stream::ApplyNow(Session& session, const Rows& rows, Results* results) {
+  const Moment moment = Now();
+  last_used_.store(moment.now, std::memory_order_relaxed);
+  last_changed_.store(moment.now, std::memory_order_relaxed);
+  return ApplyRows(env_, rows, moment, session, results);
+}
+
+absl::Status Stream::Report(const v1::GetReportRequest& request, v1::Report* report) {
+  return WithSession([&](Session& session) {
+    last_used_ = env_.Now();
+    CALIBRANT_RETURN_IF_ERROR(FillReport(session.forecaster(), request, report));
+    report->set_stream_id(id_);
+    session.ledger().Fill(report);
+    return absl::OkStatus();
+  });
+}
+
+absl::Status Stream::FindWorstGroups(const v1::FindWorstGroupsRequest& request,
+                                     v1::FindWorstGroupsResponse* response) {
+  absl::StatusOr<Audit> audit;
+  CALIBRANT_RETURN_IF_ERROR(WithSession([&](Session& session) {
+    last_used_ = env_.Now();
+    audit = PrepareAudit(session.forecaster(), request);
+    return audit.status();
+  }));
+  return (*audit)(response);
+}
+
+absl::Status Stream::Update(const v1::UpdateStreamRequest& request) {
+  return WithSession([&](Session& session) {
+    const auto config = UpdatedConfig(session.config(), request, env_.options.limits);
+    CALIBRANT_RETURN_IF_ERROR(config.status());
+    CALIBRANT_RETURN_IF_ERROR(CheckConfigSize(*config));
+    CALIBRANT_RETURN_IF_ERROR(session.Reconfigure(*config));
+    auto updated = std::make_shared<storage::v1::CatalogRecord>(*record());
+    *updated->mutable_stream()->mutable_config() = *config;
+    SetTime(env_.Now(), updated->mutable_stream()->mutable_update_time());
+    Batch batch;
+    batch.Put({kServerOwner, TableKind::kCatalog}, id_, batch.Keep(updated->SerializeAsString()));
+    CALIBRANT_RETURN_IF_ERROR(session.Commit(&batch));
+    const std::lock_guard lock(facts_mutex_);
+    record_ = std::move(updated);
+    return absl::OkStatus();
+  });
+}
+
+absl::Status Stream::Delete() {
+  const std::lock_guard checkpoint_lock(checkpoint_mutex_);
+  const std::lock_guard lock(mutex_);
+  // A newer release may keep records that this one would not find.
+  if (absl::Status reason = retirement(); !reason.ok() && !absl::IsDataLoss(reason)) return reason;
+  if (env_.epoch != epoch_) return StoreRecovering();
+  Batch batch;
+  batch.Delete({kServerOwner, TableKind::kCatalog}, id_);
+  if (owner_ != kServerOwner) {
+    batch.Put({kServerOwner, TableKind::kTrash}, batch.Keep(NumberKey(owner_)), "");
+  }
+  CALIBRANT_RETURN_IF_ERROR(env_.store.Write(batch));
+  RetireLocked(StreamNotFound(id_));
+  return absl::OkStatus();
+}
+
+absl::Status Stream::LoadImported() {
+  {
+    const std::lock_guard lock(mutex_);
+    CALIBRANT_RETURN_IF_ERROR(Load(Session::Source::kImport));
+    const v1::StreamConfig& config = session_->config();
+    const std::lock_guard facts_lock(facts_mutex_);
+    auto record = std::make_shared<storage::v1::CatalogRecord>(*record_);
+    if (searches_ != (config.has_ftpl_learner() || config.has_discovery()) ||
+        (config.has_seed() && config.seed() != record->seed())) {
+      return Damaged("the configuration");
+    }
+    *record->mutable_stream()->mutable_config() = config;
+    record_ = std::move(record);
+  }
+  CALIBRANT_RETURN_IF_ERROR(Checkpoint());
+  const std::lock_guard lock(mutex_);
+  CALIBRANT_RETURN_IF_ERROR(session_->Verify());
+  const uint64_t limit = env_.options.limits.max_remembered_events;
+  if (const uint64_t events = session_->ledger().counts().remembered(); events > limit) {
+    return Refusal(v1::REASON_EVENT_LIMIT,
+                   fmt::format("the export has {} events and the limit is {}: raise "
+                               "--max-remembered-events",
+                               events, limit));
+  }
+  Publish();
+  return absl::OkStatus();
+}
+
+absl::StatusOr<bool> Stream::Tend() {
+  bool more = false;
+  CALIBRANT_RETURN_IF_ERROR(WithSession([&](Session& session) {
+    const Moment moment = Now();
+    const auto expired = session.Expire(moment.expired_through, kExpirySlice);
+    CALIBRANT_RETURN_IF_ERROR(expired.status());
+    if (*expired > 0) last_changed_ = moment.now;
+    more = *expired == kExpirySlice;
+    return absl::OkStatus();
+  }));
+  return more;
+}
+
+bool Stream::NeedsTending(Micros now) const {
+  return next_expiry_ <= now - (loaded_ ? 0 : kUnloadedExpiryDelay);
+}
+
+bool Stream::NeedsCheckpoint(Micros now) const {
+  const Backlog backlog = backlog_;
+  return backlog >= Backlog::kDue ||
+         (backlog == Backlog::kWhenQuiet && now - last_changed_ >= kQuietTime);
+}
+
+absl::Status Stream::Checkpoint() {
+  const std::lock_guard checkpoint_lock(checkpoint_mutex_);
+  // Declared before the lock, so that the old tail is freed without it.
+  Capture capture;
+  std::unique_lock lock(mutex_);
+  if (!session_ || session_->tail_bytes() == 0) return absl::OkStatus();
+  capture = session_->BeginCheckpoint();
+  search_time_ = {};
+  writing_checkpoint_ = true;
+  Publish();
+
+  lock.unlock();
+  absl::Status status = WriteCheckpoint(env_.store, env_.stopping, &capture);
+  lock.lock();
+
+  writing_checkpoint_ = false;
+  if (!status.ok()) {
+    session_ = nullptr;
+  } else if (session_) {
+    session_->EndCheckpoint(capture);
+    ++env_.checkpoints;
+  }
+  Publish();
+  return status;
+}
+
+void Stream::Unload() {
+  Checkpoint().IgnoreError();
+  std::unique_ptr<Session> freed;
+  const std::lock_guard checkpoint_lock(checkpoint_mutex_);
+  const std::lock_guard lock(mutex_);
+  if (session_ && summary_stale_) RefreshSummary();
+  freed = std::move(session_);
+  Publish();
+}
+
+void Stream::Retire(const absl::Status& reason) {
+  const std::lock_guard checkpoint_lock(checkpoint_mutex_);
+  const std::lock_guard lock(mutex_);
+  if (!retired_) RetireLocked(reason);
+}
+
+void Stream::RetireLocked(const absl::Status& reason) {
+  retired_ = true;
+  session_ = nullptr;
+  next_expiry_ = kNever;
+  summary_stale_ = false;
+  faulty_ = absl::IsDataLoss(reason) || absl::IsFailedPrecondition(reason);
+  if (faulty_) spdlog::error("{}", MessageOf(reason));
+  Publish();
+  const std::lock_guard lock(facts_mutex_);
+  retirement_ = reason;
+}
+
+absl::Status Stream::WithSession(Work work) {
+  const std::lock_guard lock(mutex_);
+  return Run(work);
+}
+
+absl::Status Stream::Run(Work work) {
+  if (retired_) return retirement();
+  CALIBRANT_RETURN_IF_ERROR(env_.store.Health());
+  const auto start = searches_ ? steady_clock::now() : steady_clock::time_point();
+  if (!session_) {
+    if (absl::Status status = Load(Session::Source::kOwnStore); !status.ok()) return Fail(status);
+  }
+  const uint64_t tail_bytes = session_->tail_bytes();
+  absl::Status status = work(*session_);
+  if (session_->tail_bytes() != tail_bytes) {
+    summary_stale_.store(true, std::memory_order_release);
+    if (searches_) search_time_ += steady_clock::now() - start;
+  }
+  if (session_->uncommitted()) session_ = nullptr;
+  if (session_ && summary_wanted_) RefreshSummary();
+  Publish();
+  return status.ok() ? status : Fail(status);
+}
+
+absl::Status Stream::Load(Session::Source source) {
+  // The checkpoint of a session that was thrown away is still changing the records.
+  if (writing_checkpoint_) return StoreRecovering();
+  auto session = Session::Load(env_, owner_, record()->seed(), source);
+  CALIBRANT_RETURN_IF_ERROR(session.status());
+  session_ = *std::move(session);
+  if (session_->ledger().counts().remembered() == 0) resumed_at_.reset();
+  return absl::OkStatus();
+}
+
+absl::Status Stream::Fail(const absl::Status& status) {
+  if (!absl::IsDataLoss(status)) return status;
+  RetireLocked(Refusal(v1::REASON_DATA_DAMAGED, "stream " + Quoted(id_) +
+                                                    " cannot be used: " + MessageOf(status) +
+                                                    "; delete it and import a backup"));
+  return retirement();
+}
+
+Micros Stream::GraceEnd() const {
+  return resumed_at_ ? *resumed_at_ + ToMicros(session_->config().expiry_grace()) : 0;
+}
+
+Moment Stream::Now() const {
+  const Micros now = env_.Now();
+  return {.now = now, .expired_through = now >= GraceEnd() ? now : -1};
+}
+
+void Stream::Publish() {
+  const uint64_t bytes = sizeof *this + summary_bytes_ + (session_ ? session_->MemoryBytes() : 0);
+  if (bytes != counted_bytes_) env_.stream_bytes += bytes - std::exchange(counted_bytes_, bytes);
+  loaded_.store(session_ != nullptr, std::memory_order_release);
+
+  Backlog backlog = Backlog::kNone;
+  if (session_) {
+    next_expiry_.store(std::max(session_->ledger().queue().earliest_deadline(), GraceEnd()),
+                       std::memory_order_release);
+    // Writing the state no more often than its size in journal keeps the cost per event constant.
+    const uint64_t tail = session_->tail_bytes();
+    const uint64_t due = std::max(env_.options.checkpoint_bytes, session_->snapshot_bytes());
+    if (tail >= 2 * due) {
+      backlog = Backlog::kOverdue;
+    } else if (tail >= due || search_time_ >= kLongestSearchReplay) {
+      backlog = Backlog::kDue;
+    } else if (tail >= std::max(kSmallestQuietTail, session_->snapshot_bytes() / 4)) {
+      backlog = Backlog::kWhenQuiet;
+    }
+  }
+  backlog_.store(backlog, std::memory_order_release);
+}
+
+void Stream::RequestSummary() {
+  if (!summary_stale_) return;
+  summary_wanted_ = true;
+  const std::unique_lock lock(mutex_, std::try_to_lock);
+  if (!lock || !session_) return;
+  RefreshSummary();
+  Publish();
+}
+
+void Stream::RefreshSummary() {
+  auto summary = std::make_shared<StreamSummary>();
+  v1::GetReportRequest request;
+  request.set_order(v1::GetReportRequest::ORDER_RECENT_SIGMAS);
+  request.set_page_size(std::max(env_.options.summary_groups, 1U));
+  v1::Report full;
+  if (!FillReport(session_->forecaster(), request, &full).ok()) return;
+  full.set_stream_id(id_);
+  session_->ledger().Fill(&full);
+  full.clear_history();
+  if (env_.options.summary_groups == 0) full.clear_groups();
+  if (full.lifetime().has_calibrated())
+    full.mutable_lifetime()->mutable_calibrated()->clear_reliability();
+  if (full.lifetime().has_score()) full.mutable_lifetime()->mutable_score()->clear_reliability();
+  summary->report = full;  // A copy, since clearing frees nothing.
+  session_->ledger().FillDelays(summary.get());
+  summary->outcome_window_seconds =
+      static_cast<double>(ToMicros(session_->config().outcome_window())) / 1e6;
+  summary->has_default_outcome = session_->config().has_default_outcome();
+  summary_bytes_ = sizeof *summary + 3 * summary->report.ByteSizeLong();
+  {
+    const std::lock_guard lock(facts_mutex_);
+    summary_ = std::move(summary);
+  }
+  summary_stale_ = false;
+  summary_wanted_ = false;
+}
+
+absl::Status Stream::retirement() const {
+  const std::lock_guard lock(facts_mutex_);
+  return retirement_;
+}
+
+std::shared_ptr<const StreamSummary> Stream::summary() const {
+  const std::lock_guard lock(facts_mutex_);
+  return summary_;
+}
+
+std::shared_ptr<const storage::v1::CatalogRecord> Stream::record() const {
+  const std::lock_guard lock(facts_mutex_);
+  return record_;
+}
+
+v1::Stream Stream::Describe() const {
+  v1::Stream stream = record()->stream();
+  if (faulty_) stream.set_fault(MessageOf(retirement()));
+  return stream;
+}
+
+}  // namespace calibrant::server

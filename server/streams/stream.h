@@ -1,0 +1,146 @@
+// One stream, loaded or not. It guards its session, loads it when needed, and decides when its
+// events expire and when it needs a checkpoint. Every method is thread-safe.
+//
+//   unloaded <-> loaded, and from either to retired: deleted, damaged, or replaced after a failure
+//   of the store. A retired stream refuses every call with the reason.
+
+#ifndef CALIBRANT_SERVER_STREAMS_STREAM_H_
+#define CALIBRANT_SERVER_STREAMS_STREAM_H_
+
+#include <atomic>
+#include <chrono>
+#include <memory>
+#include <mutex>
+#include <optional>
+#include <string>
+
+#include "absl/functional/function_ref.h"
+#include "absl/status/statusor.h"
+#include "calibrant/storage/v1/records.pb.h"
+#include "server/streams/apply.h"
+#include "server/streams/scheduler.h"
+#include "server/streams/session.h"
+#include "server/translate/report.h"
+
+namespace calibrant::server {
+
+class Stream {
+ public:
+  // `resumed_at` is when it came back from downtime or an import, which begins a grace period.
+  Stream(Environment& env, storage::v1::CatalogRecord record, std::optional<Micros> resumed_at);
+  ~Stream();
+
+  // Applies the rows only if that need not wait for anything.
+  std::optional<absl::Status> TryApply(const Rows& rows, Results* results);
+  absl::Status Apply(const Rows& rows, Results* results);
+
+  absl::Status Report(const v1::GetReportRequest& request, v1::Report* report);
+  absl::Status FindWorstGroups(const v1::FindWorstGroupsRequest& request,
+                               v1::FindWorstGroupsResponse* response);
+  absl::Status Update(const v1::UpdateStreamRequest& request);
+
+  // Moves the stream from the catalog to the trash, and retires it.
+  absl::Status Delete();
+
+  // Loads records that came from an export, checks them all, and takes their configuration.
+  absl::Status LoadImported();
+
+  // Loads the stream if need be and expires a slice of what is due. True if more is due.
+  absl::StatusOr<bool> Tend();
+  bool NeedsTending(Micros now) const;
+
+  absl::Status Checkpoint();
+  bool NeedsCheckpoint(Micros now) const;
+
+  // Takes a checkpoint and frees the session.
+  void Unload();
+
+  // Waits for running work. A stream that is already retired keeps its first reason.
+  void Retire(const absl::Status& reason);
+  // OK, or why the stream is retired.
+  absl::Status retirement() const;
+
+  // If the stream is busy, the summary follows when its present work ends.
+  void RequestSummary();
+  bool summary_pending() const { return summary_wanted_ && summary_stale_; }
+  std::shared_ptr<const StreamSummary> summary() const;
+
+  std::shared_ptr<const storage::v1::CatalogRecord> record() const;
+  // The stream as GetStream gives it.
+  v1::Stream Describe() const;
+
+  const std::string& id() const { return id_; }
+  uint64_t owner() const { return owner_; }
+  bool loaded() const { return loaded_; }
+  bool faulty() const { return faulty_; }
+  Micros last_used() const { return last_used_; }
+  Pool pool() const { return searches_ ? Pool::kSlow : Pool::kQuick; }
+
+  // Calls that change or read the session; audits and exports; checkpoints.
+  const std::shared_ptr<TaskQueue> calls = std::make_shared<TaskQueue>();
+  const std::shared_ptr<TaskQueue> side_calls = std::make_shared<TaskQueue>();
+  const std::shared_ptr<TaskQueue> checkpoints = std::make_shared<TaskQueue>();
+  // Whether a call of Tend is queued.
+  std::atomic<bool> tending = false;
+
+ private:
+  using Work = absl::FunctionRef<absl::Status(Session&)>;
+
+  absl::Status WithSession(Work work);
+
+  // These need `mutex_`.
+  absl::Status Run(Work work);
+  absl::Status Load(Session::Source source);
+  absl::Status ApplyNow(Session& session, const Rows& rows, Results* results);
+  absl::Status Fail(const absl::Status& status);
+  void RetireLocked(const absl::Status& reason);
+  void Publish();
+  void RefreshSummary();
+  Micros GraceEnd() const;
+  Moment Now() const;
+
+  Environment& env_;
+  const std::string id_;
+  const uint64_t owner_;
+  const uint64_t epoch_;
+  const bool searches_;
+
+  std::mutex checkpoint_mutex_;  // Taken before `mutex_`.
+
+  std::mutex mutex_;
+  std::unique_ptr<Session> session_;
+  std::optional<Micros> resumed_at_;
+  bool writing_checkpoint_ = false;
+  bool retired_ = false;
+  // How long a replay of the tail would take, where that does not follow from its size.
+  std::chrono::steady_clock::duration search_time_{};
+  uint64_t summary_bytes_ = 0;
+  uint64_t counted_bytes_ = 0;  // This stream's part of Environment::stream_bytes.
+
+  mutable std::mutex facts_mutex_;  // Taken last, and never held for long.
+  std::shared_ptr<const storage::v1::CatalogRecord> record_;
+  std::shared_ptr<const StreamSummary> summary_;
+  absl::Status retirement_;
+
+  // Written under `mutex_`, and read without it.
+  enum class Backlog : uint8_t { kNone, kWhenQuiet, kDue, kOverdue };
+  std::atomic<Backlog> backlog_ = Backlog::kNone;
+  std::atomic<Micros> next_expiry_ = 0;  // Unknown until the first load, so that is due at once.
+  std::atomic<Micros> last_used_ = 0;
+  std::atomic<Micros> last_changed_ = 0;
+  std::atomic<bool> loaded_ = false;
+  std::atomic<bool> faulty_ = false;
+  std::atomic<bool> summary_stale_ = true;
+  std::atomic<bool> summary_wanted_ = false;
+};
+
+absl::Status StreamNotFound(std::string_view id);
+
+// Refuses a configuration too large to be one record.
+absl::Status CheckConfigSize(const v1::StreamConfig& config);
+
+void SetTime(Micros time, google::protobuf::Timestamp* timestamp);
+
+}  // namespace calibrant::server
+
+#endif  // CALIBRANT_SERVER_STREAMS_STREAM_H_

@@ -1,0 +1,276 @@
+#include "server/streams/stream_service.h"
+
+#include <algorithm>
+#include <thread>
+
+#include "server/common/refusal.h"
+#include "server/streams/dispatcher.h"
+#include "server/streams/janitor.h"
+#include "server/streams/registry.h"
+#include "server/streams/transfer.h"
+
+namespace calibrant::server {
+namespace {
+
+// A call of up to this many rows costs less than handing it to another thread.
+constexpr size_t kMostInlineRows = 16;
+
+constexpr auto kLongestSummaryWait = std::chrono::milliseconds(250);
+constexpr auto kSummaryPollInterval = std::chrono::milliseconds(2);
+
+size_t WorkerCount(const ServiceOptions& options) {
+  return options.workers > 0 ? options.workers : std::max(4U, std::thread::hardware_concurrency());
+}
+
+}  // namespace
+
+class StreamService::Impl {
+ public:
+  Impl(Store& store, ServiceOptions options)
+      : env(store, std::move(options)),
+        registry(env),
+        scheduler(WorkerCount(env.options)),
+        dispatcher(env, scheduler),
+        janitor(env, registry, scheduler) {}
+
+  // The path of every call that carries events or outcomes.
+  template <typename Request, typename Response>
+  void Apply(const Request& request, Response* response, Durability durability, Call call) {
+    const uint64_t epoch = env.epoch;
+    Rows rows;
+    absl::Status status = dispatcher.Admit(durability);
+    if (status.ok()) status = ReadRows(request, env.options.limits, &rows);
+    if (!status.ok()) return call.done(std::move(status));
+    const auto found = registry.Find(request.stream_id());
+    if (!found.ok()) return call.done(found.status());
+    const std::shared_ptr<Stream>& stream = *found;
+
+    if (rows.size() <= kMostInlineRows && stream->calls->size() == 0) {
+      Results results;
+      if (std::optional<absl::Status> applied = stream->TryApply(rows, &results)) {
+        if (applied->ok()) applied = Respond(rows, results, response);
+        janitor.Consider(stream);
+        return dispatcher.Finish(durability, epoch, *std::move(applied), std::move(call));
+      }
+    }
+    auto work = [this, stream, response, queued = std::make_shared<Rows>(std::move(rows))] {
+      janitor.Relieve(stream.get());
+      Results results;
+      CALIBRANT_RETURN_IF_ERROR(stream->Apply(*queued, &results));
+      janitor.Consider(stream);
+      return Respond(*queued, results, response);
+    };
+    dispatcher.Submit(stream->calls, stream->pool(), durability, std::move(work), std::move(call));
+  }
+
+  // Runs `work` in the turn of the stream's calls.
+  template <typename Work>
+  void OnStream(std::string_view id, Durability durability, Call call, Work work) {
+    const auto found = registry.Find(id);
+    if (!found.ok()) return call.done(found.status());
+    const std::shared_ptr<Stream>& stream = *found;
+    dispatcher.Submit(
+        stream->calls, stream->pool(), durability, [stream, work] { return work(stream); },
+        std::move(call));
+  }
+
+  Environment env;
+  Registry registry;
+  Scheduler scheduler;
+  Dispatcher dispatcher;
+  Janitor janitor;
+  const std::shared_ptr<TaskQueue> catalog_calls = std::make_shared<TaskQueue>();
+  const std::shared_ptr<TaskQueue> import_calls = std::make_shared<TaskQueue>();
+  std::once_flag stopped;
+};
+
+absl::StatusOr<std::unique_ptr<StreamService>> StreamService::Open(Store* store,
+                                                                   ServiceOptions options) {
+  auto impl = std::make_unique<Impl>(*store, std::move(options));
+  CALIBRANT_RETURN_IF_ERROR(impl->registry.Open());
+  impl->env.MeasureStore();
+  if (impl->env.options.background_work) impl->janitor.Start();
+  return std::unique_ptr<StreamService>(new StreamService(std::move(impl)));
+}
+
+StreamService::StreamService(std::unique_ptr<Impl> impl) : impl_(std::move(impl)) {}
+
+StreamService::~StreamService() { Stop(); }
+
+void StreamService::Predict(const v1::PredictRequest& request, v1::PredictResponse* response,
+                            Call call) {
+  impl_->Apply(request, response, Durability::kPrediction, std::move(call));
+}
+
+void StreamService::Observe(const v1::ObserveRequest& request, v1::ObserveResponse* response,
+                            Call call) {
+  impl_->Apply(request, response, Durability::kOutcome, std::move(call));
+}
+
+void StreamService::Discard(const v1::DiscardRequest& request, v1::DiscardResponse* response,
+                            Call call) {
+  impl_->Apply(request, response, Durability::kOutcome, std::move(call));
+}
+
+void StreamService::BatchPredict(const v1::BatchPredictRequest& request,
+                                 v1::BatchPredictResponse* response, Call call) {
+  impl_->Apply(request, response, Durability::kPrediction, std::move(call));
+}
+
+void StreamService::BatchObserve(const v1::BatchObserveRequest& request,
+                                 v1::BatchObserveResponse* response, Call call) {
+  impl_->Apply(request, response, Durability::kOutcome, std::move(call));
+}
+
+void StreamService::Backfill(const v1::BackfillRequest& request, v1::BackfillResponse* response,
+                             Call call) {
+  impl_->Apply(request, response, Durability::kOutcome, std::move(call));
+}
+
+void StreamService::GetReport(const v1::GetReportRequest& request, v1::Report* response,
+                              Call call) {
+  impl_->OnStream(
+      request.stream_id(), Durability::kReadOnly, std::move(call),
+      [&request, response](const auto& stream) { return stream->Report(request, response); });
+}
+
+void StreamService::FindWorstGroups(const v1::FindWorstGroupsRequest& request,
+                                    v1::FindWorstGroupsResponse* response, Call call) {
+  const auto found = impl_->registry.Find(request.stream_id());
+  if (!found.ok()) return call.done(found.status());
+  impl_->dispatcher.Submit(
+      (*found)->side_calls, Pool::kSlow, Durability::kReadOnly,
+      [stream = *found, &request, response] { return stream->FindWorstGroups(request, response); },
+      std::move(call));
+}
+
+void StreamService::CreateStream(const v1::CreateStreamRequest& request, v1::Stream* response,
+                                 Call call) {
+  auto work = [this, &request, response] {
+    impl_->janitor.Relieve();
+    const auto stream = impl_->registry.Create(request);
+    if (stream.ok()) *response = (*stream)->Describe();
+    return stream.status();
+  };
+  impl_->dispatcher.Submit(impl_->catalog_calls, Pool::kQuick, Durability::kOutcome, work,
+                           std::move(call));
+}
+
+void StreamService::GetStream(const v1::GetStreamRequest& request, v1::Stream* response,
+                              Call call) {  // NOLINT(performance-unnecessary-value-param)
+  if (impl_->env.stopping) return call.done(Stopping());
+  const auto stream = impl_->registry.Find(request.stream_id());
+  if (stream.ok()) *response = (*stream)->Describe();
+  call.done(stream.status());
+}
+
+void StreamService::ListStreams(const v1::ListStreamsRequest& request,
+                                v1::ListStreamsResponse* response, Call call) {
+  impl_->dispatcher.Submit(
+      impl_->catalog_calls, Pool::kQuick, Durability::kReadOnly,
+      [this, &request, response] { return impl_->registry.List(request, response); },
+      std::move(call));
+}
+
+void StreamService::UpdateStream(const v1::UpdateStreamRequest& request, v1::Stream* response,
+                                 Call call) {
+  impl_->OnStream(request.stream_id(), Durability::kOutcome, std::move(call),
+                  [&request, response](const auto& stream) {
+                    CALIBRANT_RETURN_IF_ERROR(stream->Update(request));
+                    *response = stream->Describe();
+                    return absl::OkStatus();
+                  });
+}
+
+void StreamService::DeleteStream(const v1::DeleteStreamRequest& request,
+                                 v1::DeleteStreamResponse* /*response*/, Call call) {
+  impl_->OnStream(request.stream_id(), Durability::kOutcome, std::move(call),
+                  [this](const auto& stream) { return impl_->registry.Delete(stream); });
+}
+
+void StreamService::ExportPiece(const v1::ExportStreamRequest& request,
+                                std::shared_ptr<Exporter>* exporter,
+                                v1::ExportStreamResponse* response, Call call) {
+  if (*exporter == nullptr) {
+    const auto found = impl_->registry.Find(request.stream_id());
+    if (!found.ok()) return call.done(found.status());
+    *exporter = std::make_shared<Exporter>(*found);
+  }
+  impl_->dispatcher.Submit((*exporter)->stream()->side_calls, Pool::kSlow, Durability::kReadOnly,
+                           [this, exporter = *exporter, response] {
+                             return exporter->Next(impl_->env.store, response->mutable_data());
+                           },
+                           std::move(call));
+}
+
+void StreamService::ImportPiece(const v1::ImportStreamRequest& request,
+                                std::shared_ptr<Importer>* importer, Call call) {
+  if (*importer == nullptr) {
+    *importer = std::make_shared<Importer>(impl_->env, impl_->registry, request.stream_id());
+  }
+  impl_->dispatcher.Submit(
+      impl_->import_calls, Pool::kSlow, Durability::kReadOnly,
+      [importer = *importer, &request] { return importer->Add(request.data()); }, std::move(call));
+}
+
+void StreamService::FinishImport(std::shared_ptr<Importer> importer, v1::Stream* response,
+                                 Call call) {
+  if (importer == nullptr) return call.done(InvalidExport("no data was sent"));
+  auto work = [importer = std::move(importer), response] {
+    const auto stream = importer->Finish();
+    if (stream.ok()) *response = (*stream)->Describe();
+    return stream.status();
+  };
+  impl_->dispatcher.Submit(impl_->import_calls, Pool::kSlow, Durability::kOutcome, std::move(work),
+                           std::move(call));
+}
+
+std::vector<std::shared_ptr<const StreamSummary>> StreamService::Summaries() {
+  const std::vector<std::shared_ptr<Stream>> streams = impl_->registry.All();
+  for (const auto& stream : streams) stream->RequestSummary();
+  const auto give_up = std::chrono::steady_clock::now() + kLongestSummaryWait;
+  std::vector<std::shared_ptr<const StreamSummary>> summaries;
+  for (const auto& stream : streams) {
+    while (stream->summary_pending() && std::chrono::steady_clock::now() < give_up) {
+      std::this_thread::sleep_for(kSummaryPollInterval);
+      if (stream->summary_pending()) stream->RequestSummary();
+    }
+    if (auto summary = stream->summary()) summaries.push_back(std::move(summary));
+  }
+  return summaries;
+}
+
+ServiceStats StreamService::Stats() const {
+  ServiceStats stats;
+  for (const auto& stream : impl_->registry.All()) {
+    ++stats.streams;
+    stats.loaded_streams += stream->loaded() ? 1 : 0;
+    stats.damaged_streams += stream->faulty() ? 1 : 0;
+  }
+  stats.queued_calls = impl_->dispatcher.waiting_calls();
+  stats.checkpoints = impl_->env.checkpoints;
+  stats.store = impl_->env.store.Stats();
+  stats.memory_bytes = impl_->env.stream_bytes + stats.store.memory_bytes;
+  stats.store_healthy = impl_->registry.ready() && impl_->env.store.Health().ok();
+  return stats;
+}
+
+absl::Status StreamService::Health() const {
+  if (impl_->env.stopping) return Stopping();
+  CALIBRANT_RETURN_IF_ERROR(impl_->env.store.Health());
+  return impl_->registry.ready() ? absl::OkStatus() : StoreRecovering();
+}
+
+void StreamService::Maintain() { impl_->janitor.Round(); }
+
+void StreamService::Stop() {
+  std::call_once(impl_->stopped, [this] {
+    impl_->env.stopping = true;
+    impl_->janitor.Stop();
+    impl_->scheduler.Stop();
+    for (const auto& stream : impl_->registry.All()) stream->Retire(Stopping());
+    impl_->dispatcher.Drain();
+  });
+}
+
+}  // namespace calibrant::server

@@ -1,0 +1,28 @@
+find_package(CLI11 CONFIG REQUIRED)
+find_package(Iconv REQUIRED)
+find_package(ZLIB REQUIRED)
+
+calibrant_library(calibrant_cli_files
+  SOURCES file/csv_reader.cc file/csv_writer.cc file/event_file.cc file/text_source.cc
+          text/numbers.cc text/text.cc
+  DEPS calibrant_client absl::str_format absl::strings Iconv::Iconv ZLIB::ZLIB)
+
+# The report's page is compiled into the program.
+foreach(part page.html page.css page.js charts.js)
+  string(REPLACE . _ variable ${part})
+  file(READ report/${part} ${variable})
+  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS report/${part})
+endforeach()
+configure_file(report/page_parts.h.in generated/report_page_parts.h @ONLY)
+
+calibrant_program(calibrant
+  SOURCES main.cc
+          commands/backfill.cc commands/demo.cc commands/events.cc commands/replay.cc
+          commands/setup.cc commands/streams.cc
+          process/console.cc process/private_server.cc process/signals.cc
+          report/json.cc report/page.cc report/summary.cc
+  DEPS calibrant_cli_files CLI11::CLI11 Threads::Threads)
+target_include_directories(calibrant PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/generated)
+target_compile_definitions(calibrant PRIVATE CALIBRANT_VERSION="${PROJECT_VERSION}")
+# CLI11 is slow to optimise, and runs once.
+set_source_files_properties(main.cc PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O0>)

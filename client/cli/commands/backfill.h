@@ -1,0 +1,38 @@
+// Sending a file's rows to a stream, in order and at batch speed.
+
+#ifndef CALIBRANT_CLIENT_CLI_COMMANDS_BACKFILL_H_
+#define CALIBRANT_CLIENT_CLI_COMMANDS_BACKFILL_H_
+
+#include <cstdint>
+#include <optional>
+#include <string>
+
+#include "absl/status/status.h"
+#include "calibrant/client.h"
+#include "client/cli/file/csv_writer.h"
+#include "client/cli/file/event_file.h"
+
+namespace calibrant::cli {
+
+struct BackfillPlan {
+  std::string stream_id;
+  uint64_t delay = 0;  // How many more rows are predicted before a row's outcome is sent.
+  std::optional<double> default_outcome;  // The stream's, which a row with no outcome is given.
+  CsvOutput* output = nullptr;            // Takes each row with its prediction, if not null.
+};
+
+struct BackfillCounts {
+  uint64_t rows = 0;  // Those that the server has acknowledged.
+  uint64_t without_score = 0;
+  uint64_t without_outcome = 0;
+  uint64_t refused_outcomes = 0;
+};
+
+// Reads the next batch and writes the last while one is with the server. Memory grows with the
+// delay, and not with the file. `counts` is filled in on failure too.
+absl::Status BackfillFile(const client::Client& client, const BackfillPlan& plan, EventFile* file,
+                          BackfillCounts* counts);
+
+}  // namespace calibrant::cli
+
+#endif  // CALIBRANT_CLIENT_CLI_COMMANDS_BACKFILL_H_

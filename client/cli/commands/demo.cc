@@ -1,0 +1,226 @@
+// The demo subcommand: simulated payments, whose score is biased and whose world drifts.
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <limits>
+#include <map>
+#include <random>
+#include <thread>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_format.h"
+#include "client/cli/commands/commands.h"
+#include "client/cli/commands/setup.h"
+#include "client/cli/process/console.h"
+#include "client/cli/report/json.h"
+#include "client/cli/text/text.h"
+#include "client/cpp/status.h"
+
+namespace calibrant::cli {
+namespace {
+
+using Clock = std::chrono::steady_clock;
+
+constexpr uint64_t kNever = std::numeric_limits<uint64_t>::max();
+constexpr uint64_t kDemoLines = 20;
+
+struct Segment {
+  const char* value;
+  // What the value adds to the log-odds of the outcome, before a drift and after it. The score
+  // knows neither.
+  std::array<double, 2> effect;
+};
+
+struct Attribute {
+  const char* name;
+  std::vector<Segment> segments;
+};
+
+const std::vector<Attribute>& DemoAttributes() {
+  static const auto* const kAttributes = new std::vector<Attribute>{
+      {"country",
+       {{"US", {0, 0}},
+        {"DE", {-0.7, -0.7}},
+        {"BR", {0.6, 1.2}},
+        {"IN", {0.3, 0.3}},
+        {"JP", {-1, 0}}}},
+      {"device", {{"web", {0.4, 0.4}}, {"ios", {-0.4, -0.4}}, {"android", {-0.6, 1.9}}}},
+      {"customer", {{"new", {0.9, 0.9}}, {"returning", {-0.4, -0.4}}}}};
+  return *kAttributes;
+}
+
+double Logistic(double log_odds) { return 1 / (1 + std::exp(-log_odds)); }
+
+// The flags with their defaults filled in.
+struct DemoPlan {
+  explicit DemoPlan(const DemoFlags& flags)
+      : rate(flags.rate.value_or(flags.forever || flags.duration ? 200 : 0)),
+        events(flags.forever    ? kNever
+               : flags.duration ? std::max<uint64_t>(1, 1e-3 * flags.duration->count() * rate)
+                                : flags.events.value_or(200'000)),
+        delay(flags.delay.value_or(rate > 0 ? 2 * rate : std::min<uint64_t>(events / 50, 2000))),
+        unanswered(flags.unanswered.value_or(0.05)),
+        drift_every(flags.drift_every.value_or(flags.forever ? 1800 * rate : (events + 1) / 2)),
+        step(rate > 0 ? std::clamp<uint64_t>(rate / 10, 1, 1000) : 250),
+        line_every(flags.forever ? 60 * rate : (events + kDemoLines - 1) / kDemoLines) {
+    if (drift_every == 0) drift_every = kNever;
+  }
+
+  uint64_t rate;  // Events a second; 0 is as fast as can be.
+  uint64_t events;
+  uint64_t delay;  // The mean, in events.
+  double unanswered;
+  uint64_t drift_every;
+  uint64_t step;  // Events between two deliveries of outcomes.
+  uint64_t line_every;
+};
+
+class Simulation {
+ public:
+  Simulation(const client::Client& client, std::string stream_id, const DemoPlan& plan,
+             uint64_t seed)
+      : client_(client), stream_id_(std::move(stream_id)), plan_(plan), random_(seed) {}
+
+  uint64_t sent() const { return sent_; }
+
+  // The first event goes alone and the rest as a batch, so that dashboards show both kinds of call.
+  absl::Status Predict(uint64_t count) {
+    std::vector<client::Event> events(count);
+    for (client::Event& event : events) event = NextEvent();
+    CALIBRANT_TRY(client_.Predict(stream_id_, events[0]).status());
+    if (count == 1) return absl::OkStatus();
+    return client_.BatchPredict(stream_id_, client::ToColumns(std::span(events).subspan(1)))
+        .status();
+  }
+
+  // Sends the outcomes that are due by event number `until`, the first of them alone.
+  absl::Status Observe(uint64_t until) {
+    std::vector<client::Outcome> due;
+    while (!awaited_.empty() && awaited_.begin()->first <= until) {
+      due.push_back(std::move(awaited_.extract(awaited_.begin()).mapped()));
+    }
+    if (due.empty()) return absl::OkStatus();
+    const absl::Status first = client_.Observe(stream_id_, due[0]).status();
+    // An outcome that comes after its window is part of the traffic.
+    const v1::Reason reason = client::ReasonOf(first);
+    if (reason != v1::REASON_EVENT_EXPIRED && reason != v1::REASON_EVENT_NOT_FOUND) {
+      CALIBRANT_TRY(first);
+    }
+    if (due.size() == 1) return absl::OkStatus();
+    return client_.BatchObserve(stream_id_, client::ToColumns(std::span(due).subspan(1))).status();
+  }
+
+ private:
+  double Uniform() { return std::uniform_real_distribution()(random_); }
+
+  client::Event NextEvent() {
+    const double risk = std::normal_distribution()(random_);
+    client::Event event{absl::StrCat(run_, "-", sent_), Logistic(1.4 * risk - 1.5)};
+    double log_odds = risk - 1.2;
+    for (const auto& [name, segments] : DemoAttributes()) {
+      const Segment& segment = segments[random_() % segments.size()];
+      event.attributes[name] = segment.value;
+      log_odds += segment.effect[sent_ / plan_.drift_every % 2];
+    }
+    const double outcome = Uniform() < Logistic(log_odds) ? 1 : 0;
+    ++sent_;
+    if (Uniform() >= plan_.unanswered) {
+      const auto lateness = static_cast<uint64_t>((0.5 + Uniform()) * plan_.delay);
+      awaited_.emplace(sent_ + lateness, client::Outcome{event.event_id, outcome});
+    }
+    return event;
+  }
+
+  const client::Client& client_;
+  const std::string stream_id_;
+  const DemoPlan& plan_;
+  const std::string run_ = client::NewEventId().substr(16);
+  std::mt19937_64 random_;
+  uint64_t sent_ = 0;
+  std::multimap<uint64_t, client::Outcome> awaited_;  // By the event number at which each is due.
+};
+
+std::string DemoHeading(const DemoPlan& plan) {
+  return absl::StrFormat(
+      "Simulated payments. The score is overconfident, and blind to country, device and customer.\n"
+      "Outcomes come about %s late, and %.0f%% never come.\n\n"
+      "             Recent multicalibration error\n"
+      "     Events    Score (.)  Calibrated (#)\n",
+      Counted(plan.delay, "event"), 100 * plan.unanswered);
+}
+
+std::string DemoLine(uint64_t events, const v1::WindowReport& recent, bool json) {
+  const auto error = [](const v1::Accuracy& accuracy) {
+    return accuracy.has_multicalibration_error() ? accuracy.multicalibration_error() : NAN;
+  };
+  const double score = error(recent.score());
+  const double calibrated = error(recent.calibrated());
+  if (json) {
+    return JsonObject({{"events", std::to_string(events)},
+                       {"score_multicalibration_error", JsonNumber(score)},
+                       {"multicalibration_error", JsonNumber(calibrated)}}) +
+           "\n";
+  }
+  if (std::isnan(score + calibrated)) {
+    return absl::StrFormat("%11s  no outcomes yet\n", WithCommas(events));
+  }
+  const auto length = [](double figure) { return std::min<size_t>(std::lround(250 * figure), 55); };
+  std::string bar(length(calibrated), '#');
+  bar.resize(std::max(bar.size(), length(score)), '.');
+  return absl::StrFormat("%11s  %11.4f  %14.4f  %s\n", WithCommas(events), score, calibrated, bar);
+}
+
+absl::Status Simulate(const client::Client& client, const std::string& stream_id,
+                      const DemoFlags& flags, bool json) {
+  const DemoPlan plan(flags);
+  Simulation simulation(client, stream_id, plan, flags.seed.value_or(1));
+  if (!json) CALIBRANT_TRY(Print(DemoHeading(plan)));
+  Clock::time_point next_step = Clock::now();
+  const Clock::time_point end =
+      flags.duration ? next_step + *flags.duration : Clock::time_point::max();
+  for (bool last = false; !last;) {
+    const uint64_t before = simulation.sent();
+    if (!json && before > 0 && before % plan.drift_every == 0) {
+      CALIBRANT_TRY(
+          Print("             Drift: the risk of android, BR and JP payments changes.\n"));
+    }
+    const uint64_t count =
+        std::min({plan.step, plan.events - before, plan.line_every - before % plan.line_every,
+                  plan.drift_every - before % plan.drift_every});
+    CALIBRANT_TRY(simulation.Predict(count));
+    if (plan.rate > 0) {
+      // Time lost to an outage is not made up in a burst.
+      next_step = std::max(next_step, Clock::now() - std::chrono::seconds(1)) +
+                  std::chrono::nanoseconds(1'000'000'000 * count / plan.rate);
+      std::this_thread::sleep_until(next_step);
+    }
+    last = simulation.sent() == plan.events || Clock::now() >= end;
+    CALIBRANT_TRY(simulation.Observe(last ? kNever : simulation.sent()));
+    if (last || simulation.sent() % plan.line_every == 0) {
+      CALIBRANT_LET(report, client.GetReport(stream_id, /*max_groups=*/0));
+      CALIBRANT_TRY(Print(DemoLine(simulation.sent(), report.recent(), json)));
+    }
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+absl::Status RunDemo(const CommonFlags& common, const DemoFlags& flags, const ReportFlags& report) {
+  ConfigFlags settings;
+  for (const Attribute& attribute : DemoAttributes())
+    settings.segments.emplace_back(attribute.name);
+  settings.outcome_window = flags.outcome_window.value_or(std::chrono::minutes(10));
+  if (common.server.empty()) settings.seed = flags.seed.value_or(1);
+  CALIBRANT_LET(config, ReadConfig(settings));
+  CALIBRANT_LET(reporter, Reporter::Create(common, report));
+  CALIBRANT_LET(connection, ConnectOrStart(common));
+  const std::string stream_id = common.stream.empty() ? "demo" : common.stream;
+  CALIBRANT_TRY(connection.client.EnsureStream(stream_id, config).status());
+  CALIBRANT_TRY(Simulate(connection.client, stream_id, flags, common.json));
+  CALIBRANT_LET(text, reporter.Report(connection.client, stream_id, stream_id));
+  return common.json ? absl::OkStatus() : Print("\n" + text);
+}
+
+}  // namespace calibrant::cli

@@ -1,0 +1,167 @@
+#include "client/cli/commands/setup.h"
+
+#include <algorithm>
+#include <limits>
+
+#include "absl/strings/str_replace.h"
+#include "absl/strings/str_split.h"
+#include "client/cli/file/text_source.h"
+#include "client/cli/process/console.h"
+#include "client/cli/report/json.h"
+#include "client/cli/report/page.h"
+#include "client/cli/report/summary.h"
+#include "client/cli/text/numbers.h"
+#include "client/cli/text/text.h"
+#include "client/cpp/status.h"
+#include "google/protobuf/util/json_util.h"
+#include "google/protobuf/util/time_util.h"
+
+namespace calibrant::cli {
+namespace {
+
+constexpr uint32_t kDefaultTop = 5;
+
+absl::StatusOr<std::string> ReadText(const std::string& path) {
+  CALIBRANT_LET(source, TextSource::Open(path, /*encoding=*/""));
+  std::string text;
+  absl::StatusOr<bool> more = true;
+  while (more.value_or(false)) more = source->Read(&text);
+  CALIBRANT_TRY(client::Annotated(path + ": ", more.status()));
+  return text;
+}
+
+absl::Status AddBands(const std::string& text, v1::StreamConfig* config) {
+  CALIBRANT_LET(pair, SplitPair("--bands", text));
+  v1::Bands* bands = config->add_bands();
+  bands->set_feature(pair.first);
+  for (const std::string& edge : std::vector<std::string>(absl::StrSplit(pair.second, ','))) {
+    const std::optional<double> number = ParsePlainNumber(Trim(edge));
+    if (!number) return absl::InvalidArgumentError("--bands: " + Quoted(edge) + " is not a number");
+    bands->add_edges(*number);
+  }
+  return absl::OkStatus();
+}
+
+google::protobuf::Duration ToProto(Duration duration) {
+  return google::protobuf::util::TimeUtil::MillisecondsToDuration(duration.count());
+}
+
+void AddOnce(const std::string& name, std::vector<std::string>* names) {
+  if (std::ranges::count(*names, name) == 0) names->push_back(name);
+}
+
+}  // namespace
+
+absl::StatusOr<client::Client> Connect(const CommonFlags& flags) {
+  client::Options options{.token = flags.token,
+                          .tls = flags.tls,
+                          .ca_cert = flags.ca_cert,
+                          .client_cert = flags.client_cert,
+                          .client_key = flags.client_key,
+                          .server_name = flags.server_name};
+  if (!flags.server.empty()) options.server = flags.server;
+  if (flags.timeout) options.timeout = options.connect_timeout = *flags.timeout;
+  if (!flags.token_file.empty()) {
+    if (!flags.token.empty()) {
+      return absl::InvalidArgumentError(
+          "give --token (CALIBRANT_TOKEN) or --token-file (CALIBRANT_TOKEN_FILE), not both");
+    }
+    CALIBRANT_LET(text, ReadText(flags.token_file));
+    options.token = Trim(text);
+  }
+  return client::Client::Create(options);
+}
+
+absl::StatusOr<Connection> ConnectOrStart(const CommonFlags& flags) {
+  if (!flags.server.empty()) {
+    CALIBRANT_LET(client, Connect(flags));
+    return Connection{nullptr, client};
+  }
+  CALIBRANT_LET(server, PrivateServer::Start());
+  CommonFlags plain;
+  plain.server = server->address();
+  plain.timeout = flags.timeout;
+  CALIBRANT_LET(client, Connect(plain));
+  return Connection{std::move(server), client};
+}
+
+absl::StatusOr<std::pair<std::string, std::string>> SplitPair(const std::string& flag,
+                                                              const std::string& text) {
+  const size_t equals = text.find('=');
+  if (equals == 0 || equals == std::string::npos) {
+    return absl::InvalidArgumentError(flag + " takes NAME=VALUE, not " + Quoted(text));
+  }
+  return std::pair(text.substr(0, equals), text.substr(equals + 1));
+}
+
+absl::StatusOr<v1::StreamConfig> ReadConfig(const ConfigFlags& flags) {
+  v1::StreamConfig config;
+  if (!flags.file.empty()) {
+    CALIBRANT_LET(text, ReadText(flags.file));
+    const auto parsed = google::protobuf::util::JsonStringToMessage(text, &config);
+    if (!parsed.ok()) {
+      // A syntax error quotes the text, and points into it from the line below.
+      const std::string cause = absl::StrReplaceAll(
+          parsed.message().ToString(), {{".\n", ", near: "}, {"\n", " "}, {"\r", ""}, {"^", ""}});
+      return absl::InvalidArgumentError(
+          flags.file + " is not a stream's configuration in JSON: " + std::string(Trim(cause)));
+    }
+  }
+  for (const std::string& segment : flags.segments) {
+    const std::string name(Trim(segment));
+    if (!name.empty() && std::ranges::count(config.attributes(), name) == 0) {
+      config.add_attributes(name);
+    }
+  }
+  for (const std::string& bands : flags.bands) CALIBRANT_TRY(AddBands(bands, &config));
+  if (flags.depth) config.set_depth(*flags.depth);
+  if (flags.seed) config.set_seed(*flags.seed);
+  if (flags.default_outcome) config.set_default_outcome(*flags.default_outcome);
+  if (flags.outcome_window) *config.mutable_outcome_window() = ToProto(*flags.outcome_window);
+  if (flags.expiry_grace) *config.mutable_expiry_grace() = ToProto(*flags.expiry_grace);
+  return config;
+}
+
+EventNames NamesIn(const v1::StreamConfig& config) {
+  EventNames names;
+  for (const std::string& name : config.attributes()) AddOnce(name, &names.attributes);
+  for (const v1::FeatureRange& range : config.features()) AddOnce(range.name(), &names.features);
+  for (const v1::Bands& bands : config.bands()) AddOnce(bands.feature(), &names.features);
+  for (const v1::Rule& rule : config.rules()) {
+    for (const v1::Condition& condition : rule.conditions()) {
+      AddOnce(condition.name(), condition.has_range() ? &names.features : &names.attributes);
+    }
+  }
+  return names;
+}
+
+absl::StatusOr<Reporter> Reporter::Create(const CommonFlags& common, const ReportFlags& flags) {
+  Reporter reporter;
+  reporter.json_ = common.json;
+  reporter.flags_ = flags;
+  if (!flags.html.empty()) {
+    CALIBRANT_LET(page, client::PendingFile::Create(PathOr(flags.html, "/dev/stdout")));
+    reporter.page_ = std::move(page);
+  }
+  return reporter;
+}
+
+absl::StatusOr<std::string> Reporter::Report(const client::Client& client,
+                                             const std::string& stream_id,
+                                             const std::string& title) {
+  // Every group, as the server cannot order them by the error of the score.
+  CALIBRANT_LET(report, client.GetReport(stream_id, std::numeric_limits<size_t>::max(),
+                                         v1::GetReportRequest::ORDER_CREATION));
+  const Window window = flags_.recent ? Window::kRecent : Window::kLifetime;
+  std::string summary = Summary(report, title, window, flags_.top.value_or(kDefaultTop));
+  if (page_) {
+    CALIBRANT_TRY(page_->Write(Page(report, title, window, summary)));
+    CALIBRANT_TRY(page_->Commit());
+    if (flags_.html == "-") return "";
+  }
+  if (!json_) return summary;
+  KeepWorstGroups(window, flags_.top.value_or(report.groups_size()), &report);
+  return Indented(ToJson(report));
+}
+
+}  // namespace calibrant::cli

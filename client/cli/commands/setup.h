@@ -1,0 +1,63 @@
+// From flags to what the subcommands work with: a client, a configuration and a report.
+
+#ifndef CALIBRANT_CLIENT_CLI_COMMANDS_SETUP_H_
+#define CALIBRANT_CLIENT_CLI_COMMANDS_SETUP_H_
+
+#include <memory>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "calibrant/client.h"
+#include "client/cli/commands/commands.h"
+#include "client/cli/process/private_server.h"
+#include "client/cpp/files.h"
+
+namespace calibrant::cli {
+
+absl::StatusOr<client::Client> Connect(const CommonFlags& flags);
+
+struct Connection {
+  std::unique_ptr<PrivateServer> private_server;  // Null if the flags name a server.
+  client::Client client;
+};
+
+// Connects to the server that the flags name, or else to a private one.
+absl::StatusOr<Connection> ConnectOrStart(const CommonFlags& flags);
+
+// Splits the "NAME=VALUE" given to `flag`.
+absl::StatusOr<std::pair<std::string, std::string>> SplitPair(const std::string& flag,
+                                                              const std::string& text);
+
+// The --config file, if any, with the other flags added to it.
+absl::StatusOr<v1::StreamConfig> ReadConfig(const ConfigFlags& flags);
+
+// The names that a configuration reads from an event, each once.
+struct EventNames {
+  std::vector<std::string> attributes;
+  std::vector<std::string> features;
+};
+EventNames NamesIn(const v1::StreamConfig& config);
+
+// Shows a stream's report in the forms that the flags ask for.
+class Reporter {
+ public:
+  // Opens the page's file now, so that a wrong path shows before a long run and not after it.
+  static absl::StatusOr<Reporter> Create(const CommonFlags& common, const ReportFlags& flags);
+
+  // Writes the page, headed by `title`, and gives the text to print: a summary, or JSON.
+  absl::StatusOr<std::string> Report(const client::Client& client, const std::string& stream_id,
+                                     const std::string& title);
+
+ private:
+  Reporter() = default;
+
+  bool json_ = false;
+  ReportFlags flags_;
+  std::unique_ptr<client::PendingFile> page_;
+};
+
+}  // namespace calibrant::cli
+
+#endif  // CALIBRANT_CLIENT_CLI_COMMANDS_SETUP_H_

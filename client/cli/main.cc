@@ -1,0 +1,359 @@
+// The `calibrant` command line: its subcommands, their flags and its exit codes.
+
+#include <charconv>
+#include <cstdlib>
+#include <exception>
+#include <functional>
+#include <limits>
+#include <utility>
+
+#include "CLI/CLI.hpp"
+#include "client/cli/commands/commands.h"
+#include "client/cli/process/console.h"
+#include "client/cli/process/signals.h"
+#include "client/cli/text/numbers.h"
+#include "client/cli/text/text.h"
+
+namespace calibrant::cli {
+namespace {
+
+constexpr int kUsageExit = 2;
+constexpr char kExitCodes[] =
+    "Exit codes: 0 done, 1 other failure, 2 wrong usage, 3 bad input, 4 not found, 5 conflict,\n"
+    "6 server unavailable, 7 access refused, 8 limit reached.";
+
+int ExitCodeOf(const absl::Status& status) {
+  if (status.ok()) return 0;
+  if (absl::IsInvalidArgument(status)) return 3;
+  if (absl::IsNotFound(status)) return 4;
+  if (absl::IsAlreadyExists(status)) return 5;
+  if (absl::IsUnavailable(status) || absl::IsDeadlineExceeded(status)) return 6;
+  if (absl::IsUnauthenticated(status) || absl::IsPermissionDenied(status)) return 7;
+  return absl::IsResourceExhausted(status) ? 8 : 1;
+}
+
+// One subcommand's flags. It parses numbers itself, as CLI11 reads 010 as 8 and wraps -1 around.
+class Flags {
+ public:
+  explicit Flags(CLI::App* app) : app_(app) {}
+
+  CLI::Option* Switch(const char* name, bool& on, const char* help) {
+    return app_->add_flag(name, on, help);
+  }
+
+  CLI::Option* Path(const char* name, std::string& path, const char* help) {
+    return app_->add_option(name, path, help)
+        ->type_name("FILE")
+        ->check(
+            [](const std::string& text) { return text.empty() ? "the file's name is empty" : ""; });
+  }
+
+  // One text or a list of them. The API takes only UTF-8.
+  template <typename Value>
+  CLI::Option* Text(const char* name, const char* type, Value& value, const char* help) {
+    CLI::Option* option = app_->add_option(name, value, help)->type_name(type);
+    return option->allow_extra_args(name[0] != '-' && option->get_expected_max() > 1)
+        ->check([](const std::string& text) { return IsUtf8(text) ? "" : "it is not UTF-8"; });
+  }
+
+  template <typename Integer>
+  CLI::Option* Count(const char* name, std::optional<Integer>& value, const char* help,
+                     uint64_t least = 0) {
+    const std::string expected = "a whole number from " + std::to_string(least) + " to " +
+                                 WithCommas(std::numeric_limits<Integer>::max());
+    return Parsed(name, "N", expected, help, [&value, least](const std::string& text) {
+      const char* const end = text.data() + text.size();
+      const auto [stop, error] = std::from_chars(text.data(), end, value.emplace());
+      return error == std::errc() && stop == end && *value >= least;
+    });
+  }
+
+  CLI::Option* Number(const char* name, std::optional<double>& value, const char* help) {
+    return Parsed(name, "NUMBER", "a number", help, [&value](const std::string& text) {
+      return (value = ParsePlainNumber(text)).has_value();
+    });
+  }
+
+  CLI::Option* Time(const char* name, std::optional<Duration>& value, const char* help) {
+    return Parsed(
+        name, "TIME", "a time such as 30s, 10m or 7d", help,
+        [&value](const std::string& text) { return (value = ParseDuration(text)).has_value(); });
+  }
+
+ private:
+  CLI::Option* Parsed(const char* name, const char* type, const std::string& expected,
+                      const char* help, std::function<bool(const std::string&)> parse) {
+    const auto set = [name, expected, parse = std::move(parse)](const std::string& text) {
+      if (!parse(text)) throw CLI::ValidationError(name, Quoted(text) + " is not " + expected);
+    };
+    return app_->add_option_function<std::string>(name, set, help)->type_name(type);
+  }
+
+  CLI::App* app_;
+};
+
+class CommandLine {
+ public:
+  CommandLine() {
+    app_.set_version_flag("--version", "calibrant " CALIBRANT_VERSION);
+    app_.footer(
+        std::string("Example:\n  calibrant replay scores.csv --score score --outcome outcome "
+                    "--segments country,device\n\n") +
+        kExitCodes);
+    app_.require_subcommand(0, 1);
+    AddReplay();
+    AddDemo();
+    AddEventCommands();
+    AddReportCommands();
+    AddStreamCommands();
+  }
+
+  int Run(int argc, char** argv) {
+    try {
+      app_.parse(argc, argv);
+      ReadEnvironment();
+    } catch (const CLI::Success& help) {
+      return app_.exit(help);
+    } catch (const CLI::ParseError& error) {
+      return Usage(error.what(), argc > 1 ? argv[1] : "");
+    }
+    if (!run_) {
+      std::cerr << app_.help();
+      return kUsageExit;
+    }
+    const absl::Status status = run_();
+    if (!status.ok()) {
+      Note(std::string(status.message()) +
+           (absl::IsUnauthenticated(status) ? ". See --token-file and CALIBRANT_TOKEN" : ""));
+    }
+    return ExitCodeOf(status);
+  }
+
+ private:
+  int Usage(const std::string& error, const std::string& first_argument) {
+    if (!app_.get_subcommands().empty()) {
+      Note(error + ". See `calibrant " + app_.get_subcommands()[0]->get_name() + " --help`");
+    } else if (first_argument.starts_with('-')) {
+      Note("the subcommand comes first. See `calibrant --help`");
+    } else {
+      Note("no subcommand " + Quoted(first_argument) + ". Did you mean " +
+           Quoted(Nearest(first_argument, names_)) + "?");
+    }
+    return kUsageExit;
+  }
+
+  // A flag wins over its variable.
+  void ReadEnvironment() {
+    const auto fill = [](std::string& value, const char* variable) {
+      if (const char* text = std::getenv(variable); text != nullptr && value.empty()) value = text;
+    };
+    fill(common_.server, "CALIBRANT_SERVER");
+    if (common_.token.empty() && common_.token_file.empty()) {
+      fill(common_.token, "CALIBRANT_TOKEN");
+      fill(common_.token_file, "CALIBRANT_TOKEN_FILE");
+    }
+    fill(common_.ca_cert, "CALIBRANT_CA_CERT");
+    fill(common_.client_cert, "CALIBRANT_CLIENT_CERT");
+    fill(common_.client_key, "CALIBRANT_CLIENT_KEY");
+    fill(common_.server_name, "CALIBRANT_SERVER_NAME");
+    std::string tls;
+    std::string timeout;
+    fill(tls, "CALIBRANT_TLS");
+    fill(timeout, "CALIBRANT_TIMEOUT");
+    const std::optional<double> on = tls.empty() ? 0 : ParseOutcome(tls);
+    if (on != 0 && on != 1) throw CLI::ValidationError("CALIBRANT_TLS", "it must be true or false");
+    common_.tls = common_.tls || on == 1;
+    if (common_.timeout || timeout.empty()) return;
+    common_.timeout = ParseDuration(timeout);
+    if (!common_.timeout) throw CLI::ValidationError("CALIBRANT_TIMEOUT", "it is not a time");
+  }
+
+  Flags Add(const char* name, const char* purpose, const char* example,
+            std::function<absl::Status()> run) {
+    names_.emplace_back(name);
+    CLI::App* command = app_.add_subcommand(name, purpose);
+    command->footer(std::string("Example:\n  calibrant ") + name + example + "\n\n" + kExitCodes);
+    command->callback([this, run = std::move(run)] { run_ = run; });
+    Flags flags(command);
+    flags.Switch("--json", common_.json, "Print JSON");
+    for (CLI::Option* option :
+         {flags.Text("--server", "HOST:PORT", common_.server,
+                     "By default 127.0.0.1:50051, but replay and demo start their own"),
+          flags.Path("--token-file", common_.token_file, "Holds a bearer token"),
+          flags.Text("--token", "TOKEN", common_.token,
+                     "A bearer token. Other users can see a command's flags"),
+          flags.Switch("--tls", common_.tls, "Use TLS, as each of the next four also does"),
+          flags.Path("--ca-cert", common_.ca_cert, "Trust these authorities, not the system's"),
+          flags.Path("--client-cert", common_.client_cert, "The certificate for mutual TLS"),
+          flags.Path("--client-key", common_.client_key, "Its key"),
+          flags.Text("--server-name", "NAME", common_.server_name,
+                     "The name in the server's certificate"),
+          flags.Time("--timeout", common_.timeout, "For each call with its retries (30s)")}) {
+      option->group("Connection (each also a variable, such as CALIBRANT_SERVER)");
+    }
+    return flags;
+  }
+
+  Flags AddOnStream(const char* name, const char* purpose, const char* example,
+                    std::function<absl::Status()> run) {
+    Flags flags = Add(name, purpose, example, std::move(run));
+    flags.Text("STREAM", "", common_.stream, "The stream's id")->required();
+    return flags;
+  }
+
+  void AddChangeableSettings(Flags& flags) {
+    flags.Text("--segments", "A,B,C", config_.segments, "Attributes whose values make groups")
+        ->delimiter(',');
+    flags.Text("--bands", "NAME=1,10", config_.bands, "A feature, and the edges to cut it at");
+    flags.Time("--outcome-window", config_.outcome_window, "How long an outcome is awaited (7d)");
+    flags.Time("--expiry-grace", config_.expiry_grace, "How long expiry waits after downtime (1h)");
+    flags.Path("--config", config_.file, "Any settings as JSON. Flags add to it");
+  }
+
+  void AddSettings(Flags& flags) {
+    AddChangeableSettings(flags);
+    flags.Count("--depth", config_.depth, "How many attributes one group may combine (2)");
+    flags.Count("--seed", config_.seed, "Fixes the random draws");
+    flags.Number("--default-outcome", config_.default_outcome, "For an event that gets no outcome");
+  }
+
+  void AddReportForms(Flags& flags) {
+    flags.Path("--html", report_.html, "Write the report as a page");
+    flags.Count("--top", report_.top, "How many groups to show (5, or all in JSON)");
+    flags.Switch("--recent", report_.recent, "Show recent outcomes, not the lifetime's");
+  }
+
+  void AddReplay() {
+    Flags flags = Add("replay", "Calibrate a file of scores and outcomes, and show what it gained",
+                      " scores.csv --score score --outcome outcome --segments country,device",
+                      [this] { return RunReplay(common_, replay_, config_, report_); });
+    flags.Path("FILE", replay_.file, "CSV, plain or gzip; - is standard input")->required();
+    flags.Text("--score", "COLUMN", replay_.score, "Your model's probability, if there is one");
+    flags.Text("--outcome", "COLUMN", replay_.outcome, "What happened")->required();
+    flags.Text("--weight", "COLUMN", replay_.weight, "How many events each row stands for");
+    flags.Text("--id", "COLUMN", replay_.id, "Event ids, so that outcomes can follow later");
+    flags.Text("--features", "A,B", replay_.features, "Numeric columns, each cut into ten bands")
+        ->delimiter(',');
+    AddSettings(flags);
+    flags.Text("--stream", "STREAM", common_.stream, "The stream to teach, created if need be");
+    flags.Count("--delay", replay_.delay, "Send a row's outcome after N more rows (0)");
+    flags.Path("--output", replay_.output, "Write the rows with their probabilities");
+    AddReportForms(flags);
+    flags.Text("--encoding", "NAME", replay_.encoding, "If not Unicode or Windows-1252");
+    flags.Text("--decimal", "MARK", replay_.decimal, "If the file leaves it in doubt")
+        ->check(CLI::IsMember({"point", "comma"}));
+  }
+
+  void AddDemo() {
+    Flags flags = Add("demo", "Drive simulated traffic through a server",
+                      " --server 127.0.0.1:50051 --rate 200 --duration 10m",
+                      [this] { return RunDemo(common_, demo_, report_); });
+    CLI::Option* events = flags.Count("--events", demo_.events, "How many to send (200,000)", 1);
+    CLI::Option* duration = flags.Time("--duration", demo_.duration, "Run for this long");
+    flags.Switch("--forever", demo_.forever, "Run until stopped")
+        ->excludes(events)
+        ->excludes(duration->excludes(events));
+    flags.Count("--rate", demo_.rate, "Events a second (200 in a timed or endless run)", 1);
+    flags.Count("--delay", demo_.delay, "How many events late an outcome comes, on average");
+    flags.Number("--unanswered", demo_.unanswered, "The share of outcomes that never come (0.05)")
+        ->check(CLI::Range(0.0, 1.0).description(""));
+    flags.Count("--drift-every", demo_.drift_every,
+                "Events between drifts; 0 is never (half the run, or 30 minutes)");
+    flags.Time("--outcome-window", demo_.outcome_window, "How long an outcome is awaited (10m)");
+    flags.Count("--seed", demo_.seed, "Fixes the traffic (1)");
+    flags.Text("--stream", "STREAM", common_.stream, "The stream, created if need be (demo)");
+    AddReportForms(flags);
+  }
+
+  void AddEventCommands() {
+    Flags predict = AddOnStream("predict", "Give an event's calibrated probability",
+                                " payments --id order-17 --score 0.12 -a country=DE -f amount=80",
+                                [this] { return RunPredict(common_, event_); });
+    predict.Text("--id", "ID", event_.id, "The event's id, made up if left out");
+    predict.Number("--score", event_.score, "Your model's probability");
+    predict.Text("-a,--attribute", "NAME=VALUE", event_.attributes, "Once for each attribute");
+    predict.Text("-f,--feature", "NAME=NUMBER", event_.features, "Once for each feature");
+
+    Flags observe = AddOnStream("observe", "Report an event's outcome", " payments order-17 1",
+                                [this] { return RunObserve(common_, event_); });
+    observe.Text("ID", "", event_.id, "The event's id")->required();
+    observe.Text("OUTCOME", "", event_.outcome, "A number in [0, 1], true or false")->required();
+    observe.Number("--weight", event_.weight, "How many events this one stands for (1)");
+
+    AddOnStream("discard", "Say that events will never have an outcome", " payments order-18",
+                [this] { return RunDiscard(common_, ids_); })
+        .Text("ID", "", ids_, "The events' ids")
+        ->required();
+  }
+
+  void AddReportCommands() {
+    Flags report =
+        AddOnStream("report", "Show a stream's errors before and after calibration",
+                    " payments --html report.html", [this] { return RunReport(common_, report_); });
+    AddReportForms(report);
+
+    Flags audit = AddOnStream("audit", "Search recent outcomes for bad groups, declared or not",
+                              " payments --depth 3",
+                              [this] { return RunAudit(common_, config_.depth, report_.top); });
+    audit.Count("--depth", config_.depth, "How many attributes one group may combine (3)", 1);
+    audit.Count("--top", report_.top, "How many groups to show (10)", 1);
+  }
+
+  void AddStreamCommands() {
+    Flags create = AddOnStream("create", "Create a stream", " payments --segments country,device",
+                               [this] { return RunCreate(common_, config_); });
+    AddSettings(create);
+    Flags update = AddOnStream("update", "Add groups to a live stream, or change its window",
+                               " payments --segments channel --outcome-window 30d",
+                               [this] { return RunUpdate(common_, config_); });
+    AddChangeableSettings(update);
+    AddOnStream("get", "Show a stream's configuration", " payments --json",
+                [this] { return RunGet(common_); });
+    Add("list", "List streams", " --prefix pay", [this] {
+      return RunList(common_, prefix_);
+    }).Text("--prefix", "TEXT", prefix_, "Only the streams whose id begins so");
+    AddOnStream("delete", "Delete a stream with all it has learned", " payments --yes", [this] {
+      return RunDelete(common_, yes_);
+    }).Switch("-y,--yes", yes_, "Do not ask on a terminal");
+    AddOnStream("export", "Save a stream's whole state to a file", " payments payments.calibrant",
+                [this] { return RunExport(common_, file_); })
+        .Path("FILE", file_, "- is standard output")
+        ->required();
+    AddOnStream("import", "Create a stream from an export", " payments-copy payments.calibrant",
+                [this] { return RunImport(common_, file_); })
+        .Path("FILE", file_, "- is standard input")
+        ->required();
+    Add("health", "Exit with 0 if the server is serving, and otherwise with 1",
+        " --server 127.0.0.1:50051", [this] { return RunHealth(common_); });
+  }
+
+  CLI::App app_{"Keeps a model's probabilities calibrated on every group.", "calibrant"};
+  std::vector<std::string> names_;
+  std::function<absl::Status()> run_;
+
+  CommonFlags common_;
+  ConfigFlags config_;
+  EventFlags event_;
+  ReportFlags report_;
+  ReplayFlags replay_;
+  DemoFlags demo_;
+  std::vector<std::string> ids_;
+  std::string prefix_;
+  std::string file_;
+  bool yes_ = false;
+};
+
+}  // namespace
+}  // namespace calibrant::cli
+
+int main(int argc, char** argv) {
+  // gRPC's own log would repeat what our messages say.
+  setenv("GRPC_VERBOSITY", "NONE", /*replace=*/0);
+  try {
+    calibrant::cli::WatchSignals();
+    return calibrant::cli::CommandLine().Run(argc, argv);
+  } catch (const std::exception& error) {
+    calibrant::cli::Note(error.what());
+    return 1;
+  }
+}

@@ -1,0 +1,16 @@
+// Ending on a signal with no file or process left behind.
+
+#ifndef CALIBRANT_CLIENT_CLI_PROCESS_SIGNALS_H_
+#define CALIBRANT_CLIENT_CLI_PROCESS_SIGNALS_H_
+
+namespace calibrant::cli {
+
+// Makes SIGINT, SIGTERM and SIGHUP call EndOnSignal. Call it before any thread starts.
+void WatchSignals();
+
+// Removes unfinished files, stops the private server, and ends the process as `signal` would.
+[[noreturn]] void EndOnSignal(int signal);
+
+}  // namespace calibrant::cli
+
+#endif  // CALIBRANT_CLIENT_CLI_PROCESS_SIGNALS_H_

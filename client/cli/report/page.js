@@ -1,0 +1,255 @@
+// Fills the page from the report in its data element.
+
+const byId = (id) => document.getElementById(id);
+const data = JSON.parse(byId('data').textContent);
+const report = data.report;
+
+const ROWS_AT_A_TIME = 25;
+const BINS = 16;
+const DOTS = 600;
+// A group with less variance than this has too few outcomes for its sigmas to mean much.
+const LEAST_VARIANCE = 10;
+const SOURCES = {score: 'your score', calibrated: 'calibrated'};
+
+const view = {window: data.window, column: 7, descending: true, rows: ROWS_AT_A_TIME};
+
+const figures = () => report[view.window];
+const sources = () => Object.keys(SOURCES).filter((source) => figures()[source]?.weight > 0);
+const scored = () => sources().includes('score');
+const judged = () => figures().calibrated.max_sigmas !== undefined;
+const card = (title, ...children) => html('div', {class: 'card'}, html('h3', {}, ...title), ...children);
+
+// How a figure moved from the score to the calibrated probability, in words.
+function change(name) {
+  const [before, after] = [figures().score?.[name], figures().calibrated[name]];
+  const percent = before > 0 ? 100 * (after / before - 1) : 0;
+  const size = Math.abs(percent);
+  if (size < 0.5) return {words: 'about the same', color: 'muted', percent: 0};
+  const words = `${size.toFixed(size < 10 ? 1 : 0)}% ${percent < 0 ? 'lower' : 'higher'}`;
+  return {words, color: percent < 0 ? 'good' : 'bad', percent};
+}
+
+function verdict() {
+  if (!scored()) return [['There is no score to compare with.', '']];
+  if (!judged()) return [['Too early to say.', ''], ' There are too few outcomes to rule out noise.'];
+  const [error, loss] = [change('multicalibration_error'), change('log_loss')];
+  const {score: before, calibrated: after} = data.wrong[view.window];
+  let answer = ['Little changed.', ''];
+  if (loss.percent > 0) {
+    answer = after < before ? ['In part.', ''] : ['No.', 'bad'];
+  } else if (loss.percent < 0 || after < before) {
+    answer = after > before ? ['In part.', ''] : ['Yes.', 'good'];
+  } else if (before === 0 && after === 0) {
+    answer = ['Your score was calibrated already.', ''];
+  }
+  return [answer, ` The multicalibration error is ${error.words} and the log loss is ${loss.words}.`];
+}
+
+function remaining() {
+  const wrong = data.wrong[view.window].calibrated;
+  if (!judged()) return [['Too early to say.', ''], ' No group has enough outcomes.'];
+  if (wrong === 0) return [['Nowhere that these outcomes can show.', 'good'], ' Every group is within noise.'];
+  return [[`On ${count(wrong)} of ${counted(report.group_count, 'group')}.`, 'bad'],
+    ' The others are within noise, or have too few outcomes to tell.'];
+}
+
+function showSentence(id, [[answer, color], rest = '']) {
+  byId(id).replaceChildren(html('strong', {class: color}, answer), rest);
+}
+
+function showFigures() {
+  const pair = (text) => html('p', {class: 'figure'}, ...sources().flatMap((source, i) =>
+    [i > 0 ? ' → ' : '', html('span', {class: source, title: SOURCES[source]}, text(source))]));
+  const measure = (title, name, meaning) => {
+    const {words, color} = change(name);
+    return card([title], pair((source) => decimal(figures()[source][name])), html('p', {class: 'muted'},
+      ...(scored() ? [html('strong', {class: color}, words), ' · '] : []), meaning));
+  };
+  byId('figures').replaceChildren(
+    measure('Multicalibration error', 'multicalibration_error', 'worst group'),
+    card(['Groups wrong beyond noise'], pair((source) => count(data.wrong[view.window][source])),
+      html('p', {class: 'muted'}, `of ${counted(report.group_count, 'group')}`)),
+    measure('Log loss', 'log_loss', 'accuracy'),
+    measure('Brier score', 'brier_score', 'squared error'));
+}
+
+// Neighbouring grid points, joined until a bin is heavy or wide enough to be read.
+function bins(source) {
+  const {reliability, weight} = figures()[source];
+  const everyone = report.groups.find((group) => group.kind === 'KIND_EVERYONE');
+  const spread = reliability.reduce((sum, p) => sum + p.weight * p.probability * (1 - p.probability), 0);
+  // Weights and decay make a unit of weight worth more or less than one outcome.
+  const outcomesPerWeight = spread / everyone?.[view.window]?.[source]?.variance || 1;
+  const sums = [];
+  for (const point of reliability) {
+    let sum = sums.at(-1);
+    const wide = sum && point.probability - sum.from > 1.5 / BINS && sum.weight * outcomesPerWeight >= 100;
+    if (!sum || wide || sum.weight >= weight / BINS) {
+      sums.push(sum = {from: point.probability, weight: 0, x: 0, y: 0});
+    }
+    sum.weight += point.weight;
+    sum.x += point.weight * point.probability;
+    sum.y += point.weight * point.mean_outcome;
+  }
+  return sums.filter((sum) => sum.weight > 0).map((sum) => {
+    // Wilson's interval, which stays honest where every outcome is the same.
+    const y = Math.min(1, sum.y / sum.weight);
+    const k = 1.96 ** 2 / (sum.weight * outcomesPerWeight);
+    const [middle, half] = [y + k / 2, Math.sqrt(k * y * (1 - y) + k * k / 4)];
+    return {x: sum.x / sum.weight, y, share: sum.weight / weight,
+      low: (middle - half) / (1 + k), high: (middle + half) / (1 + k)};
+  });
+}
+
+// The largest groups that have enough outcomes to be judged.
+function dots(source) {
+  return report.groups
+    .filter((group) => group[view.window]?.[source] && group.kind !== 'KIND_CLASS_MEMBER' &&
+      (group[view.window].calibrated?.variance >= LEAST_VARIANCE || group[view.window][source].significant))
+    .sort((a, b) => b.outcome_count - a.outcome_count)
+    .slice(0, DOTS)
+    .map(({name, [view.window]: {[source]: own}}) => ({
+      name, x: own.mean_prediction, y: own.mean_outcome, miss: own.significant,
+      share: Math.min(1, own.weight / figures()[source].weight),
+    }));
+}
+
+function showDiagrams() {
+  // Before and after share a scale, so that they can be compared by eye.
+  const diagrams = (title, pointsOf, chart) => {
+    const points = sources().map(pointsOf);
+    const top = Math.max(0, ...points.flat().flatMap((point) => [point.x, point.y]));
+    return sources().map((source, i) =>
+      card([`${title}: `, html('span', {class: source}, SOURCES[source])], chart(points[i], top, source)));
+  };
+  byId('diagrams').replaceChildren(
+    ...diagrams('Reliability', bins, reliabilityChart),
+    ...diagrams('Groups', dots, groupsChart));
+}
+
+function showHistory() {
+  const chart = (title, name, yLabel, fromZero) => {
+    const line = (field) => report.history.filter((period) => Number.isFinite(period[field]))
+      .map((period) => ({x: period.end_outcome_count, y: period[field]}));
+    const legend = html('span', {class: 'legend'},
+      ...sources().map((source) => html('span', {class: source}, `━ ${SOURCES[source]}`)));
+    return card([title, legend],
+      historyChart({score: line(`score_${name}`), calibrated: line(name)}, yLabel, fromZero));
+  };
+  if (report.history.length === 0) return;
+  byId('history').replaceChildren(
+    chart('Multicalibration error over time', 'multicalibration_error', 'recent error', true),
+    chart('Log loss over time', 'log_loss', 'log loss', false));
+}
+
+function judgement({before, after}) {
+  if (after?.significant) return {rank: 3, text: 'real miss', color: 'bad'};
+  if (!(after?.variance >= LEAST_VARIANCE)) return {rank: 0, text: 'too few', color: 'muted'};
+  if (before?.significant) return {rank: 2, text: 'corrected', color: 'good'};
+  return {rank: 1, text: 'noise', color: 'muted'};
+}
+
+const sigmas = (own) => html('span', {class: own?.significant ? 'bad' : ''}, own?.sigmas.toFixed(1) ?? '–');
+
+const COLUMNS = [
+  {title: 'Group', key: (row) => row.group.name, cell: (row) => row.group.name},
+  {title: 'Outcomes', key: (row) => row.group.outcome_count, format: count},
+  {title: 'Observed', key: (row) => row.after?.mean_outcome},
+  {title: 'Score', key: (row) => row.before?.mean_prediction},
+  {title: 'Calibrated', key: (row) => row.after?.mean_prediction},
+  {title: 'Sigmas before', key: (row) => row.before?.sigmas, cell: (row) => sigmas(row.before)},
+  {title: 'Sigmas after', key: (row) => row.after?.sigmas, cell: (row) => sigmas(row.after)},
+  {
+    title: 'Verdict',
+    // Real misses by what is left, and the others by what was corrected.
+    key: (row) => 1e9 * judgement(row).rank +
+      ((row.after?.significant ? row.after : row.before ?? row.after)?.sigmas ?? 0),
+    cell: (row) => html('span', {class: `badge ${judgement(row).color}`}, judgement(row).text),
+  },
+];
+
+function showGroups() {
+  const wanted = byId('search').value.trim().toLowerCase();
+  const {key} = COLUMNS[view.column];
+  const order = (a, b) => typeof a === 'string' ? a.localeCompare(b, 'en', {numeric: true}) : a - b;
+  const rows = report.groups
+    .map((group) => ({group, before: group[view.window]?.score, after: group[view.window]?.calibrated}))
+    .filter((row) => row.group.name.toLowerCase().includes(wanted))
+    .filter((row) => row.after?.significant || !byId('misses').checked)
+    .sort((a, b) => (view.descending ? -1 : 1) * order(key(a) ?? -1, key(b) ?? -1));
+  const shown = rows.slice(0, view.rows);
+  const table = byId('groups');
+  table.tBodies[0].replaceChildren(...shown.map((row) => html('tr', {}, ...COLUMNS.map((column) =>
+    html('td', {}, column.cell?.(row) ?? (column.format ?? decimal)(column.key(row)))))));
+  table.querySelectorAll('th').forEach((heading, i) => heading.setAttribute(
+    'aria-sort', i !== view.column ? 'none' : view.descending ? 'descending' : 'ascending'));
+  byId('more').hidden = shown.length === rows.length;
+  byId('shown').textContent = `${count(shown.length)} of ${counted(rows.length, 'group')}` +
+    (report.groups.length < report.group_count ?
+      `; this page holds the worst ${count(report.groups.length)} of ${count(report.group_count)}` : '');
+}
+
+function showClasses() {
+  const table = byId('classes');
+  const row = (tag, cells) => html('tr', {}, ...cells.map((cell) => html(tag, {}, cell)));
+  table.parentNode.hidden = report.classes.length === 0;
+  table.tHead.replaceChildren(row('th', ['Error over class', 'Score', 'Calibrated', '']));
+  table.tBodies[0].replaceChildren(...report.classes.map((entry) => row('td', [
+    entry.name, decimal(entry[`score_${view.window}_error`]), decimal(entry[`${view.window}_error`]),
+    entry.exact ? 'exact' : 'upper bound',
+  ])));
+}
+
+function show() {
+  for (const button of byId('windows').children) {
+    button.setAttribute('aria-pressed', button.value === view.window);
+  }
+  showSentence('verdict', verdict());
+  showSentence('remaining', remaining());
+  const noise = figures().calibrated.noise_sigmas;
+  byId('noise').textContent = 'Observed, Score and Calibrated are means. Sigmas measure a group’s ' +
+    'error in standard deviations, so a small sample does not pass for a miss.' +
+    (noise ? ` Among this many groups, noise alone seldom passes ${noise.toFixed(1)}.` : '');
+  showFigures();
+  showDiagrams();
+  showHistory();
+  showGroups();
+  showClasses();
+}
+
+function listen() {
+  const on = (node, event, act) => node.addEventListener(event, () => {
+    act();
+    showGroups();
+  });
+  byId('groups').tHead.append(html('tr', {}, ...COLUMNS.map(({title}, i) => {
+    const button = html('button', {type: 'button'}, title);
+    on(button, 'click', () => {
+      view.descending = i === view.column ? !view.descending : i > 0;
+      view.column = i;
+    });
+    return html('th', {scope: 'col'}, button);
+  })));
+  for (const id of ['search', 'misses']) on(byId(id), 'input', () => view.rows = ROWS_AT_A_TIME);
+  on(byId('more'), 'click', () => view.rows *= 4);
+  for (const button of byId('windows').children) {
+    button.addEventListener('click', () => {
+      view.window = button.value;
+      show();
+    });
+  }
+}
+
+byId('warnings').append(...data.warnings.map((warning) => html('li', {}, warning)));
+byId('counts').textContent = [
+  `${counted(report.events.predicted, 'event')} predicted`,
+  report.outcome_count > 0 ? `${counted(report.outcome_count, 'outcome')} learned` :
+    'no outcome learned yet, so there are no errors to show',
+  ...['awaited', 'defaulted', 'expired', 'discarded']
+    .filter((fate) => report.events[fate] > 0).map((fate) => `${count(report.events[fate])} ${fate}`),
+].join(' · ');
+if (report.outcome_count > 0) {
+  byId('windows').hidden = document.querySelector('main').hidden = false;
+  listen();
+  show();
+}

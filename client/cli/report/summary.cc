@@ -1,0 +1,185 @@
+#include "client/cli/report/summary.h"
+
+#include <algorithm>
+#include <functional>
+#include <optional>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_format.h"
+#include "absl/strings/str_join.h"
+#include "client/cli/text/text.h"
+
+namespace calibrant::cli {
+namespace {
+
+using Cells = std::vector<std::vector<std::string>>;
+
+const v1::GroupAccuracy& FiguresOf(const v1::GroupReport& group, Window window, Source source) {
+  const v1::GroupWindow& figures = window == Window::kRecent ? group.recent() : group.lifetime();
+  return source == Source::kScore ? figures.score() : figures.calibrated();
+}
+
+// Four decimals, and more for the figures of rare events.
+std::string Figure(double number, bool present = true) {
+  if (!present) return "-";
+  return absl::StrFormat("%.*f", number > 0 && number < 0.001 ? 6 : 4, number);
+}
+
+std::string Sigmas(double sigmas, bool present = true) {
+  return present ? absl::StrFormat("%.1f", sigmas) : "-";
+}
+
+std::string Comparison(const v1::WindowReport& figures) {
+  const v1::Accuracy& before = figures.score();
+  const v1::Accuracy& after = figures.calibrated();
+  Cells rows = {{"", "Score", "Calibrated", "Change"}};
+  const bool scored = before.has_log_loss();
+  for (const auto& [name, figure] :
+       {std::pair("Multicalibration error", &v1::Accuracy::multicalibration_error),
+        {"Log loss", &v1::Accuracy::log_loss},
+        {"Brier score", &v1::Accuracy::brier_score}}) {
+    const double old = (before.*figure)();
+    const double now = (after.*figure)();
+    rows.push_back({name, Figure(old, scored), Figure(now),
+                    old > 0 ? absl::StrFormat("%+.1f%%", 100 * (now / old - 1)) : "-"});
+  }
+  rows.push_back({"Worst group, in sigmas", Sigmas(before.max_sigmas(), before.has_max_sigmas()),
+                  Sigmas(after.max_sigmas(), after.has_max_sigmas())});
+  return FormatTable("lrrr", rows);
+}
+
+std::string WrongGroups(const v1::Report& report, Window window, Source source, size_t top) {
+  const size_t wrong = std::ranges::count_if(report.groups(), [&](const v1::GroupReport& group) {
+    return FiguresOf(group, window, source).significant();
+  });
+  const char* subject = source == Source::kScore ? "The score" : "The calibrated probability";
+  if (wrong == 0) return absl::StrCat("\n", subject, " is within noise on every group.\n");
+  std::string text = absl::StrCat("\n", subject, " is wrong beyond noise on ",
+                                  Counted(wrong, "group"), top == 0 ? ".\n" : ". The worst:\n");
+  if (top == 0) return text;
+  Cells rows = {
+      {"", "Group", "Outcomes", "Observed", "Score", "Calibrated", "Sigmas before", "after"}};
+  for (const v1::GroupReport* group : WorstGroups(report, window, source, std::min(top, wrong))) {
+    const v1::GroupAccuracy& before = FiguresOf(*group, window, Source::kScore);
+    const v1::GroupAccuracy& after = FiguresOf(*group, window, Source::kCalibrated);
+    rows.push_back(
+        {"", group->name(), WithCommas(group->outcome_count()), Figure(after.mean_outcome()),
+         Figure(before.mean_prediction(), before.weight() > 0), Figure(after.mean_prediction()),
+         Sigmas(before.sigmas(), before.weight() > 0), Sigmas(after.sigmas())});
+  }
+  return text + FormatTable("llrrrrrr", rows);
+}
+
+std::string Classes(const v1::Report& report, Window window) {
+  if (report.classes().empty()) return "";
+  Cells rows = {{"Error over class", "Score", "Calibrated", ""}};
+  const bool recent = window == Window::kRecent;
+  for (const v1::ClassReport& c : report.classes()) {
+    rows.push_back({c.name(),
+                    recent ? Figure(c.score_recent_error(), c.has_score_recent_error())
+                           : Figure(c.score_lifetime_error(), c.has_score_lifetime_error()),
+                    recent ? Figure(c.recent_error(), c.has_recent_error())
+                           : Figure(c.lifetime_error(), c.has_lifetime_error()),
+                    c.exact() ? "exact" : "upper bound"});
+  }
+  return "\n" + FormatTable("lrrl", rows);
+}
+
+std::string Traffic(const v1::EventCounts& events) {
+  std::vector<std::string> parts = {Counted(events.predicted(), "event") + " predicted"};
+  for (const auto& [count, what] :
+       {std::pair(events.awaited(), " awaiting an outcome"),
+        {events.held(), " held until the end of their window"},
+        {events.defaulted(), " given the default outcome"},
+        {events.expired(), " expired"},
+        {events.discarded(), " discarded"},
+        {events.refused_late(), " outcomes refused as late"},
+        {events.refused_unknown(), " outcomes refused as unknown"},
+        {events.refused_conflict(), " outcomes refused as conflicts"}}) {
+    if (count > 0) parts.push_back(WithCommas(count) + what);
+  }
+  return absl::StrJoin(parts, ", ");
+}
+
+}  // namespace
+
+std::vector<const v1::GroupReport*> WorstGroups(const v1::Report& report, Window window,
+                                                Source source, size_t count) {
+  std::vector<const v1::GroupReport*> groups(report.groups().pointer_begin(),
+                                             report.groups().pointer_end());
+  std::ranges::stable_sort(groups, std::greater(), [&](const v1::GroupReport* group) {
+    const v1::GroupAccuracy& figures = FiguresOf(*group, window, source);
+    return std::pair(figures.significant(), figures.sigmas());
+  });
+  groups.resize(std::min(count, groups.size()));
+  return groups;
+}
+
+void KeepWorstGroups(Window window, size_t count, v1::Report* report) {
+  google::protobuf::RepeatedPtrField<v1::GroupReport> kept;
+  for (const auto* group : WorstGroups(*report, window, Source::kCalibrated, count)) {
+    *kept.Add() = *group;
+  }
+  report->mutable_groups()->Swap(&kept);
+}
+
+std::vector<std::string> Warnings(const v1::Report& report) {
+  std::vector<std::string> warnings;
+  for (const auto& [counts, what] :
+       {std::pair(&report.ignored_names(), "is not in the configuration, and was ignored"),
+        {&report.clamped_features(), "was outside its range, and was clamped"},
+        {&report.value_limit_attributes(), "has too many values, so the rest share one"},
+        {&report.group_limit_attributes(), "makes too many groups, so some were not tracked"}}) {
+    for (const v1::NamedCount& named : *counts) {
+      warnings.push_back(absl::StrCat(named.name().empty() ? "Another name" : Quoted(named.name()),
+                                      " ", what, " (", Counted(named.count(), "event"), ")."));
+    }
+  }
+  return warnings;
+}
+
+std::string Summary(const v1::Report& report, const std::string& title, Window window, size_t top) {
+  std::string text = absl::StrCat(Printable(title), ": ", Traffic(report.events()), "\n");
+  if (report.outcome_count() == 0) {
+    text += "No outcome has been learned yet, so there are no errors to show.\n";
+  } else {
+    const v1::WindowReport& figures =
+        window == Window::kRecent ? report.recent() : report.lifetime();
+    absl::StrAppend(&text, Counted(report.outcome_count(), "outcome"), " learned in ",
+                    Counted(report.group_count(), "group"),
+                    window == Window::kRecent ? "; the figures are for the recent ones" : "",
+                    "\n\n", Comparison(figures), Classes(report, window));
+    if (!figures.calibrated().has_max_sigmas()) {
+      text += "\nThere are too few outcomes to tell a real miss from noise.\n";
+    } else {
+      if (figures.score().has_max_sigmas())
+        text += WrongGroups(report, window, Source::kScore, top);
+      text += WrongGroups(report, window, Source::kCalibrated, top);
+    }
+  }
+  const std::vector<std::string> warnings = Warnings(report);
+  if (!warnings.empty()) text += "\n";
+  for (const std::string& warning : warnings) text += Printable(warning) + "\n";
+  return text;
+}
+
+std::string Summary(const v1::FindWorstGroupsResponse& audit) {
+  if (audit.groups().empty()) {
+    return "Nothing to rank among " + Counted(audit.sample_size(), "recent outcome") + ".\n";
+  }
+  Cells rows = {{"Group", "Outcomes", "Observed", "Predicted", "Sigmas", "Tracked", "Verdict"}};
+  for (const v1::WorstGroup& group : audit.groups()) {
+    rows.push_back({group.name(), WithCommas(group.outcome_count()), Figure(group.mean_outcome()),
+                    Figure(group.mean_prediction()), Sigmas(group.sigmas()),
+                    group.tracked() ? "yes" : "no", group.significant() ? "FINDING" : "noise"});
+  }
+  const size_t findings = std::ranges::count_if(audit.groups(), &v1::WorstGroup::significant);
+  return absl::StrFormat(
+      "%s among %s. Noise alone seldom passes %.1f sigmas in a search of %.4g groups.\n\n%s",
+      findings == 0 ? "No findings" : Counted(findings, "finding"),
+      Counted(audit.sample_size(), "recent outcome"), audit.noise_sigmas(), audit.search_size(),
+      FormatTable("lrrrrll", rows));
+}
+
+}  // namespace calibrant::cli

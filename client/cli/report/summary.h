@@ -1,0 +1,35 @@
+// A report as text for a terminal.
+
+#ifndef CALIBRANT_CLIENT_CLI_REPORT_SUMMARY_H_
+#define CALIBRANT_CLIENT_CLI_REPORT_SUMMARY_H_
+
+#include <cstddef>
+#include <string>
+#include <vector>
+
+#include "calibrant/v1/report.pb.h"
+
+namespace calibrant::cli {
+
+enum class Window { kLifetime, kRecent };
+enum class Source { kScore, kCalibrated };
+
+// At most `count` groups: those wrong beyond noise first, and then by error in sigmas.
+std::vector<const v1::GroupReport*> WorstGroups(const v1::Report& report, Window window,
+                                                Source source, size_t count);
+
+// Leaves the `count` groups that are worst after calibration, in that order.
+void KeepWorstGroups(Window window, size_t count, v1::Report* report);
+
+// A sentence for each sign that the stream's configuration does not fit its events.
+std::vector<std::string> Warnings(const v1::Report& report);
+
+// The errors before and after calibration, and the `top` worst groups of each.
+std::string Summary(const v1::Report& report, const std::string& title, Window window, size_t top);
+
+// The result of an audit, with its findings told apart from noise.
+std::string Summary(const v1::FindWorstGroupsResponse& audit);
+
+}  // namespace calibrant::cli
+
+#endif  // CALIBRANT_CLIENT_CLI_REPORT_SUMMARY_H_

@@ -1,0 +1,210 @@
+// The calls of Client that carry events and outcomes.
+
+#include <sys/random.h>
+
+#include <algorithm>
+#include <array>
+#include <random>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "calibrant/client.h"
+#include "client/cpp/columns.h"
+#include "client/cpp/status.h"
+#include "client/cpp/transport.h"
+
+namespace calibrant::client {
+namespace {
+
+// What the server forgives as rounding, and so what a fallback forgives.
+constexpr double kScoreSlack = 1e-6;
+
+void MakeUpIds(v1::EventColumns* events) {
+  std::string prefix;
+  for (int row = 0; row < events->event_ids_size(); ++row) {
+    if (!events->event_ids(row).empty()) continue;
+    if (prefix.empty()) prefix = NewEventId();
+    events->set_event_ids(row, absl::StrCat(prefix, "-", row));
+  }
+}
+
+// The prediction that stands in when the server gives none.
+absl::StatusOr<Prediction> FallBack(const std::string& event_id, double score) {
+  if (!(score >= -kScoreSlack && score <= 1 + kScoreSlack)) {
+    return absl::InvalidArgumentError(
+        absl::StrCat("a score is a probability in [0, 1], not ", score));
+  }
+  const double probability = std::clamp(score, 0.0, 1.0);
+  return Prediction{event_id, probability, probability, /*fallback=*/true};
+}
+
+// Sends `whole` in pieces that the server accepts. `response` gathers the answers of those that
+// succeed, since merging messages joins their columns.
+template <typename Request, typename Response>
+absl::Status SendInPieces(Transport& transport, const char* method, const Request& whole, int rows,
+                          Response* response, decltype(&Transport::Call) call = &Transport::Call) {
+  for (int begin = 0;;) {
+    int count = std::min<size_t>(rows - begin, transport.piece_rows);
+    Request slice;
+    size_t bytes = 0;
+    while (true) {
+      if (count < rows) slice = Slice(whole, begin, begin + count);
+      bytes = (count < rows ? slice : whole).ByteSizeLong();
+      const size_t most_bytes = transport.piece_bytes;
+      if (bytes <= most_bytes || count <= 1) break;
+      count = std::max<size_t>(1, count * most_bytes / bytes);
+    }
+
+    Response answer;
+    const absl::Status status = (transport.*call)(method, count < rows ? slice : whole, &answer);
+    if (status.ok()) {
+      if (begin == 0) {
+        *response = std::move(answer);
+      } else {
+        response->MergeFrom(answer);
+      }
+      begin += count;
+      if (begin == rows) return status;
+    } else if (count > 1 && ReasonOf(status) == v1::REASON_BATCH_LIMIT) {
+      transport.piece_rows = count / 2;
+    } else if (count > 1 && IsTooLarge(status)) {
+      transport.piece_bytes = bytes / 2;
+    } else {
+      if (begin == 0) return status;
+      return Annotated(
+          absl::StrCat("the first ", begin, " rows were applied; counting from there: "), status);
+    }
+  }
+}
+
+absl::Status CheckAnswered(const v1::PredictionColumns& columns, int rows) {
+  for (const int size : {columns.event_ids_size(), columns.probabilities_size(),
+                         columns.mean_probabilities_size(), columns.results_size()}) {
+    if (size != rows) return absl::InternalError("the server's answer does not match the batch");
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+std::string NewEventId() {
+  // From the kernel each time: a generator's state would be shared with a forked process.
+  std::array<uint64_t, 2> bits;
+  if (getentropy(bits.data(), sizeof(bits)) != 0) {
+    std::random_device random;
+    for (uint64_t& word : bits) word = std::uniform_int_distribution<uint64_t>()(random);
+  }
+  return absl::StrCat(absl::Hex(bits[0], absl::kZeroPad16), absl::Hex(bits[1], absl::kZeroPad16));
+}
+
+absl::StatusOr<Prediction> Client::Predict(const std::string& stream_id, const Event& event) const {
+  v1::PredictRequest request;
+  request.set_stream_id(stream_id);
+  request.set_event_id(event.event_id.empty() ? NewEventId() : event.event_id);
+  if (event.score) request.set_score(*event.score);
+  for (const auto& [name, value] : event.attributes) (*request.mutable_attributes())[name] = value;
+  for (const auto& [name, value] : event.features) (*request.mutable_features())[name] = value;
+
+  v1::PredictResponse response;
+  const bool may_fall_back = transport_->options().fallback_to_score && event.score;
+  const absl::Status status = may_fall_back ? transport_->CallBriefly("Predict", request, &response)
+                                            : transport_->Call("Predict", request, &response);
+  if (may_fall_back && IsTransient(status)) {
+    return FallBack(request.event_id(), *event.score);
+  }
+  CALIBRANT_TRY(status);
+  return Prediction{response.event_id(), response.probability(), response.mean_probability()};
+}
+
+absl::StatusOr<v1::ObserveResponse> Client::Observe(const std::string& stream_id,
+                                                    const Outcome& outcome) const {
+  v1::ObserveRequest request;
+  request.set_stream_id(stream_id);
+  request.set_event_id(outcome.event_id);
+  if (outcome.outcome) request.set_outcome(*outcome.outcome);
+  if (outcome.weight) request.set_weight(*outcome.weight);
+  v1::ObserveResponse response;
+  CALIBRANT_TRY(transport_->Call("Observe", request, &response));
+  return response;
+}
+
+absl::StatusOr<std::vector<Prediction>> Client::BatchPredict(const std::string& stream_id,
+                                                             v1::EventColumns events) const {
+  const int rows = events.event_ids_size();
+  CALIBRANT_TRY(CheckRows(events, rows));
+  MakeUpIds(&events);
+  v1::BatchPredictRequest request;
+  request.set_stream_id(stream_id);
+  *request.mutable_events() = std::move(events);
+  const v1::NumberColumn& scores = request.events().scores();
+  const bool may_fall_back = transport_->options().fallback_to_score && !scores.values().empty() &&
+                             std::ranges::count(scores.absent(), true) == 0;
+
+  v1::BatchPredictResponse response;
+  const absl::Status status =
+      SendInPieces(*transport_, "BatchPredict", request, rows, &response,
+                   may_fall_back ? &Transport::CallBriefly : &Transport::Call);
+  if (!may_fall_back || !IsTransient(status)) CALIBRANT_TRY(status);
+  const v1::PredictionColumns& answers = response.predictions();
+  const int answered = status.ok() ? rows : answers.results_size();
+  CALIBRANT_TRY(CheckAnswered(answers, answered));
+
+  std::vector<Prediction> predictions;
+  predictions.reserve(rows);
+  for (int row = 0; row < answered; ++row) {
+    predictions.push_back({answers.event_ids(row), answers.probabilities(row),
+                           answers.mean_probabilities(row), false, answers.results(row)});
+  }
+  for (int row = answered; row < rows; ++row) {
+    CALIBRANT_LET(own, FallBack(request.events().event_ids(row), scores.values(row)));
+    predictions.push_back(std::move(own));
+  }
+  return predictions;
+}
+
+absl::StatusOr<v1::BatchObserveResponse> Client::BatchObserve(const std::string& stream_id,
+                                                              v1::OutcomeColumns outcomes) const {
+  const int rows = outcomes.event_ids_size();
+  CALIBRANT_TRY(CheckRows(outcomes, rows));
+  v1::BatchObserveRequest request;
+  request.set_stream_id(stream_id);
+  *request.mutable_outcomes() = std::move(outcomes);
+  v1::BatchObserveResponse response;
+  CALIBRANT_TRY(SendInPieces(*transport_, "BatchObserve", request, rows, &response));
+  return response;
+}
+
+absl::StatusOr<v1::DiscardResponse> Client::Discard(const std::string& stream_id,
+                                                    std::span<const std::string> event_ids) const {
+  v1::DiscardRequest request;
+  request.set_stream_id(stream_id);
+  request.mutable_event_ids()->Add(event_ids.begin(), event_ids.end());
+  v1::DiscardResponse response;
+  CALIBRANT_TRY(SendInPieces(*transport_, "Discard", request, request.event_ids_size(), &response));
+  return response;
+}
+
+absl::StatusOr<v1::BackfillResponse> Client::Backfill(const std::string& stream_id,
+                                                      v1::EventColumns events,
+                                                      v1::OutcomeColumns outcomes) const {
+  const int rows = events.event_ids_size();
+  CALIBRANT_TRY(CheckRows(events, rows));
+  CALIBRANT_TRY(CheckRows(outcomes, rows));
+  MakeUpIds(&events);
+  const auto& absent = outcomes.outcomes().absent();
+  for (int row = 0; row < rows; ++row) {
+    if (outcomes.event_ids(row).empty() && (absent.empty() || !absent[row])) {
+      outcomes.set_event_ids(row, events.event_ids(row));
+    }
+  }
+  v1::BackfillRequest request;
+  request.set_stream_id(stream_id);
+  *request.mutable_events() = std::move(events);
+  *request.mutable_outcomes() = std::move(outcomes);
+  v1::BackfillResponse response;
+  CALIBRANT_TRY(SendInPieces(*transport_, "Backfill", request, rows, &response));
+  CALIBRANT_TRY(CheckAnswered(response.predictions(), rows));
+  return response;
+}
+
+}  // namespace calibrant::client

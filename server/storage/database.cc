@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <numeric>
 #include <utility>
 
 #include "rocksdb/file_system.h"
@@ -17,9 +18,6 @@ namespace {
 constexpr size_t kOwnerSize = 8;
 constexpr size_t kTablePrefixSize = kOwnerSize + 1;
 
-constexpr uint64_t kLeastBytesWorthSweeping = 256 << 10;
-constexpr auto kCompactionPause = std::chrono::minutes(5);
-
 void AppendStoredKey(Table table, std::string_view key, std::string& out) {
   std::array<char, kTablePrefixSize> prefix{};
   for (size_t i = 0; i < kOwnerSize; ++i)
@@ -32,6 +30,13 @@ std::string StoredKey(uint64_t owner, char kind, std::string_view key = "") {
   std::string stored;
   AppendStoredKey({owner, static_cast<TableKind>(kind)}, key, stored);
   return stored;
+}
+
+uint64_t OwnerOf(std::string_view stored_key) {
+  uint64_t owner = 0;
+  for (const char byte : stored_key.substr(0, kOwnerSize))
+    owner = owner << 8 | static_cast<uint8_t>(byte);
+  return owner;
 }
 
 // Syncs each write-ahead log before the next is begun. Otherwise power loss could take the end of
@@ -95,8 +100,7 @@ class Database::Listener final : public rocksdb::EventListener {
   }
 
   bool stalled() const { return stalled_families_ > 0; }
-  bool compaction_failed() const { return compaction_failed_; }
-  void ForgetFailedCompaction() { compaction_failed_ = false; }
+  std::atomic<bool>* compaction_failed() { return &compaction_failed_; }
 
  private:
   const DataDirectory* directory_;
@@ -113,7 +117,7 @@ absl::StatusOr<std::unique_ptr<Database>> Database::Open(
   if (!*exists) CALIBRANT_RETURN_IF_ERROR(directory->BeginCreation());
 
   Tuning tuning = Tune(memory_bytes);
-  std::unique_ptr<Database> database(new Database(directory));
+  std::unique_ptr<Database> database(new Database(directory, tuning.filter_bytes));
   database->env_ =
       rocksdb::NewCompositeEnv(std::make_shared<OrderedLogs>(directory->env()->GetFileSystem()));
   database->cache_ = tuning.cache;
@@ -130,7 +134,12 @@ absl::StatusOr<std::unique_ptr<Database>> Database::Open(
                   {{rocksdb::kDefaultColumnFamilyName, tuning.general}, {"events", tuning.events}},
                   &database->families_, &db)));
   database->db_.reset(db);
-  if (!*exists) CALIBRANT_RETURN_IF_ERROR(directory->FinishCreation());
+  database->sweeper_.emplace(db, database->families_, &database->sweeps_stopped_,
+                             database->listener_->compaction_failed());
+  if (!*exists) {
+    CALIBRANT_RETURN_IF_ERROR(directory->FinishCreation());
+    database->filter_.Refill([] { return true; });
+  }
   return database;
 }
 
@@ -153,6 +162,7 @@ absl::StatusOr<size_t> Database::Write(const Batch& batch) {
     size += kFramingSize + kTablePrefixSize + change.key.size() + change.value.value_or("").size();
   }
   rocksdb::WriteBatch changes(size);
+  std::vector<uint64_t> event_hashes;
   std::string key;
   for (const Batch::Change& change : batch.changes()) {
     key.clear();
@@ -161,8 +171,12 @@ absl::StatusOr<size_t> Database::Write(const Batch& batch) {
     const rocksdb::Status added =
         change.value ? changes.Put(family, key, *change.value) : changes.Delete(family, key);
     if (!added.ok()) return directory_->Explain("write to", added);
+    if (change.table.kind == TableKind::kEvents && change.value) {
+      event_hashes.push_back(KeyFilter::Hash(change.table.owner, change.key));
+    }
   }
   CALIBRANT_RETURN_IF_ERROR(directory_->Explain("write to", db_->Write({}, &changes)));
+  filter_.Add(event_hashes);
   return changes.GetDataSize();
 }
 
@@ -170,34 +184,66 @@ absl::Status Database::Sync() { return directory_->Explain("sync", db_->SyncWAL(
 
 absl::StatusOr<std::vector<std::optional<std::string>>> Database::Read(
     Table table, std::span<const std::string_view> keys) {
+  std::vector<std::optional<std::string>> values(keys.size());
+  const std::vector<size_t> sought = Candidates(table, keys);
+  if (sought.empty()) return values;
+
   size_t size = 0;
-  for (const std::string_view key : keys) size += kTablePrefixSize + key.size();
+  for (const size_t index : sought) size += kTablePrefixSize + keys[index].size();
   std::string text;
   text.reserve(size);
   std::vector<rocksdb::Slice> stored_keys;
-  stored_keys.reserve(keys.size());
-  for (const std::string_view key : keys) {
+  stored_keys.reserve(sought.size());
+  for (const size_t index : sought) {
     const size_t start = text.size();
-    AppendStoredKey(table, key, text);
+    AppendStoredKey(table, keys[index], text);
     stored_keys.emplace_back(text.data() + start, text.size() - start);
   }
 
-  std::vector<rocksdb::PinnableSlice> found(keys.size());
-  std::vector<rocksdb::Status> statuses(keys.size());
-  if (keys.size() == 1) {
-    statuses[0] = db_->Get({}, FamilyOf(table.kind), stored_keys[0], found.data());
-  } else {
-    db_->MultiGet({}, FamilyOf(table.kind), keys.size(), stored_keys.data(), found.data(),
+  // A few at a time, because each result pins a block of the cache.
+  constexpr size_t kMostAtOnce = 256;
+  for (size_t first = 0; first < sought.size(); first += kMostAtOnce) {
+    const size_t count = std::min(kMostAtOnce, sought.size() - first);
+    std::vector<rocksdb::PinnableSlice> found(count);
+    std::vector<rocksdb::Status> statuses(count);
+    db_->MultiGet({}, FamilyOf(table.kind), count, &stored_keys[first], found.data(),
                   statuses.data());
-  }
-
-  std::vector<std::optional<std::string>> values(keys.size());
-  for (size_t i = 0; i < keys.size(); ++i) {
-    if (statuses[i].IsNotFound()) continue;
-    if (!statuses[i].ok()) return directory_->Explain("read", statuses[i]);
-    values[i] = found[i].ToString();
+    for (size_t i = 0; i < count; ++i) {
+      if (statuses[i].IsNotFound()) continue;
+      if (!statuses[i].ok()) return directory_->Explain("read", statuses[i]);
+      values[sought[first + i]] = found[i].ToString();
+    }
   }
   return values;
+}
+
+std::vector<size_t> Database::Candidates(Table table,
+                                         std::span<const std::string_view> keys) const {
+  if (table.kind != TableKind::kEvents) {
+    std::vector<size_t> all(keys.size());
+    std::iota(all.begin(), all.end(), 0);
+    return all;
+  }
+  std::vector<uint64_t> hashes(keys.size());
+  for (size_t i = 0; i < keys.size(); ++i) hashes[i] = KeyFilter::Hash(table.owner, keys[i]);
+  return filter_.Candidates(hashes);
+}
+
+bool Database::AddEventsToFilter() {
+  rocksdb::ReadOptions options;
+  options.fill_cache = false;
+  const std::unique_ptr<rocksdb::Iterator> at(
+      db_->NewIterator(options, FamilyOf(TableKind::kEvents)));
+  std::vector<uint64_t> hashes;
+  for (at->SeekToFirst(); at->Valid(); hashes.clear()) {
+    if (sweeps_stopped_) return false;
+    for (; at->Valid() && hashes.size() < 1024; at->Next()) {
+      const std::string_view key = at->key().ToStringView();
+      hashes.push_back(KeyFilter::Hash(OwnerOf(key), key.substr(kTablePrefixSize)));
+    }
+    filter_.Add(hashes);
+  }
+  return at->status().ok();
 }
 
 const rocksdb::Snapshot* Database::TakeSnapshot() {
@@ -229,79 +275,19 @@ absl::Status Database::Scan(const rocksdb::Snapshot* snapshot, Table table, std:
 }
 
 void Database::Sweep(const std::set<uint64_t>& emptied) {
-  if (PauseAfterFailedCompaction()) return;
-  for (rocksdb::ColumnFamilyHandle* family : families_) {
-    for (const uint64_t owner : emptied) {
-      const std::string first = StoredKey(owner, '\0');
-      const std::string last = StoredKey(owner, '\xFF');
-      const rocksdb::Range range(first, last);
-      uint64_t bytes = 0;
-      db_->GetApproximateSizes({.include_memtables = true}, family, &range, 1, &bytes)
-          .PermitUncheckedError();
-      if (bytes >= kLeastBytesWorthSweeping) Compact(family, &range.start, &range.limit);
-    }
-    if (IsLargelyDeleted(family)) Compact(family, nullptr, nullptr);
-  }
-}
+  uint64_t events = 0;
+  db_->GetIntProperty(FamilyOf(TableKind::kEvents), rocksdb::DB::Properties::kEstimateNumKeys,
+                      &events);
+  if (filter_.WantsRefill(events)) filter_.Refill([this] { return AddEventsToFilter(); });
 
-// RocksDB would try again every second, and in the end hold up all writes to wait for it.
-bool Database::PauseAfterFailedCompaction() {
-  if (!listener_->compaction_failed()) return false;
-  const auto now = std::chrono::steady_clock::now();
-  const bool pause = !compaction_paused_until_;
-  if (pause) {
-    compaction_paused_until_ = now + kCompactionPause;
-  } else if (now < *compaction_paused_until_) {
-    return true;
-  } else {
-    compaction_paused_until_.reset();
-    listener_->ForgetFailedCompaction();
+  std::vector<std::string> bounds;
+  for (const uint64_t owner : emptied) {
+    bounds.push_back(StoredKey(owner, '\0'));
+    bounds.push_back(StoredKey(owner, '\xFF'));
   }
-  for (rocksdb::ColumnFamilyHandle* family : families_) {
-    db_->SetOptions(family, {{"disable_auto_compactions", pause ? "true" : "false"}})
-        .PermitUncheckedError();
-  }
-  return pause;
-}
-
-bool Database::IsLargelyDeleted(rocksdb::ColumnFamilyHandle* family) const {
-  {
-    // Nothing that a view can still see would go.
-    const std::lock_guard lock(snapshots_mutex_);
-    if (!snapshots_.empty()) return false;
-  }
-  using Properties = rocksdb::DB::Properties;
-  uint64_t entries = 0;
-  uint64_t deletions = 0;
-  uint64_t bytes = 0;
-  db_->GetIntProperty(family, Properties::kNumEntriesActiveMemTable, &entries);
-  db_->GetIntProperty(family, Properties::kNumDeletesActiveMemTable, &deletions);
-  db_->GetIntProperty(family, Properties::kCurSizeActiveMemTable, &bytes);
-  rocksdb::ColumnFamilyMetaData tables;
-  db_->GetColumnFamilyMetaData(family, &tables);
-  for (const rocksdb::LevelMetaData& level : tables.levels) {
-    for (const rocksdb::SstFileMetaData& file : level.files) {
-      entries += file.num_entries;
-      deletions += file.num_deletions;
-    }
-  }
-  // So at most two live records are rewritten for each deleted one.
-  return deletions > entries / 4 && bytes + tables.size >= 4 * kLeastBytesWorthSweeping;
-}
-
-void Database::Compact(rocksdb::ColumnFamilyHandle* family, const rocksdb::Slice* begin,
-                       const rocksdb::Slice* end) {
-  if (sweeps_stopped_) return;
-  // A log goes only when every family has moved its part into tables. Failures reach the listener.
-  rocksdb::FlushOptions flush;
-  flush.allow_write_stall = true;
-  if (!db_->Flush(flush, families_).ok()) return;
-  rocksdb::CompactRangeOptions options;
-  options.exclusive_manual_compaction = false;
-  options.allow_write_stall = true;
-  options.bottommost_level_compaction = rocksdb::BottommostLevelCompaction::kForceOptimized;
-  options.canceled = &sweeps_stopped_;
-  db_->CompactRange(options, family, begin, end).PermitUncheckedError();
+  std::vector<rocksdb::Range> ranges;
+  for (size_t i = 0; i < bounds.size(); i += 2) ranges.emplace_back(bounds[i], bounds[i + 1]);
+  sweeper_->Sweep(ranges);
 }
 
 bool Database::Congested() const { return listener_->stalled(); }
@@ -309,7 +295,7 @@ bool Database::Congested() const { return listener_->stalled(); }
 uint64_t Database::MemoryBytes() const {
   uint64_t buffers = 0;
   db_->GetAggregatedIntProperty(rocksdb::DB::Properties::kSizeAllMemTables, &buffers);
-  return buffers + cache_->GetUsage();
+  return buffers + cache_->GetUsage() + filter_.bytes();
 }
 
 }  // namespace calibrant::server

@@ -1,11 +1,10 @@
-// One opening of the RocksDB in a data directory: keys, column families, snapshots and compaction.
+// One opening of the RocksDB in a data directory: its keys, column families and snapshots.
 // The store replaces it with a new one to recover from a failure. Every method is thread-safe.
 
 #ifndef CALIBRANT_SERVER_STORAGE_DATABASE_H_
 #define CALIBRANT_SERVER_STORAGE_DATABASE_H_
 
 #include <atomic>
-#include <chrono>
 #include <cstdint>
 #include <functional>
 #include <memory>
@@ -15,7 +14,9 @@
 
 #include "rocksdb/db.h"
 #include "server/storage/directory.h"
+#include "server/storage/key_filter.h"
 #include "server/storage/store.h"
+#include "server/storage/sweeper.h"
 
 namespace calibrant::server {
 
@@ -40,9 +41,8 @@ class Database {
   absl::Status Scan(const rocksdb::Snapshot* snapshot, Table table, std::string_view from,
                     const StoreView::Visitor& visit);
 
-  // Compacts where that frees enough to be worth it: the records of `emptied` owners, and any
-  // column family that is largely deletions. RocksDB alone would wait for more writes. Slow, and
-  // for one thread at a time.
+  // Refills the filter if need be, and gives back the space of deleted records, first of the
+  // `emptied` owners. Slow, and for one thread at a time.
   void Sweep(const std::set<uint64_t>& emptied);
 
   // Cuts a running Sweep short, and all later ones.
@@ -54,13 +54,12 @@ class Database {
  private:
   class Listener;
 
-  explicit Database(const DataDirectory* directory) : directory_(directory) {}
+  Database(const DataDirectory* directory, size_t filter_bytes)
+      : directory_(directory), filter_(filter_bytes) {}
 
   rocksdb::ColumnFamilyHandle* FamilyOf(TableKind kind) const;
-  bool PauseAfterFailedCompaction();
-  bool IsLargelyDeleted(rocksdb::ColumnFamilyHandle* family) const;
-  void Compact(rocksdb::ColumnFamilyHandle* family, const rocksdb::Slice* begin,
-               const rocksdb::Slice* end);
+  std::vector<size_t> Candidates(Table table, std::span<const std::string_view> keys) const;
+  bool AddEventsToFilter();
 
   const DataDirectory* const directory_;
   std::unique_ptr<rocksdb::Env> env_;
@@ -68,12 +67,13 @@ class Database {
   std::shared_ptr<Listener> listener_;
   std::unique_ptr<rocksdb::DB> db_;
   std::vector<rocksdb::ColumnFamilyHandle*> families_;
+  KeyFilter filter_;
 
-  mutable std::mutex snapshots_mutex_;
+  std::mutex snapshots_mutex_;
   std::set<const rocksdb::Snapshot*> snapshots_;
 
   std::atomic<bool> sweeps_stopped_ = false;
-  std::optional<std::chrono::steady_clock::time_point> compaction_paused_until_;
+  std::optional<Sweeper> sweeper_;
 };
 
 }  // namespace calibrant::server

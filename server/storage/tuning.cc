@@ -98,8 +98,9 @@ Tuning Tune(uint64_t memory_bytes) {
   const uint64_t buffer_bytes = std::clamp(memory_bytes / 8, kMebibyte / 16, 64 * kMebibyte);
   Tuning tuning;
   tuning.database = DatabaseOptions(buffer_bytes);
-  // Most of the cache is kept for indexes and filters, which every Predict consults.
-  tuning.cache = rocksdb::NewLRUCache(std::max(memory_bytes, 8 * buffer_bytes) - 5 * buffer_bytes,
+  tuning.filter_bytes = buffer_bytes;
+  // Most of the cache is kept for indexes and filters: an event is seldom read twice.
+  tuning.cache = rocksdb::NewLRUCache(std::max(memory_bytes, 8 * buffer_bytes) - 6 * buffer_bytes,
                                       /*num_shard_bits=*/2, /*strict_capacity_limit=*/false,
                                       /*high_pri_pool_ratio=*/0.9);
 
@@ -114,6 +115,8 @@ Tuning Tune(uint64_t memory_bytes) {
   tuning.events = FamilyOptions(buffer_bytes, table);
   tuning.events.memtable_whole_key_filtering = true;
   tuning.events.memtable_prefix_bloom_size_ratio = 0.02;
+  // Random keys overlap all of the next level, so it is rewritten as seldom as reads can bear.
+  tuning.events.level0_file_num_compaction_trigger = 8;
   return tuning;
 }
 

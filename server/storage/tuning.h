@@ -16,9 +16,11 @@ struct Tuning {
   rocksdb::ColumnFamilyOptions general;  // Large records, written and read in order.
   rocksdb::ColumnFamilyOptions events;   // Small ones with random keys, mostly sought in vain.
   std::shared_ptr<rocksdb::Cache> cache;
+  uint64_t filter_bytes = 0;  // For the KeyFilter.
 };
 
-// Settings under which the cache and the write buffers take at most about `memory_bytes`.
+// Settings under which the cache, the write buffers and the filter take at most about
+// `memory_bytes`.
 Tuning Tune(uint64_t memory_bytes);
 
 }  // namespace calibrant::server

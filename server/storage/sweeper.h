@@ -1,0 +1,51 @@
+// Gives back the space of deleted records, for which RocksDB alone would wait for more writes, and
+// keeps a compaction that cannot succeed from holding up writes. For one thread at a time.
+
+#ifndef CALIBRANT_SERVER_STORAGE_SWEEPER_H_
+#define CALIBRANT_SERVER_STORAGE_SWEEPER_H_
+
+#include <atomic>
+#include <chrono>
+#include <map>
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "rocksdb/db.h"
+
+namespace calibrant::server {
+
+class Sweeper {
+ public:
+  // Any thread may set `stopped` to cut the work short. RocksDB's listener sets
+  // `compaction_failed`.
+  Sweeper(rocksdb::DB* db, std::vector<rocksdb::ColumnFamilyHandle*> families,
+          std::atomic<bool>* stopped, std::atomic<bool>* compaction_failed);
+
+  // Compacts where that frees enough to be worth it: the `emptied` ranges of keys, and any column
+  // family that is largely deletions. Slow.
+  void Sweep(std::span<const rocksdb::Range> emptied);
+
+ private:
+  using Clock = std::chrono::steady_clock;
+
+  bool PauseAfterFailedCompaction();
+  bool IsLargelyDeleted(rocksdb::ColumnFamilyHandle* family) const;
+  void Compact(rocksdb::ColumnFamilyHandle* family, const rocksdb::Slice* begin,
+               const rocksdb::Slice* end);
+  void ReleaseLogsIfQuiet();
+
+  rocksdb::DB* db_;
+  std::vector<rocksdb::ColumnFamilyHandle*> families_;
+  std::atomic<bool>* stopped_;
+  std::atomic<bool>* compaction_failed_;
+
+  std::optional<Clock::time_point> paused_until_;
+  std::map<rocksdb::ColumnFamilyHandle*, Clock::time_point> resting_until_;
+  bool logs_hold_garbage_ = false;
+  rocksdb::SequenceNumber last_sequence_ = 0;
+};
+
+}  // namespace calibrant::server
+
+#endif  // CALIBRANT_SERVER_STORAGE_SWEEPER_H_

@@ -1,8 +1,10 @@
 find_package(prometheus-cpp CONFIG REQUIRED)
-find_package(civetweb CONFIG REQUIRED)
+find_package(PkgConfig REQUIRED)
+pkg_check_modules(microhttpd REQUIRED IMPORTED_TARGET libmicrohttpd)
 
 calibrant_library(calibrant_server_metrics
   SOURCES call_metrics.cc endpoint.cc exposition.cc scrape.cc stream_metrics.cc
   DEPS calibrant_server_common)
-target_link_libraries(calibrant_server_metrics PRIVATE prometheus-cpp::core civetweb::civetweb)
+target_link_libraries(calibrant_server_metrics
+  PRIVATE calibrant_server_guard prometheus-cpp::core PkgConfig::microhttpd Threads::Threads)
 target_compile_definitions(calibrant_server_metrics PRIVATE CALIBRANT_VERSION="${PROJECT_VERSION}")

@@ -1,97 +1,135 @@
-// This uses CivetWeb, the server inside prometheus::Exposer, directly. The Exposer holds a whole
-// scrape in memory several times over, and has no place for probes.
+// prometheus::Exposer is not used because it holds a whole scrape in memory several times over, has
+// no place for probes, and on Debian cannot listen on IPv6.
 
 #include "server/metrics/endpoint.h"
 
-#include <civetweb.h>
-#include <netdb.h>
+#include <microhttpd.h>
+#include <netinet/in.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include <chrono>
+#include <algorithm>
+#include <atomic>
+#include <cerrno>
 #include <cstring>
-#include <future>
-#include <mutex>
 #include <semaphore>
 #include <string_view>
+#include <thread>
+#include <tuple>
 #include <utility>
 
-#include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
 #include "server/common/refusal.h"
+#include "server/guard/address.h"
 
 namespace calibrant::server {
 namespace {
 
-// Scrapes get half of the threads, so that probes are answered while they run.
-constexpr int kHttpThreads = 8;
+constexpr int kMaxScrapes = 4;
+constexpr unsigned kMaxHttpConnections = 64;
+constexpr unsigned kIdleSeconds = 10;
+constexpr size_t kSendBufferBytes = size_t{64} << 10;
 
-struct ListenAddress {
-  // A numeric address, without brackets.
-  std::string host;
-  uint32_t port = 0;
-};
-
-using AddressList = std::unique_ptr<addrinfo, decltype(&freeaddrinfo)>;
-
-AddressList LookUp(const std::string& host, uint32_t port) {
-  addrinfo hints{};
-  hints.ai_socktype = SOCK_STREAM;
-  addrinfo* found = nullptr;
-  if (getaddrinfo(host.c_str(), std::to_string(port).c_str(), &hints, &found) != 0) found = nullptr;
-  return {found, &freeaddrinfo};
+// A listening socket, or -1 with errno set.
+int ListenOn(sockaddr_storage target, uint16_t port) {
+  const int listener = socket(target.ss_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+  if (listener < 0) return -1;
+  const int on = 1;
+  const int off = 0;
+  setsockopt(listener, SOL_SOCKET, SO_REUSEADDR, &on, sizeof on);
+  if (target.ss_family == AF_INET6) {
+    setsockopt(listener, IPPROTO_IPV6, IPV6_V6ONLY, &off, sizeof off);
+    reinterpret_cast<sockaddr_in6&>(target).sin6_port = htons(port);
+  } else {
+    reinterpret_cast<sockaddr_in&>(target).sin_port = htons(port);
+  }
+  if (bind(listener, reinterpret_cast<const sockaddr*>(&target), sizeof target) == 0 &&
+      listen(listener, SOMAXCONN) == 0) {
+    return listener;
+  }
+  const int error = errno;
+  close(listener);
+  errno = error;
+  return -1;
 }
 
-// CivetWeb has a wider syntax, in which a bare port or a `+` would open every interface.
-absl::StatusOr<ListenAddress> ResolveListenAddress(const std::string& address) {
-  ListenAddress result;
-  const size_t colon = address.rfind(':');
-  if (colon == std::string::npos || colon == 0 ||
-      !absl::SimpleAtoi(address.substr(colon + 1), &result.port) || result.port > 65535) {
-    return absl::InvalidArgumentError("it is not HOST:PORT");
+// The body of one answer to /metrics. A scrape pushes its text and the HTTP library pulls, so the
+// scrape has a thread of its own, which a socket pair holds to the pace of the reader.
+class ScrapeBody {
+ public:
+  // Takes a slot and returns it when destroyed. Null if there is none, or no descriptor.
+  static std::unique_ptr<ScrapeBody> Begin(const MetricsSources& sources,
+                                           std::counting_semaphore<>& slots) {
+    if (!slots.try_acquire()) return nullptr;
+    std::unique_ptr<ScrapeBody> body(new ScrapeBody(slots));
+    if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, body->ends_) != 0) return nullptr;
+    body->writer_ = std::thread(&ScrapeBody::Write, body.get(), std::cref(sources));
+    return body;
   }
-  std::string host = address.substr(0, colon);
-  if (host.starts_with('[') && host.ends_with(']')) host = host.substr(1, host.size() - 2);
-  const AddressList found = LookUp(host, result.port);
-  const addrinfo* chosen = found.get();
-  for (const addrinfo* each = found.get(); each != nullptr; each = each->ai_next) {
-    if (each->ai_family == AF_INET && chosen->ai_family != AF_INET) chosen = each;
+
+  ~ScrapeBody() {
+    if (writer_.joinable()) {
+      close(ends_[0]);  // Fails the writer's next send.
+      writer_.join();
+      close(ends_[1]);
+    }
+    slots_.release();
   }
-  char numeric[NI_MAXHOST];
-  if (chosen == nullptr || getnameinfo(chosen->ai_addr, chosen->ai_addrlen, numeric, sizeof numeric,
-                                       nullptr, 0, NI_NUMERICHOST) != 0) {
-    return absl::InvalidArgumentError("the host is unknown");
+
+  ssize_t Read(char* buffer, size_t size) {
+    const ssize_t got = TEMP_FAILURE_RETRY(read(ends_[0], buffer, size));
+    if (got > 0) return got;
+    return got == 0 && whole_ ? MHD_CONTENT_READER_END_OF_STREAM
+                              : MHD_CONTENT_READER_END_WITH_ERROR;
   }
-  result.host = numeric;
+
+ private:
+  explicit ScrapeBody(std::counting_semaphore<>& slots) : slots_(slots) {}
+
+  void Write(const MetricsSources& sources) {
+    Scrape(sources, [this](std::string_view text) {
+      while (whole_ && !text.empty()) {
+        const ssize_t sent =
+            TEMP_FAILURE_RETRY(send(ends_[1], text.data(), text.size(), MSG_NOSIGNAL));
+        whole_ = sent > 0;
+        if (sent > 0) text.remove_prefix(sent);
+      }
+      return whole_.load();
+    });
+    shutdown(ends_[1], SHUT_WR);
+  }
+
+  std::counting_semaphore<>& slots_;
+  int ends_[2] = {-1, -1};
+  std::atomic<bool> whole_ = true;
+  std::thread writer_;
+};
+
+MHD_Result Send(MHD_Connection* connection, unsigned code, const char* type,
+                MHD_Response* response) {
+  if (response == nullptr) return MHD_NO;
+  MHD_add_response_header(response, MHD_HTTP_HEADER_CONTENT_TYPE, type);
+  MHD_add_response_header(response, "X-Content-Type-Options", "nosniff");
+  const MHD_Result result = MHD_queue_response(connection, code, response);
+  MHD_destroy_response(response);
   return result;
 }
 
-// The address in CivetWeb's syntax. As for gRPC, [::] is every interface of both IPv4 and IPv6, or
-// of IPv4 alone on a kernel without IPv6.
-std::string ListeningPorts(const ListenAddress& address) {
-  if (address.host == "::") {
-    const int probe = socket(AF_INET6, SOCK_STREAM | SOCK_CLOEXEC, 0);
-    if (probe >= 0) close(probe);
-    return absl::StrCat(probe >= 0 ? "+" : "0.0.0.0:", address.port);
-  }
-  const bool ipv6 = address.host.find(':') != std::string::npos;
-  return absl::StrCat(ipv6 ? "[" + address.host + "]" : address.host, ":", address.port);
+MHD_Result SendText(MHD_Connection* connection, unsigned code, std::string text) {
+  return Send(connection, code, "text/plain",
+              MHD_create_response_from_buffer(text.size(), text.data(), MHD_RESPMEM_MUST_COPY));
 }
 
-// Opens and closes one connection.
-void Knock(const addrinfo& address) {
-  const int socket_fd = socket(address.ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-  if (socket_fd < 0) return;
-  (void)connect(socket_fd, address.ai_addr, address.ai_addrlen);
-  close(socket_fd);
-}
-
-int Reply(mg_connection* connection, int code, const char* body) {
-  mg_printf(connection,
-            "HTTP/1.1 %d %s\r\nContent-Type: text/plain\r\nContent-Length: %zu\r\n"
-            "Connection: close\r\n\r\n%s",
-            code, mg_get_response_code_text(connection, code), std::strlen(body), body);
-  return code;
+MHD_Result SendScrape(MHD_Connection* connection, std::unique_ptr<ScrapeBody> body) {
+  if (body == nullptr) return SendText(connection, 503, "too many scrapes at once\n");
+  MHD_Response* response = MHD_create_response_from_callback(
+      MHD_SIZE_UNKNOWN, kSendBufferBytes,
+      [](void* self, uint64_t /*position*/, char* buffer, size_t size) {
+        return static_cast<ScrapeBody*>(self)->Read(buffer, size);
+      },
+      body.get(), [](void* self) { delete static_cast<ScrapeBody*>(self); });
+  if (response != nullptr) std::ignore = body.release();
+  return Send(connection, 200, "text/plain; version=0.0.4; charset=utf-8", response);
 }
 
 }  // namespace
@@ -101,94 +139,56 @@ class MetricsEndpoint::Impl {
   explicit Impl(MetricsSources sources) : sources_(std::move(sources)) {}
 
   ~Impl() {
-    if (context_ == nullptr) return;
-    // CivetWeb notices a stop only when a connection comes, or after two seconds.
-    const AddressList self = LookUp(address_.host, address_.port);
-    const std::future<void> stopped = std::async(std::launch::async, mg_stop, context_);
-    while (stopped.wait_for(std::chrono::milliseconds(5)) != std::future_status::ready) {
-      if (self != nullptr) Knock(*self);
-    }
+    if (daemon_ != nullptr) MHD_stop_daemon(daemon_);
   }
 
-  absl::Status Listen(const std::string& address) {
-    absl::StatusOr<ListenAddress> resolved = ResolveListenAddress(address);
-    CALIBRANT_RETURN_IF_ERROR(resolved.status());
-    address_ = *std::move(resolved);
-    const std::string ports = ListeningPorts(address_);
-    const std::string threads = std::to_string(kHttpThreads);
-    const char* options[] = {"listening_ports",    ports.c_str(), "num_threads", threads.c_str(),
-                             "request_timeout_ms", "10000",       nullptr};
-    mg_callbacks callbacks{};
-    callbacks.begin_request = [](mg_connection* connection) {
-      return Of(connection).Handle(connection);
-    };
-    callbacks.log_message = [](const mg_connection* connection, const char* message) {
-      Impl& self = Of(connection);
-      std::call_once(self.first_error_once_, [&] { self.first_error_ = message; });
-      return 1;
-    };
-    context_ = mg_start(&callbacks, this, options);
-    if (context_ == nullptr) return absl::UnavailableError(first_error_);
-    mg_server_port bound{};
-    mg_get_server_ports(context_, 1, &bound);
-    address_.port = bound.port;
+  absl::Status Listen(const Address& address) {
+    // A name such as localhost may also have an IPv6 address that the machine cannot bind.
+    const sockaddr_storage& target = *std::ranges::min_element(
+        address.sockets, {}, [](const sockaddr_storage& s) { return s.ss_family != AF_INET; });
+    const int listener = ListenOn(target, address.port);
+    if (listener < 0) return absl::FailedPreconditionError(std::strerror(errno));
+    daemon_ =
+        MHD_start_daemon(MHD_USE_POLL_INTERNAL_THREAD | MHD_USE_THREAD_PER_CONNECTION | MHD_USE_ITC,
+                         0, nullptr, nullptr, &Impl::OnRequest, this, MHD_OPTION_LISTEN_SOCKET,
+                         listener, MHD_OPTION_CONNECTION_LIMIT, kMaxHttpConnections,
+                         MHD_OPTION_CONNECTION_TIMEOUT, kIdleSeconds, MHD_OPTION_END);
+    if (daemon_ == nullptr) return absl::FailedPreconditionError("the HTTP server did not start");
     return absl::OkStatus();
   }
 
-  int port() const { return static_cast<int>(address_.port); }
+  int port() const { return MHD_get_daemon_info(daemon_, MHD_DAEMON_INFO_BIND_PORT)->port; }
 
  private:
-  static Impl& Of(const mg_connection* connection) {
-    return *static_cast<Impl*>(mg_get_user_data(mg_get_context(connection)));
+  // Answering at the first call, before any body is read, also closes the connection afterwards.
+  static MHD_Result OnRequest(void* self, MHD_Connection* connection, const char* path,
+                              const char* method, const char* /*version*/, const char* /*body*/,
+                              size_t* /*body_size*/, void** /*state*/) {
+    return static_cast<Impl*>(self)->Answer(connection, method, path);
   }
 
-  // Answers every request, so that none reaches CivetWeb's files, scripts or CGI.
-  int Handle(mg_connection* connection) {
-    const mg_request_info& request = *mg_get_request_info(connection);
-    const std::string_view path = request.local_uri == nullptr ? "" : request.local_uri;
-    if (std::string_view(request.request_method) != "GET") return Reply(connection, 405, "");
-    if (path == "/livez") return Reply(connection, 200, "ok\n");
-    if (path == "/readyz") {
-      return sources_.health().ok() ? Reply(connection, 200, "ok\n")
-                                    : Reply(connection, 503, "not serving\n");
-    }
-    if (path != "/metrics") return Reply(connection, 404, "try /metrics, /livez or /readyz\n");
-    if (!scrapes_.try_acquire()) return Reply(connection, 503, "too many scrapes at once\n");
-    // Chunks let the reader tell a scrape that was cut short from a whole one.
-    SendScrape(connection, /*chunked=*/std::string_view(request.http_version) != "1.0");
-    scrapes_.release();
-    return 200;
-  }
-
-  void SendScrape(mg_connection* connection, bool chunked) const {
-    mg_printf(connection,
-              "HTTP/1.1 200 OK\r\nContent-Type: text/plain; version=0.0.4; charset=utf-8\r\n"
-              "X-Content-Type-Options: nosniff\r\n%sConnection: close\r\n\r\n",
-              chunked ? "Transfer-Encoding: chunked\r\n" : "");
-    bool whole = true;
-    Scrape(sources_, [&](std::string_view text) {
-      const int sent = chunked ? mg_send_chunk(connection, text.data(), text.size())
-                               : mg_write(connection, text.data(), text.size());
-      whole = std::cmp_greater_equal(sent, text.size());
-      return whole;
-    });
-    if (chunked && whole) mg_send_chunk(connection, "", 0);
+  MHD_Result Answer(MHD_Connection* connection, std::string_view method, std::string_view path) {
+    if (method != "GET" && method != "HEAD") return SendText(connection, 405, "");
+    if (path == "/metrics") return SendScrape(connection, ScrapeBody::Begin(sources_, slots_));
+    if (path == "/livez") return SendText(connection, 200, "ok\n");
+    if (path != "/readyz") return SendText(connection, 404, "try /metrics, /livez or /readyz\n");
+    return sources_.health().ok() ? SendText(connection, 200, "ok\n")
+                                  : SendText(connection, 503, "not serving\n");
   }
 
   const MetricsSources sources_;
-  std::counting_semaphore<> scrapes_{kHttpThreads / 2};
-  ListenAddress address_;
-  mg_context* context_ = nullptr;
-  std::once_flag first_error_once_;
-  std::string first_error_;
+  std::counting_semaphore<> slots_{kMaxScrapes};
+  MHD_Daemon* daemon_ = nullptr;
 };
 
 absl::StatusOr<std::unique_ptr<MetricsEndpoint>> MetricsEndpoint::Start(const std::string& address,
                                                                         MetricsSources sources) {
+  const absl::StatusOr<Address> resolved = Address::Resolve(address);
+  CALIBRANT_RETURN_IF_ERROR(resolved.status());
   auto impl = std::make_unique<Impl>(std::move(sources));
-  if (const absl::Status status = impl->Listen(address); !status.ok()) {
-    return absl::Status(status.code(), absl::StrCat("cannot serve metrics on ", Quoted(address),
-                                                    ": ", status.message()));
+  if (const absl::Status status = impl->Listen(*resolved); !status.ok()) {
+    return absl::Status(status.code(), absl::StrCat("cannot serve metrics on ", address,
+                                                    " (--metrics-listen): ", status.message()));
   }
   return std::unique_ptr<MetricsEndpoint>(new MetricsEndpoint(std::move(impl)));
 }

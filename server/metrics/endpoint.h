@@ -22,7 +22,7 @@ class MetricsEndpoint {
   static absl::StatusOr<std::unique_ptr<MetricsEndpoint>> Start(const std::string& address,
                                                                 MetricsSources sources);
 
-  // Waits for the requests in progress.
+  // Cuts off the requests in progress, and waits until none uses the sources.
   ~MetricsEndpoint();
 
   int port() const;

@@ -20,6 +20,7 @@ VALUES = {
         "auth": {"existingSecret": "own-tokens"},
         "tls": {"secret": "own-tls", "clientCaSecret": "own-ca"},
         "settings": {"max-remembered-events": 2_000_000_000, "sync": "all"},
+        "listenHost": "[::]",
         "persistence": {"storageClass": "fast"},
         "service": {"type": "LoadBalancer", "annotations": {"a": "b"}},
         "networkPolicy": {"grpcFrom": [{"podSelector": {"matchLabels": {"app": "checkout"}}}]},

@@ -22,6 +22,9 @@ tls:
   # A Secret with `ca.crt`. With it, callers need a certificate from that authority.
   clientCaSecret: ""
 
+# Use "[::]" in a cluster with IPv6.
+listenHost: 0.0.0.0
+
 # Flags of `calibrant-server --help`, without the leading dashes.
 settings:
   # Keep it well below resources.limits.memory.

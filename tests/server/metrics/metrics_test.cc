@@ -1,11 +1,15 @@
-#include <civetweb.h>
 #include <gmock/gmock.h>
 #include <google/protobuf/text_format.h>
 #include <gtest/gtest.h>
+#include <netdb.h>
+#include <sys/socket.h>
+#include <unistd.h>
 
 #include <atomic>
 #include <chrono>
 #include <cmath>
+#include <cstring>
+#include <list>
 #include <map>
 #include <string>
 #include <thread>
@@ -21,8 +25,10 @@ namespace calibrant::server {
 namespace {
 
 using ::testing::AllOf;
+using ::testing::EndsWith;
 using ::testing::HasSubstr;
 using ::testing::Not;
+using ::testing::StartsWith;
 
 class MetricsTest : public ::testing::Test {
  protected:
@@ -211,35 +217,82 @@ TEST_F(MetricsTest, StopsWritingWhenTheReaderHasGone) {
   EXPECT_EQ(pieces, 2);
 }
 
-// The status code, a space and the body.
-std::string Fetch(int port, const char* request_line) {
-  char buffer[4096];
-  mg_connection* connection = mg_download("127.0.0.1", port, 0, buffer, sizeof buffer,
-                                          "%s\r\nHost: localhost\r\n\r\n", request_line);
-  if (connection == nullptr) return buffer;
-  std::string text = absl::StrCat(mg_get_response_info(connection)->status_code, " ");
-  for (int size; (size = mg_read(connection, buffer, sizeof buffer)) > 0;) {
-    text.append(buffer, size);
+// One connection to the endpoint, on which `request_line` is sent unless it is empty.
+class HttpCall {
+ public:
+  HttpCall(int port, const std::string& request_line, const char* host = "127.0.0.1") {
+    addrinfo* address = nullptr;
+    EXPECT_EQ(getaddrinfo(host, std::to_string(port).c_str(), nullptr, &address), 0);
+    socket_ = socket(address->ai_family, SOCK_STREAM, 0);
+    EXPECT_EQ(connect(socket_, address->ai_addr, address->ai_addrlen), 0);
+    freeaddrinfo(address);
+    if (request_line.empty()) return;
+    const std::string request = request_line + "\r\nHost: localhost\r\n\r\n";
+    EXPECT_EQ(send(socket_, request.data(), request.size(), MSG_NOSIGNAL), request.size());
   }
-  mg_close_connection(connection);
-  return text;
-}
+  ~HttpCall() { close(socket_); }
+
+  std::string Code() const {
+    std::string start(sizeof "HTTP/1.1 200" - 1, ' ');
+    recv(socket_, start.data(), start.size(), MSG_WAITALL);
+    return start.substr(start.size() - 3);
+  }
+
+  std::string Whole() const {
+    std::string text;
+    char buffer[4096];
+    for (ssize_t size; (size = read(socket_, buffer, sizeof buffer)) > 0;)
+      text.append(buffer, size);
+    return text;
+  }
+
+ private:
+  int socket_;
+};
 
 TEST_F(MetricsTest, ServesScrapesAndProbes) {
   AddStream("s");
   const auto endpoint = MetricsEndpoint::Start("localhost:0", sources);
   ASSERT_TRUE(endpoint.ok()) << endpoint.status();
   const int port = (*endpoint)->port();
-  for (const char* request : {"GET /metrics HTTP/1.1", "GET /metrics HTTP/1.0"}) {
-    EXPECT_THAT(Fetch(port, request), AllOf(::testing::StartsWith("200 # HELP calibrant_"),
-                                            ::testing::EndsWith("{stream=\"s\",le=\"+Inf\"} 0\n")));
-  }
-  EXPECT_EQ(Fetch(port, "GET /readyz HTTP/1.1"), "200 ok\n");
+  const std::string last_line = "{stream=\"s\",le=\"+Inf\"} 0\n";
+  EXPECT_THAT(HttpCall(port, "GET /metrics HTTP/1.0").Whole(),
+              AllOf(HasSubstr("version=0.0.4"), HasSubstr("\r\n\r\n# HELP"), EndsWith(last_line)));
+  EXPECT_THAT(HttpCall(port, "GET /metrics HTTP/1.1").Whole(),
+              AllOf(StartsWith("HTTP/1.1 200"), EndsWith(last_line + "\r\n0\r\n\r\n")));
+  EXPECT_EQ(HttpCall(port, "GET /readyz HTTP/1.1").Code(), "200");
   healthy = false;
-  EXPECT_EQ(Fetch(port, "GET /readyz HTTP/1.1"), "503 not serving\n");
-  EXPECT_EQ(Fetch(port, "GET /livez HTTP/1.1"), "200 ok\n");
-  EXPECT_THAT(Fetch(port, "GET /CMakeLists.txt HTTP/1.1"), ::testing::StartsWith("404"));
-  EXPECT_EQ(Fetch(port, "DELETE /metrics HTTP/1.1"), "405 ");
+  EXPECT_EQ(HttpCall(port, "GET /readyz HTTP/1.1").Code(), "503");
+  EXPECT_EQ(HttpCall(port, "GET /livez HTTP/1.1").Code(), "200");
+  EXPECT_EQ(HttpCall(port, "GET / HTTP/1.1").Code(), "404");
+  EXPECT_EQ(HttpCall(port, "DELETE /metrics HTTP/1.1").Code(), "405");
+}
+
+TEST_F(MetricsTest, ServesIpv6) {
+  const auto endpoint = MetricsEndpoint::Start("[::1]:0", sources);
+  const std::string refusal = MessageOf(endpoint.status());
+  if (refusal.ends_with(strerror(EADDRNOTAVAIL)) || refusal.ends_with(strerror(EAFNOSUPPORT))) {
+    GTEST_SKIP() << "this machine has no IPv6";
+  }
+  ASSERT_TRUE(endpoint.ok()) << endpoint.status();
+  EXPECT_EQ(HttpCall((*endpoint)->port(), "GET /livez HTTP/1.1", "::1").Code(), "200");
+}
+
+TEST_F(MetricsTest, AnswersProbesAndStopsThoughReadersStall) {
+  // More text than the sockets' buffers hold.
+  for (int i = 0; i < 1000; ++i) AddStream(absl::StrCat(i, std::string(2000, 's')));
+  auto endpoint = MetricsEndpoint::Start("127.0.0.1:0", sources);
+  ASSERT_TRUE(endpoint.ok()) << endpoint.status();
+  const int port = (*endpoint)->port();
+  const HttpCall silent(port, "");
+  std::list<HttpCall> stalled;
+  for (int i = 0; i < 4; ++i) {
+    EXPECT_EQ(stalled.emplace_back(port, "GET /metrics HTTP/1.1").Code(), "200");
+  }
+  EXPECT_EQ(HttpCall(port, "GET /metrics HTTP/1.1").Code(), "503");
+  EXPECT_EQ(HttpCall(port, "GET /livez HTTP/1.1").Code(), "200");
+  endpoint->reset();
+  EXPECT_THAT(stalled.front().Whole(), Not(EndsWith("\r\n0\r\n\r\n")));
 }
 
 TEST_F(MetricsTest, RefusesAPortInUseUntilItIsFreed) {

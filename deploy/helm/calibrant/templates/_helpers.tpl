@@ -30,8 +30,8 @@ labels:
 
 {{/* The server's flags. */}}
 {{- define "calibrant.args" -}}
-- --listen=[::]:50051
-- --metrics-listen=[::]:9464
+- --listen={{ .Values.listenHost }}:50051
+- --metrics-listen={{ .Values.listenHost }}:9464
 - --allow-unauthenticated-metrics
 {{- if .Values.auth.tokens }}
 - --tokens-file=/etc/calibrant/tokens/tokens

@@ -2,140 +2,223 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstring>
 
 #include "absl/status/status.h"
+#include "core/bytes.h"
 #include "core/portable_math.h"
 
 namespace calibrant::core {
 namespace {
 
+// What a correction expects, as variances of logits. A drift is what each outcome adds to one.
 struct Temperament {
-  std::array<double, Anchor::kCorrections> prior, drift;
+  float everyone, everyone_drift;
+  float group, group_drift;
+  float joint_ratio;  // A joint group's variances, as a part of a single one's.
+  float slope_ratio;  // A group's slope's prior, as a part of its intercept's.
+  float curve;
 };
-constexpr Temperament kSegment = {{0.1, 0.003, 0.0003, 0.03, 0.03}, {1e-6, 0, 0, 1e-6, 1e-4}};
-constexpr Temperament kEveryone = {{1, 0.1, 0.01, 1, 1}, {1e-7, 1e-7, 0, 1e-4, 1e-2}};
-constexpr double kSlopePrior = 0.25;
-constexpr double kSlopeDrift = 0.1;
-constexpr double kSwitchRate = 1e-4;
 
-const Temperament& TemperamentOf(size_t index) { return index == 0 ? kEveryone : kSegment; }
+// clang-format off
+constexpr std::array<Temperament, Lanes::kCount> kTemperaments = {{
+    {0,    0,    0,    0,    0,    0,     0},      // The score itself.
+    {1,    1e-7, 0.1,  1e-7, 0.01, 0.004, 3},      // A bent score, and offsets that add up.
+    {0.1,  1e-8, 0.01, 1e-8, 0.3,  0.5,   0.003},  // Small, lasting errors.
+    {1,    1e-6, 0.1,  1e-6, 0.3,  0.25,  0.003},  // Large, lasting errors.
+    {0.03, 3e-8, 0.1,  3e-8, 0.1,  0.03,  0.001},  // Groups are off, but not the whole.
+    {1,    1e-4, 0.03, 3e-5, 0.3,  0.01,  0.03},   // Everything drifts slowly.
+    {3,    3e-2, 0.03, 3e-5, 0.3,  0.25,  0.03},   // The whole moves fast.
+    {3,    3e-2, 0.3,  1e-2, 0.3,  0.1,   0.01},   // Everything moves fast.
+}};
+// clang-format on
+constexpr float kEveryoneSlopeRatio = 0.25;
+// The drift of slopes and of the curve, as a part of the drift of intercepts.
+constexpr float kShapeDriftRatio = 0.01;
 
-double ClipProbability(double p) { return std::clamp(p, 1e-6, 1 - 1e-6); }
+// A group's errors fade over this much information, the sum of p(1 - p), and raise the alarm at
+// four standard deviations. The variance is then that of a change of about a quarter in the logit.
+constexpr float kWatchInformation = 64;
+constexpr float kAlarmSquare = 4 * 4 * kWatchInformation / 2;
+constexpr Lanes kAlarmVariance = Lanes::Of({0, 0.06, 0.06, 0.06, 0.06, 0.06, 0.06, 0.06});
+
+struct Prior {
+  Lanes variance, drift;
+};
+
+template <typename Function>
+constexpr Prior MakePrior(Function variance_and_drift) {
+  std::array<float, Lanes::kCount> variances{}, drifts{};
+  for (size_t i = 0; i < Lanes::kCount; ++i) {
+    const auto [variance, drift] = variance_and_drift(kTemperaments[i]);
+    variances[i] = variance;
+    drifts[i] = drift;
+  }
+  return {Lanes::Of(variances), Lanes::Of(drifts)};
+}
+
+enum GroupKind : uint32_t { kEveryoneKind, kSingleKind, kJointKind };
+
+struct GroupPrior {
+  Prior intercept, slope;
+};
+
+constexpr GroupPrior MakeGroupPrior(GroupKind kind) {
+  const auto intercept = [=](const Temperament& t) {
+    if (kind == kEveryoneKind) return std::array{t.everyone, t.everyone_drift};
+    const float ratio = kind == kJointKind ? t.joint_ratio : 1;
+    return std::array{t.group * ratio, t.group_drift * ratio};
+  };
+  const auto slope = [=](const Temperament& t) {
+    const auto [variance, drift] = intercept(t);
+    const float ratio = kind == kEveryoneKind ? kEveryoneSlopeRatio : t.slope_ratio;
+    return std::array{variance * ratio, drift * kShapeDriftRatio};
+  };
+  return {MakePrior(intercept), MakePrior(slope)};
+}
+
+constexpr std::array kGroupPriors = {MakeGroupPrior(kEveryoneKind), MakeGroupPrior(kSingleKind),
+                                     MakeGroupPrior(kJointKind)};
+constexpr Prior kCurvePrior = MakePrior(
+    [](const Temperament& t) { return std::array{t.curve, t.group_drift * kShapeDriftRatio}; });
+
+// A missing score counts as one half.
+float ScoreLogit(std::optional<double> score) {
+  const double logit = Logit(std::clamp(score.value_or(0.5), 1e-7, 1 - 1e-7));
+  return std::clamp(static_cast<float>(logit), -kMaxLogit, kMaxLogit);
+}
 
 }  // namespace
 
-absl::StatusOr<Anchor> Anchor::Load(std::string_view state) {
-  const absl::Status damaged = absl::InvalidArgumentError("the anchor's state is damaged");
-  Anchor anchor;
-  if (state.size() < sizeof(shares_)) return damaged;
-  std::memcpy(anchor.shares_.data(), state.data(), sizeof(shares_));
-  state.remove_prefix(sizeof(shares_));
-  if (state.size() % sizeof(Group) != 0) return damaged;
-  anchor.groups_.resize(state.size() / sizeof(Group));
-  state.copy(reinterpret_cast<char*>(anchor.groups_.data()), state.size());
-
-  const auto within = [](const auto& values, double low, double high) {
-    return std::ranges::all_of(values, [=](double x) { return x >= low && x <= high; });
-  };
-  if (!within(anchor.shares_, 1e-9, 1)) return damaged;
-  for (const Group& group : anchor.groups_) {
-    if (!within(group.intercept, -1e12, 1e12) || !within(group.slope, -1e12, 1e12) ||
-        !within(group.intercept_variance, 0, 1) || !within(group.slope_variance, 0, 1)) {
-      return damaged;
-    }
-  }
-  return anchor;
+bool Anchor::Coefficient::IsValid() const {
+  // No step is large enough to change a float of 1e12, so learning keeps to these bounds.
+  return Within(mean, -1e12, 1e12) && Within(variance, 0, 3) && mean.low[0] == 0 &&
+         variance.low[0] == 0;
 }
 
-bool Anchor::IsValid(const Memo& memo) {
-  return std::ranges::all_of(memo.forecasts, [](float p) { return p > 0 && p < 1; });
+Anchor::Input::Input(float score_logit) : logit(score_logit) {
+  const float place = std::clamp(2 * logit + (kKnots - 1) / 2.F, 0.F, kKnots - 1.F);
+  knot = std::min(static_cast<size_t>(place), kKnots - 2);
+  toward_next = place - static_cast<float>(knot);
 }
 
-void Anchor::AddGroup() {
-  const Temperament& temperament = TemperamentOf(groups_.size());
+Anchor::Anchor() { curve_.fill({.mean = {}, .variance = kCurvePrior.variance}); }
+
+void Anchor::AddGroup(bool joint) {
+  const GroupKind kind = groups_.empty() ? kEveryoneKind : joint ? kJointKind : kSingleKind;
+  watches_.push_back({.kind = kind});
   Group& group = groups_.emplace_back();
-  for (size_t c = 0; c < kCorrections; ++c) {
-    group.intercept_variance[c] = temperament.prior[c];
-    group.slope_variance[c] = temperament.prior[c] * kSlopePrior;
-  }
+  group.intercept.variance = kGroupPriors[kind].intercept.variance;
+  group.slope.variance = kGroupPriors[kind].slope.variance;
 }
 
-Anchor::Lanes Anchor::Correct(std::span<const ActiveGroup> groups, double logit) const {
-  Lanes sums{};
-  for (const auto [index, value] : groups) {
-    const Group& group = groups_[index];
-    for (size_t c = 0; c < kCorrections; ++c) {
-      sums[c] += value * (group.intercept[c] + group.slope[c] * logit);
-    }
+Lanes Anchor::Correct(std::span<const ActiveGroup> groups, const Input& input) const {
+  Lanes intercept = curve_[input.knot].mean * (1 - input.toward_next) +
+                    curve_[input.knot + 1].mean * input.toward_next;
+  Lanes slope = Lanes::All(1);
+  for (const ActiveGroup& active : groups) {
+    const Group& group = groups_[active.index];
+    const auto value = static_cast<float>(active.value);
+    intercept += group.intercept.mean * value;
+    slope += group.slope.mean * value;
   }
-  for (double& sum : sums) sum = ClipProbability(Sigmoid(logit + sum));
-  return sums;
+  return Min(Max(intercept + slope * input.logit, Lanes::All(-kMaxLogit)), Lanes::All(kMaxLogit));
+}
+
+Lanes Anchor::Variance(std::span<const ActiveGroup> groups, const Input& input) const {
+  const auto square = [](float x) { return x * x; };
+  Lanes intercept = curve_[input.knot].variance * square(1 - input.toward_next) +
+                    curve_[input.knot + 1].variance * square(input.toward_next);
+  Lanes slope;
+  for (const ActiveGroup& active : groups) {
+    const Group& group = groups_[active.index];
+    const float value = square(static_cast<float>(active.value));
+    intercept += group.intercept.variance * value;
+    slope += group.slope.variance * value;
+  }
+  return intercept + slope * square(input.logit);
 }
 
 Anchor::Forecast Anchor::Predict(std::span<const ActiveGroup> groups,
                                  std::optional<double> score) const {
-  const double given = ClipProbability(score.value_or(0.5));
-  const Lanes corrected = Correct(groups, Logit(given));
   Forecast forecast;
-  forecast.probability = shares_.back() * given;
-  for (size_t c = 0; c < kCorrections; ++c) {
-    forecast.probability += shares_[c] * corrected[c];
-    forecast.memo.forecasts[c] = static_cast<float>(corrected[c]);
-  }
-  forecast.probability = ClipProbability(forecast.probability);
+  const Lanes forecasts = Correct(groups, Input(ScoreLogit(score)));
+  forecast.probability = Sigmoid(blend_.Predict(forecasts, &forecast.memo));
   return forecast;
 }
 
-void Anchor::Learn(std::span<const ActiveGroup> groups, std::optional<double> score,
+void Anchor::Learn(std::span<const ActiveGroup> groups, std::optional<double> /*score*/,
                    const Memo& memo, double outcome, double weight, double delay) {
-  const double given = ClipProbability(score.value_or(0.5));
-  const double logit = Logit(given);
+  const auto y = static_cast<float>(outcome);
+  const auto omega = static_cast<float>(weight);
+  const Input input(memo.forecasts[0]);
 
-  double total = 0;
-  for (size_t c = 0; c < shares_.size(); ++c) {
-    const double p = c < kCorrections ? ClipProbability(memo.forecasts[c]) : given;
-    const double fit = outcome * Log(p) + (1 - outcome) * Log(1 - p);
-    total += shares_[c] *= Exp(fit * weight / (1 + delay / 10));
-  }
-  for (double& share : shares_) {
-    share = (1 - kSwitchRate) * share / total + kSwitchRate / shares_.size();
-  }
+  // Today's coefficients, not the memo's: outcomes that arrive together would otherwise each
+  // correct the same error in full.
+  const Lanes p = Sigmoid(Correct(groups, input));
+  const Lanes curvature = p * (1 - p) * omega;
+  const Lanes gain = 1 / (curvature * Variance(groups, input) + 1);
+  const Lanes step = (y - p) * gain * omega;
+  const Lanes shrink = curvature * gain;
+  const auto update = [&](Coefficient& coefficient, float x, const Prior& prior) {
+    const Lanes reach = coefficient.variance * x;
+    coefficient.mean += reach * step;
+    const Lanes left = coefficient.variance - reach * reach * shrink;
+    // Drift stops at the prior, but an alarm may have raised the variance beyond it.
+    coefficient.variance = Max(left, Min(left + prior.drift, prior.variance));
+  };
+  update(curve_[input.knot], 1 - input.toward_next, kCurvePrior);
+  update(curve_[input.knot + 1], input.toward_next, kCurvePrior);
 
-  const Lanes today = Correct(groups, logit);
-  Lanes spread{}, step{}, shrink{};
-  for (const auto [index, value] : groups) {
-    const Group& group = groups_[index];
-    for (size_t c = 0; c < kCorrections; ++c) {
-      spread[c] +=
-          value * value * (group.intercept_variance[c] + group.slope_variance[c] * logit * logit);
+  const float blended = blend_.Mean(p);
+  const float error = omega * (y - blended);
+  const float fade = std::min(1.F, omega * omega * blended * (1 - blended) / kWatchInformation);
+  const float alarm = kAlarmSquare * blend_.dispersion();
+  for (const ActiveGroup& active : groups) {
+    Group& group = groups_[active.index];
+    Watch& watch = watches_[active.index];
+    const auto value = static_cast<float>(active.value);
+    const GroupPrior& prior = kGroupPriors[watch.kind];
+    update(group.intercept, value, prior.intercept);
+    update(group.slope, value * input.logit, prior.slope);
+    watch.error += value * (error - value * fade * watch.error);
+    if (watch.error * watch.error > alarm) [[unlikely]] {
+      watch.error = 0;
+      group.intercept.variance = Max(group.intercept.variance, kAlarmVariance);
     }
   }
-  for (size_t c = 0; c < kCorrections; ++c) {
-    const double curvature = weight * today[c] * (1 - today[c]);
-    const double gain = 1 / (1 + curvature * spread[c]);
-    step[c] = weight * (outcome - today[c]) * gain;
-    shrink[c] = curvature * gain;
-  }
-  for (const auto [index, value] : groups) {
-    Group& group = groups_[index];
-    const auto& [prior, drift] = TemperamentOf(index);
-    for (size_t c = 0; c < kCorrections; ++c) {
-      const auto move = [&](double& mean, double& variance, double input, double add, double cap) {
-        const double reach = variance * input;
-        mean += reach * step[c];
-        variance = std::clamp(variance - reach * reach * shrink[c] + add, 0.0, cap);
-      };
-      move(group.intercept[c], group.intercept_variance[c], value, drift[c], prior[c]);
-      move(group.slope[c], group.slope_variance[c], value * logit, drift[c] * kSlopeDrift,
-           prior[c] * kSlopePrior);
-    }
-  }
+
+  blend_.Learn(memo, y, omega, delay);
 }
 
 void Anchor::Save(std::string* state) const {
-  state->append(reinterpret_cast<const char*>(shares_.data()), sizeof(shares_));
-  state->append(reinterpret_cast<const char*>(groups_.data()), groups_.size() * sizeof(Group));
+  ByteWriter writer(state);
+  blend_.Save(&writer);
+  writer.Fixed(curve_);
+  writer.Varint(groups_.size());
+  writer.Array(std::span(groups_));
+  writer.Array(std::span(watches_));
+}
+
+absl::StatusOr<Anchor> Anchor::Load(std::string_view state) {
+  Anchor anchor;
+  ByteReader reader(state);
+  anchor.blend_.Load(&reader);
+  reader.Array(std::span(anchor.curve_));
+  const size_t count = reader.Count(sizeof(Group) + sizeof(Watch));
+  anchor.groups_.resize(count);
+  anchor.watches_.resize(count);
+  reader.Array(std::span(anchor.groups_));
+  reader.Array(std::span(anchor.watches_));
+
+  for (const Coefficient& knot : anchor.curve_) reader.Require(knot.IsValid());
+  for (const Group& group : anchor.groups_) {
+    reader.Require(group.intercept.IsValid() && group.slope.IsValid());
+  }
+  for (const Watch& watch : anchor.watches_) {
+    reader.Require(std::isfinite(watch.error) && watch.kind < kGroupPriors.size());
+  }
+  if (!reader.done()) return absl::InvalidArgumentError("the anchor's state is damaged");
+  return anchor;
 }
 
 }  // namespace calibrant::core

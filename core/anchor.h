@@ -1,14 +1,24 @@
 // The anchor: an accurate ordinary forecast, toward which the forecaster pulls its predictions.
 //
-// It is a weighted mean of the caller's score and of several online logistic corrections of it,
-// which differ in how far they trust a segment and how fast they forget. The calibration guarantee
-// does not rest on it. The same calls give the same bits on every machine. Not thread-safe.
+// It blends the caller's score with seven online logistic corrections of it. With l the score's
+// logit, the logit of a correction is
+//
+//   l + curve(l) + the sum over active groups of h(x) * (intercept + slope * l)
+//
+// where the curve is piecewise linear. Each coefficient has a variance, which sets the size of its
+// steps, as in a Kalman filter without covariances. The corrections differ in how far they trust
+// each kind of coefficient and in how fast they forget. A group whose errors pile up on one side
+// has its variance raised again, so an old stream meets a sudden change as quickly as a young one.
+//
+// The calibration guarantee does not rest on any of this. The same calls give the same bits on
+// every machine. Not thread-safe.
 
 #ifndef CALIBRANT_CORE_ANCHOR_H_
 #define CALIBRANT_CORE_ANCHOR_H_
 
 #include <array>
 #include <cstddef>
+#include <cstdint>
 #include <optional>
 #include <span>
 #include <string>
@@ -17,17 +27,15 @@
 
 #include "absl/status/statusor.h"
 #include "core/active_group.h"
+#include "core/anchor_blend.h"
+#include "core/anchor_lanes.h"
 
 namespace calibrant::core {
 
 class Anchor {
  public:
-  static constexpr size_t kCorrections = 5;
-
   // What Learn must know of the time of the prediction. Plain bytes, without padding.
-  struct Memo {
-    std::array<float, kCorrections> forecasts{};
-  };
+  using Memo = AnchorBlend::Memo;
 
   struct Forecast {
     double probability = 0;  // q, strictly between 0 and 1.
@@ -38,10 +46,13 @@ class Anchor {
   static absl::StatusOr<Anchor> Load(std::string_view state);
 
   // Whether Learn can take `memo`, as it can any that Predict gave.
-  static bool IsValid(const Memo& memo);
+  static bool IsValid(const Memo& memo) { return AnchorBlend::IsValid(memo); }
 
-  // Adds the group with the next index. The first is everyone.
-  void AddGroup();
+  Anchor();
+
+  // Adds the group with the next index. The first is everyone. A `joint` group is the intersection
+  // of others, which explain most of it, so less is expected of its own coefficients.
+  void AddGroup(bool joint = false);
   size_t group_count() const { return groups_.size(); }
 
   // `groups` are distinct and have been added, with everyone first. `score` is in [0, 1].
@@ -55,20 +66,47 @@ class Anchor {
   // Appends the whole state.
   void Save(std::string* state) const;
 
-  size_t MemoryBytes() const { return sizeof(*this) + groups_.capacity() * sizeof(Group); }
+  size_t MemoryBytes() const {
+    return sizeof(*this) + groups_.capacity() * sizeof(Group) + watches_.capacity() * sizeof(Watch);
+  }
 
  private:
-  using Lanes = std::array<double, kCorrections>;
+  // One coefficient of each correction. The first lane is the score's, and stays 0.
+  struct Coefficient {
+    bool IsValid() const;
 
-  struct Group {
-    Lanes intercept{}, slope{}, intercept_variance{}, slope_variance{};
+    Lanes mean, variance;
   };
 
-  Lanes Correct(std::span<const ActiveGroup> groups, double logit) const;
+  // Two cache lines exactly.
+  struct alignas(64) Group {
+    Coefficient intercept, slope;
+  };
+
+  struct Watch {
+    float error = 0;    // A fading sum of the group's errors.
+    uint32_t kind = 0;  // Everyone, single or joint.
+  };
+
+  // The curve has a knot at every half from -8 to 8, and is flat beyond.
+  static constexpr size_t kKnots = 33;
+
+  // A score's logit, and its place between two knots.
+  struct Input {
+    explicit Input(float score_logit);
+
+    float logit;
+    size_t knot;
+    float toward_next;
+  };
+
+  Lanes Correct(std::span<const ActiveGroup> groups, const Input& input) const;
+  Lanes Variance(std::span<const ActiveGroup> groups, const Input& input) const;
 
   std::vector<Group> groups_;
-  // The last is the score's own.
-  std::array<double, kCorrections + 1> shares_ = {1. / 6, 1. / 6, 1. / 6, 1. / 6, 1. / 6, 1. / 6};
+  std::vector<Watch> watches_;
+  std::array<Coefficient, kKnots> curve_;
+  AnchorBlend blend_;
 };
 
 }  // namespace calibrant::core

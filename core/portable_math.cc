@@ -38,7 +38,7 @@ constexpr std::array<double, kTerms> TaylorTerms(int first, int step, double sig
 
 // Four terms at a step, so that most multiplications need not wait for one another.
 template <size_t kTerms>
-double Polynomial(const std::array<double, kTerms>& terms, double x) {
+[[gnu::always_inline]] inline double Polynomial(const std::array<double, kTerms>& terms, double x) {
   static_assert(kTerms % 4 == 0);
   const double x2 = x * x;
   const double x4 = x2 * x2;

@@ -1,0 +1,152 @@
+#include "core/anchor_blend.h"
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+
+namespace calibrant::core {
+namespace {
+
+// The score starts with most of the weight, so that a good one is left nearly alone.
+constexpr Lanes kFirstShares = Lanes::Of({0.65, 0.05, 0.05, 0.05, 0.05, 0.05, 0.05, 0.05});
+
+// The parts of the adjustment on offer, and the first weight of each.
+constexpr Lanes kParts = Lanes::Of({0, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 1});
+constexpr Lanes kFirstTrust = Lanes::Of({0.5, 0.02, 0.02, 0.02, 0.02, 0.02, 0.02, 0.38});
+
+// The part of the weights that returns to its first value at each outcome, so that a forecast that
+// has lost for any length of time can win again as quickly.
+constexpr float kSwitchRate = 3e-4;
+
+constexpr float kRegressionPrior = 0.1;
+constexpr float kRegressionForgetting = 1e-6;
+// The regression takes small steps anyway, so it heeds only this part of the dispersion.
+constexpr float kRegressionCaution = 0.3;
+
+constexpr double kDispersionMemoryInDelays = 50;
+constexpr double kMaxDispersionSum = 1e18;
+
+// Bayes' rule, with the likelihood of each forecast raised to the power `weight`.
+[[gnu::always_inline]] inline Lanes Reweigh(Lanes shares, Lanes first_shares, Lanes forecasts,
+                                            float outcome, float weight) {
+  const Lanes fit = forecasts * outcome - Log(Exp(forecasts) + 1);
+  // The floor keeps the products normal numbers.
+  const Lanes earned = shares * Exp(Max(fit * weight, Lanes::All(-60)));
+  return earned * ((1 - kSwitchRate) / Sum(earned)) + first_shares * kSwitchRate;
+}
+
+bool AreShares(Lanes shares) { return Within(shares, 1e-6, 1) && std::abs(Sum(shares) - 1) < 1e-3; }
+
+float ClipLogit(float logit) { return std::min(std::max(logit, -kMaxLogit), kMaxLogit); }
+
+float QuickSigmoid(float logit) { return Sigmoid(Lanes::All(logit)).low[0]; }
+
+Lanes Adjustments(const AnchorBlend::Memo& memo) {
+  return kParts * (memo.adjusted - memo.mean) + memo.mean;
+}
+
+}  // namespace
+
+AnchorBlend::Regression::Regression() {
+  for (size_t i = 0; i < Lanes::kCount; ++i) {
+    std::array<float, Lanes::kCount> row{};
+    row[i] = kRegressionPrior;
+    covariance[i] = Lanes::Of(row);
+  }
+}
+
+void AnchorBlend::Regression::Learn(Lanes inputs, float offset, float outcome, float weight) {
+  static const Regression kPrior;
+  Lanes reach;
+  const auto input = inputs.values();
+#pragma GCC unroll 8
+  for (size_t i = 0; i < Lanes::kCount; ++i) reach += covariance[i] * input[i];
+
+  const float p = QuickSigmoid(ClipLogit(offset + Sum(weights * inputs)));
+  const float curvature = weight * p * (1 - p);
+  const float gain = 1 / (1 + curvature * std::max(0.F, Sum(reach * inputs)));
+  weights = (weights + reach * (weight * (outcome - p) * gain)) * (1 - kRegressionForgetting / 2);
+
+  const Lanes shrink = reach * std::sqrt(curvature * gain);
+  const auto shrink_of = shrink.values();
+#pragma GCC unroll 8
+  for (size_t i = 0; i < Lanes::kCount; ++i) {
+    covariance[i] +=
+        (kPrior.covariance[i] - covariance[i]) * kRegressionForgetting - shrink * shrink_of[i];
+  }
+  // Rounding can leave a covariance that is not positive, which would then grow without bound.
+  if (!IsSound()) *this = kPrior;
+}
+
+bool AnchorBlend::Regression::IsSound() const {
+  Lanes squares;
+#pragma GCC unroll 8
+  for (const Lanes& row : covariance) squares += row * row;
+  return Within(squares, 0, 1) && Within(weights, -100, 100);
+}
+
+void AnchorBlend::Dispersion::Learn(double error, double variance, double delay) {
+  const double step = 1 / (1 + delay);
+  const double keep = 1 - step;
+  const double remember = 1 - step / kDispersionMemoryInDelays;
+  const auto bound = [](double x) { return std::clamp(x, -kMaxDispersionSum, kMaxDispersionSum); };
+  recent_error = bound(recent_error * keep + error);
+  recent_variance = bound(recent_variance * keep * keep + variance);
+  observed = bound(observed * remember + recent_error * recent_error * step);
+  expected = bound(expected * remember + recent_variance * step);
+  value = static_cast<float>(std::clamp((observed + 1) / (expected + 1), 1.0, 1 + delay));
+}
+
+bool AnchorBlend::IsValid(const Memo& memo) {
+  return Within(Lanes::Of(memo.forecasts), -kMaxLogit, kMaxLogit) &&
+         std::abs(memo.mean) <= kMaxLogit && std::abs(memo.adjusted) <= kMaxLogit;
+}
+
+AnchorBlend::AnchorBlend() : shares_(kFirstShares), trust_(kFirstTrust) {}
+
+float AnchorBlend::Predict(Lanes forecasts, Memo* memo) const {
+  memo->forecasts = forecasts.values();
+  // A mean of probabilities, which is the more cautious where the forecasts disagree.
+  const float mean = Mean(Sigmoid(forecasts));
+  memo->mean = ClipLogit(Log(Lanes::All(mean / std::max(1 - mean, 1e-7F))).low[0]);
+  memo->adjusted = ClipLogit(memo->mean + Sum(regression_.weights * (forecasts - memo->mean)));
+  return memo->mean + Sum(trust_ * kParts) * (memo->adjusted - memo->mean);
+}
+
+void AnchorBlend::Learn(const Memo& memo, float outcome, float weight, double delay) {
+  const Lanes forecasts = Lanes::Of(memo.forecasts);
+  const Lanes adjustments = Adjustments(memo);
+  const float evidence = weight / dispersion();
+  regression_.Learn(forecasts - memo.mean, memo.mean, outcome,
+                    weight / (1 + kRegressionCaution * (dispersion() - 1)));
+  const double p = QuickSigmoid(Sum(trust_ * adjustments));
+  dispersion_.Learn(weight * (outcome - p), weight * weight * p * (1 - p), delay);
+  shares_ = Reweigh(shares_, kFirstShares, forecasts, outcome, evidence);
+  trust_ = Reweigh(trust_, kFirstTrust, adjustments, outcome, evidence);
+}
+
+void AnchorBlend::Save(ByteWriter* writer) const {
+  writer->Fixed(shares_);
+  writer->Fixed(regression_);
+  writer->Fixed(trust_);
+  writer->Fixed(dispersion_.recent_error);
+  writer->Fixed(dispersion_.recent_variance);
+  writer->Fixed(dispersion_.observed);
+  writer->Fixed(dispersion_.expected);
+  writer->Fixed(dispersion_.value);
+}
+
+void AnchorBlend::Load(ByteReader* reader) {
+  shares_ = reader->Fixed<Lanes>();
+  regression_ = reader->Fixed<Regression>();
+  trust_ = reader->Fixed<Lanes>();
+  dispersion_.recent_error = reader->DoubleIn(-kMaxDispersionSum, kMaxDispersionSum);
+  dispersion_.recent_variance = reader->DoubleIn(0, kMaxDispersionSum);
+  dispersion_.observed = reader->DoubleIn(0, kMaxDispersionSum);
+  dispersion_.expected = reader->DoubleIn(0, kMaxDispersionSum);
+  dispersion_.value = reader->Fixed<float>();
+  reader->Require(AreShares(shares_) && AreShares(trust_) && regression_.IsSound() &&
+                  dispersion_.value >= 1 && std::isfinite(dispersion_.value));
+}
+
+}  // namespace calibrant::core

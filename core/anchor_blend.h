@@ -1,0 +1,81 @@
+// Combines the anchor's eight forecasts into one. All forecasts here are logits.
+//
+// Each is judged by what it said at the time of the prediction, so a correction that learns fast
+// earns nothing from knowledge that came too late to use. There are three steps:
+//
+//   1. A mean, weighted by how well each forecast has done. It finds the best single one quickly.
+//   2. An adjustment: a logistic regression on how the forecasts differ from that mean. It finds
+//      combinations that beat each of them, such as a slow forecast plus a third of a fast one.
+//   3. A second weighted mean, of no adjustment, part of it and all of it, so that the cost of
+//      learning the regression is not paid where it has nothing to find.
+
+#ifndef CALIBRANT_CORE_ANCHOR_BLEND_H_
+#define CALIBRANT_CORE_ANCHOR_BLEND_H_
+
+#include <array>
+
+#include "core/anchor_lanes.h"
+#include "core/bytes.h"
+
+namespace calibrant::core {
+
+// The logit of 1 - 1e-6. No forecast is more certain than this.
+inline constexpr float kMaxLogit = 13.8155F;
+
+class AnchorBlend {
+ public:
+  // What was said at the time of a prediction.
+  struct Memo {
+    std::array<float, Lanes::kCount> forecasts{};  // The first is the caller's score.
+    float mean = 0;
+    float adjusted = 0;
+  };
+
+  static bool IsValid(const Memo& memo);
+
+  AnchorBlend();
+
+  // Combines `forecasts`, which are within kMaxLogit of 0.
+  float Predict(Lanes forecasts, Memo* memo) const;
+
+  void Learn(const Memo& memo, float outcome, float weight, double delay);
+
+  // The mean of any eight values, with the weights of step 1.
+  float Mean(Lanes values) const { return Sum(shares_ * values); }
+
+  // How many outcomes carry the evidence of one independent outcome, from 1 to 1 + delay. Events
+  // that are awaited together share whatever happened meanwhile, such as a storm.
+  float dispersion() const { return dispersion_.value; }
+
+  void Save(ByteWriter* writer) const;
+  void Load(ByteReader* reader);
+
+ private:
+  // A Kalman filter over the weights of the adjustment.
+  struct Regression {
+    Regression();
+    void Learn(Lanes inputs, float offset, float outcome, float weight);
+    bool IsSound() const;
+
+    Lanes weights;
+    std::array<Lanes, Lanes::kCount> covariance;
+  };
+
+  // Compares sums of errors over about one delay with what independent outcomes would give.
+  struct Dispersion {
+    void Learn(double error, double variance, double delay);
+
+    double recent_error = 0, recent_variance = 0;
+    double observed = 0, expected = 0;
+    float value = 1;
+  };
+
+  Lanes shares_;
+  Regression regression_;
+  Lanes trust_;
+  Dispersion dispersion_;
+};
+
+}  // namespace calibrant::core
+
+#endif  // CALIBRANT_CORE_ANCHOR_BLEND_H_

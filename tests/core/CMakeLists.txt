@@ -1,0 +1,1 @@
+calibrant_add_subdirectories()

@@ -1,0 +1,9 @@
+#!/usr/bin/env bash
+# The unit tests, and the real programs under their quick tests, with ASan and UBSan.
+# shellcheck source=tools/env.sh
+source "$(dirname "$0")/../../tools/env.sh"
+
+build asan
+need_python test
+ctest --preset asan -j "$JOBS" --label-exclude _long_test
+CALIBRANT_BIN_DIR=$PWD/build/asan/bin pytest -q tests/process

@@ -1,0 +1,7 @@
+#!/usr/bin/env bash
+# The concurrent code under ThreadSanitizer, which cannot see into gRPC or RocksDB.
+# shellcheck source=tools/env.sh
+source "$(dirname "$0")/../../tools/env.sh"
+
+build tsan streams_concurrency_test
+TSAN_OPTIONS=halt_on_error=1 build/tsan/bin/streams_concurrency_test

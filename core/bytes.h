@@ -14,6 +14,7 @@
 #include <string>
 #include <string_view>
 #include <type_traits>
+#include <utility>
 
 namespace calibrant::core {
 
@@ -121,6 +122,9 @@ class ByteReader {
     std::memcpy(values.data(), rest_.data(), values.size_bytes());
     rest_.remove_prefix(values.size_bytes());
   }
+
+  // All that is left.
+  std::string_view Rest() { return std::exchange(rest_, {}); }
 
   // A view into the input.
   std::string_view Text() {

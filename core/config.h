@@ -3,6 +3,7 @@
 #ifndef CALIBRANT_CORE_CONFIG_H_
 #define CALIBRANT_CORE_CONFIG_H_
 
+#include <cstddef>
 #include <cstdint>
 #include <limits>
 #include <optional>
@@ -15,6 +16,12 @@ namespace calibrant::core {
 
 // Changes whenever the same calls would give other answers, or other bytes.
 inline constexpr uint32_t kAlgorithmVersion = 1;
+
+inline constexpr uint32_t kMaxNames = 256;  // Of attributes, and of features.
+inline constexpr uint32_t kMaxDepth = 8;    // Of any conjunction.
+inline constexpr uint32_t kMaxDeclaredGroups = 65'536;
+inline constexpr uint32_t kMaxDiscoveredGroups = 1'024;
+inline constexpr uint32_t kMaxLeaders = 1'024;
 
 struct FeatureRange {
   std::string name;
@@ -121,6 +128,12 @@ absl::Status ValidateExtension(const Config& present, const Config& next);
 // doubles because an invalid configuration's can be astronomical.
 double DeclaredGroups(const Config& config);
 double MostActiveGroups(const Config& config);
+
+// About how much memory `config` takes.
+size_t ConfigBytes(const Config& config);
+
+// The leaders that suit a horizon T: sqrt(T) / 4, from 8 to kMaxLeaders.
+uint32_t LeadersForHorizon(uint64_t horizon);
 
 // The least `oracle_interval` that Validate accepts. `config.ftpl` must be set.
 uint32_t LeastOracleInterval(const Config& config);

@@ -7,7 +7,7 @@
 //
 // The forecaster keeps nothing for an event that awaits its outcome: the ticket holds it all.
 // The same configuration and the same order of calls give the same answers, to the bit, on every
-// machine. Not thread-safe.
+// machine. Not thread-safe, not even between const calls.
 
 #ifndef CALIBRANT_CORE_FORECASTER_H_
 #define CALIBRANT_CORE_FORECASTER_H_
@@ -88,7 +88,7 @@ class Forecaster {
 
   // Replaces `state` with the whole state. Costs little more than copying it. In the terms of
   // bytes.h it is a varint kAlgorithmVersion, a varint count of predictions, the saved Groups,
-  // Reduction, Measures and Sample, each described in its header, and the saved Anchor as text.
+  // Reduction, Measures and Sample, each described in its header, and the Anchor if it is on.
   void Save(std::string* state) const;
 
   // An estimate, in constant time.
@@ -104,11 +104,7 @@ class Forecaster {
  private:
   struct Parts;
 
-  Forecaster(const Config& config, const GroupLimits& limits);
-
-  bool Decode(std::string_view ticket, bool replaying) const;
-  void TrackNewGroups();
-  void Discover();
+  explicit Forecaster(std::unique_ptr<Parts> parts);
 
   std::unique_ptr<Parts> parts_;
 };

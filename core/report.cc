@@ -1,0 +1,56 @@
+#include "core/report.h"
+
+#include <algorithm>
+#include <tuple>
+#include <utility>
+
+#include "core/function_class.h"
+#include "core/groups.h"
+
+namespace calibrant::core {
+namespace {
+
+// A tier, and a figure within it. Larger comes first.
+std::pair<int, double> RankOf(const Measures& measures, GroupOrder order, uint32_t group) {
+  if (order == GroupOrder::kCreation) return {};
+  if (order == GroupOrder::kCount) return {0, measures.outcome_count(group)};
+  const Window window = order == GroupOrder::kRecentSigmas ? kRecent : kLifetime;
+  const std::optional<GroupFigures> figures = measures.OfGroup(group, kCalibrated, window);
+  if (!figures) return {-1, 0};
+  if (order == GroupOrder::kError) return {0, figures->error};
+  return {(figures->net_sigmas ? 1 : 0) + (figures->significant ? 1 : 0), figures->sigmas};
+}
+
+}  // namespace
+
+std::vector<uint32_t> RankGroups(const Measures& measures, GroupOrder order, size_t skipped,
+                                 size_t count) {
+  if (skipped >= measures.group_count()) return {};
+  std::vector<std::tuple<int, double, uint32_t>> ranks(measures.group_count());
+  for (uint32_t group = 0; group < ranks.size(); ++group) {
+    const auto [tier, figure] = RankOf(measures, order, group);
+    ranks[group] = {-tier, -figure, group};
+  }
+  const auto first = ranks.begin() + skipped;
+  const auto last = first + std::min(count, ranks.size() - skipped);
+  if (skipped > 0) std::nth_element(ranks.begin(), first, ranks.end());
+  std::partial_sort(first, last, ranks.end());
+  std::vector<uint32_t> page;
+  for (auto rank = first; rank != last; ++rank) page.push_back(std::get<uint32_t>(*rank));
+  return page;
+}
+
+std::optional<double> ErrorOverClass(const Forecaster& forecaster, size_t function_class,
+                                     Source source, Window window) {
+  const Measures& measures = forecaster.measures();
+  if (!measures.OfGroup(0, source, window)) return std::nullopt;
+  const FunctionClass& functions = forecaster.config().classes[function_class];
+  std::vector<double> errors(MemberCount(functions));
+  uint32_t group = forecaster.groups().FirstMember(function_class);
+  for (double& error : errors) {
+    error = measures.OfGroup(group++, source, window).value_or(GroupFigures()).error;
+  }
+  return ClassError(functions, errors);
+}
+
+}  // namespace calibrant::core

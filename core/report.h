@@ -1,0 +1,30 @@
+// The figures of a report that span several groups. The rest are in measures.h.
+
+#ifndef CALIBRANT_CORE_REPORT_H_
+#define CALIBRANT_CORE_REPORT_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <vector>
+
+#include "core/forecaster.h"
+#include "core/measures.h"
+
+namespace calibrant::core {
+
+// The largest first, by the figures of the probabilities returned. In sigmas, significant groups
+// come before the others, and those with too little variance to judge come last.
+enum class GroupOrder { kSigmas, kRecentSigmas, kError, kCount, kCreation };
+
+// At most `count` groups, after the first `skipped`. Ties go to the older group.
+std::vector<uint32_t> RankGroups(const Measures& measures, GroupOrder order, size_t skipped,
+                                 size_t count);
+
+// The error over one of the configuration's classes; absent without outcomes.
+std::optional<double> ErrorOverClass(const Forecaster& forecaster, size_t function_class,
+                                     Source source, Window window);
+
+}  // namespace calibrant::core
+
+#endif  // CALIBRANT_CORE_REPORT_H_

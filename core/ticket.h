@@ -1,0 +1,55 @@
+// All that a forecaster needs of a prediction, to learn its outcome or to replay it.
+//
+// Its bytes, in the terms of bytes.h:
+//
+//   varints  number, group_count, flags (1: has a score, 2: drew the upper bucket, 4: has a memo),
+//            and the lower bucket
+//   doubles  the upper bucket's weight, the pull, the anchor; and the score, if there is one
+//   fixed    the anchor's memo, if there is one
+//   lists    each a varint count, then its items: value ids (varints), features (doubles), clamped
+//            features (varints), new values (a varint attribute and a text)
+
+#ifndef CALIBRANT_CORE_TICKET_H_
+#define CALIBRANT_CORE_TICKET_H_
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "core/anchor.h"
+#include "core/context.h"
+#include "core/reduction.h"
+
+namespace calibrant::core {
+
+struct Ticket {
+  // A value that this event was the first to have. Its id is in the context.
+  struct NewValue {
+    uint32_t attribute = 0;
+    std::string_view text;
+  };
+
+  uint64_t number = 0;       // Of the prediction, counted from 1.
+  uint32_t group_count = 0;  // How many groups there were after it.
+  Choice choice;
+  bool drew_upper = false;
+  std::optional<double> score;
+  std::optional<Anchor::Memo> memo;
+  Context context;                // Its groups are not stored, but found again.
+  std::vector<uint32_t> clamped;  // The features that were outside their range.
+  std::vector<NewValue> new_values;
+
+  uint32_t drawn_bucket() const { return choice.split.low + (drew_upper ? 1 : 0); }
+};
+
+// Replaces `bytes`.
+void EncodeTicket(const Ticket& ticket, std::string* bytes);
+
+// Checks what can be checked without the forecaster. `ticket` is left with views into `bytes`.
+bool DecodeTicket(std::string_view bytes, Ticket* ticket);
+
+}  // namespace calibrant::core
+
+#endif  // CALIBRANT_CORE_TICKET_H_

@@ -1,0 +1,214 @@
+#include "core/vocabulary.h"
+
+#include <algorithm>
+#include <array>
+#include <charconv>
+
+#include "absl/strings/ascii.h"
+#include "absl/strings/escaping.h"
+#include "absl/strings/str_cat.h"
+
+namespace calibrant::core {
+namespace {
+
+// What a value costs besides its two copies of the text.
+constexpr size_t kValueBytes = 128;
+
+uint32_t PositionOf(const std::vector<std::string>& names, std::string_view name) {
+  return std::ranges::find(names, name) - names.begin();
+}
+
+}  // namespace
+
+std::string Display(std::string_view text) {
+  const bool plain = !text.empty() && std::ranges::all_of(text, [](unsigned char c) {
+    return absl::ascii_isalnum(c) || c >= 0x80 ||
+           std::string_view("_-+./@").find(c) != std::string_view::npos;
+  });
+  if (plain) return std::string(text);
+  return absl::StrCat("\"", absl::Utf8SafeCHexEscape({text.data(), text.size()}), "\"");
+}
+
+std::string Display(double number) {
+  // The fewest digits that tell it from any other, and no exponent in 1000000.
+  std::array<char, 32> digits;
+  const bool ordinary = std::abs(number) >= 1e-5 && std::abs(number) < 1e15;
+  const auto format = ordinary ? std::chars_format::fixed : std::chars_format::general;
+  return {digits.data(),
+          std::to_chars(digits.data(), digits.data() + digits.size(), number, format).ptr};
+}
+
+uint32_t Vocabulary::AttributeId(std::string_view name) const {
+  return PositionOf(attribute_names_, name);
+}
+
+uint32_t Vocabulary::FeatureId(std::string_view name) const {
+  return PositionOf(feature_names_, name);
+}
+
+uint32_t Vocabulary::AddAttribute(std::string_view name) {
+  const uint32_t id = AttributeId(name);
+  if (id == attributes_.size()) {
+    attribute_names_.emplace_back(name);
+    attributes_.emplace_back();
+    bytes_ += sizeof(Attribute) + kValueBytes + name.size();
+  }
+  return id;
+}
+
+uint32_t Vocabulary::AddFeature(std::string_view name) {
+  const uint32_t id = FeatureId(name);
+  if (id == features_.size()) {
+    feature_names_.emplace_back(name);
+    features_.emplace_back();
+    bytes_ += sizeof(Feature) + sizeof(std::string) + name.size();
+  }
+  return id;
+}
+
+bool Vocabulary::AddValue(uint32_t attribute, std::string_view text) {
+  if (ValueId(attribute, text) != kUnknownValue) return false;
+  attributes_[attribute].ids.emplace(std::string(text), ValueCount(attribute));
+  attributes_[attribute].texts.emplace_back(text);
+  bytes_ += kValueBytes + 2 * text.size();
+  return true;
+}
+
+void Vocabulary::Declare(const Config& config) {
+  for (const std::string& name : config.attributes) AddAttribute(name);
+  for (const FeatureRange& range : config.features) {
+    Feature& feature = features_[AddFeature(range.name)];
+    feature.min = range.min;
+    feature.max = range.max;
+  }
+  for (const Bands& bands : config.bands) AddFeature(bands.feature);
+  for (const Rule& rule : config.rules) {
+    for (const Condition& condition : rule.conditions) {
+      if (condition.values.empty()) AddFeature(condition.name);
+      for (const std::string& text : condition.values) AddValue(AddAttribute(condition.name), text);
+    }
+  }
+  if (!config.ftpl) return;
+  for (size_t i = 0; i < config.attributes.size(); ++i) {
+    const uint32_t attribute = AttributeId(config.attributes[i]);
+    for (const auto& context : config.ftpl->contexts) AddValue(attribute, context[i]);
+    if (config.ftpl->domains.empty()) continue;
+    for (const std::string& text : config.ftpl->domains[i]) AddValue(attribute, text);
+  }
+}
+
+uint32_t Vocabulary::ValueId(uint32_t attribute, std::string_view text) const {
+  if (text.empty()) return kMissingValue;
+  const auto& ids = attributes_[attribute].ids;
+  const auto found = ids.find(absl::string_view(text.data(), text.size()));
+  return found == ids.end() ? kUnknownValue : found->second;
+}
+
+const std::string& Vocabulary::ValueText(const Literal& literal) const {
+  return attributes_[literal.attribute].texts[literal.value];
+}
+
+void Vocabulary::Encode(std::span<const std::string_view> attributes,
+                        std::span<const double> features, uint64_t max_values,
+                        Ticket* ticket) const {
+  Context& context = ticket->context;
+  context.values.resize(attributes_.size());
+  ticket->new_values.clear();
+  for (uint32_t i = 0; i < attributes_.size(); ++i) {
+    uint32_t id = ValueId(i, attributes[i]);
+    if (id == kUnknownValue) {
+      id = ValueCount(i) - kFirstValue < max_values ? ValueCount(i) : kOtherValue;
+      if (id != kOtherValue) ticket->new_values.push_back({i, attributes[i]});
+    }
+    context.values[i] = id;
+  }
+  context.features.resize(features_.size());
+  ticket->clamped.clear();
+  for (uint32_t i = 0; i < features_.size(); ++i) {
+    const Feature& feature = features_[i];
+    if (features[i] < feature.min || features[i] > feature.max) ticket->clamped.push_back(i);
+    context.features[i] = std::clamp(features[i], feature.min, feature.max);
+  }
+}
+
+bool Vocabulary::Accepts(const Ticket& ticket, bool fresh) const {
+  const std::vector<uint32_t>& values = ticket.context.values;
+  const size_t features = ticket.context.features.size();
+  if (values.size() > attributes_.size() || features > features_.size()) return false;
+  if (fresh && (values.size() < attributes_.size() || features < features_.size())) return false;
+
+  auto added = ticket.new_values.begin();
+  for (uint32_t i = 0; i < values.size(); ++i) {
+    const bool is_new = added != ticket.new_values.end() && added->attribute == i;
+    if (is_new && ValueId(i, added++->text) != (fresh ? kUnknownValue : values[i])) return false;
+    if (is_new && fresh ? values[i] != ValueCount(i) : values[i] >= ValueCount(i)) return false;
+  }
+  return added == ticket.new_values.end() &&
+         std::ranges::all_of(ticket.clamped, [=](uint32_t id) { return id < features; });
+}
+
+void Vocabulary::Admit(const Ticket& ticket) {
+  for (const auto& [attribute, text] : ticket.new_values) AddValue(attribute, text);
+  for (uint32_t i = 0; i < attributes_.size(); ++i) {
+    if (ticket.context.values[i] == kOtherValue) ++attributes_[i].overflowed;
+  }
+  for (const uint32_t feature : ticket.clamped) ++features_[feature].clamped;
+}
+
+std::string Vocabulary::Name(const Conjunction& conjunction) const {
+  if (conjunction.empty()) return "everyone";
+  std::string name;
+  for (const Literal& literal : conjunction) {
+    const std::string value = literal.value == kMissingValue ? "(missing)"
+                              : literal.value == kOtherValue ? "(other)"
+                                                             : Display(ValueText(literal));
+    absl::StrAppend(&name, name.empty() ? "" : " & ", Display(attribute_names_[literal.attribute]),
+                    "=", value);
+  }
+  return name;
+}
+
+double Vocabulary::ToUnit(uint32_t feature, double value) const {
+  const Feature& range = features_[feature];
+  return (std::clamp(value, range.min, range.max) - range.min) / (range.max - range.min);
+}
+
+void Vocabulary::Save(ByteWriter& writer) const {
+  writer.Varint(attributes_.size());
+  for (size_t i = 0; i < attributes_.size(); ++i) {
+    writer.Text(attribute_names_[i]);
+    writer.Varint(attributes_[i].overflowed);
+    const auto texts = std::span(attributes_[i].texts).subspan(kFirstValue);
+    writer.Varint(texts.size());
+    for (const std::string& text : texts) writer.Text(text);
+  }
+  writer.Varint(features_.size());
+  for (size_t i = 0; i < features_.size(); ++i) {
+    writer.Text(feature_names_[i]);
+    writer.Varint(features_[i].clamped);
+  }
+}
+
+void Vocabulary::Load(ByteReader& reader, const Config& config) {
+  // The order of the names tells how the stream was extended, so it is not the configuration's.
+  Vocabulary declared;
+  declared.Declare(config);
+  reader.Require(reader.Varint() == declared.attributes_.size());
+  for (uint32_t i = 0; i < declared.attributes_.size(); ++i) {
+    if (!reader.Require(AddAttribute(reader.Text()) == i)) return;
+    attributes_[i].overflowed = reader.Varint();
+    for (size_t left = reader.Count(); left > 0; --left) {
+      if (!reader.Require(AddValue(i, reader.Text()))) return;
+    }
+  }
+  reader.Require(reader.Varint() == declared.features_.size());
+  for (uint32_t i = 0; i < declared.features_.size(); ++i) {
+    if (!reader.Require(AddFeature(reader.Text()) == i)) return;
+    features_[i].clamped = reader.Varint();
+  }
+  const size_t loaded_bytes = bytes_;
+  Declare(config);
+  reader.Require(bytes_ == loaded_bytes);  // Nothing that it declares was lacking.
+}
+
+}  // namespace calibrant::core

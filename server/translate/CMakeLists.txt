@@ -1,0 +1,3 @@
+calibrant_library(calibrant_server_translate
+  SOURCES config.cc report.cc
+  DEPS calibrant_core calibrant_server_common)

@@ -4,9 +4,6 @@ calibrant_library(calibrant_server_logging
   SOURCES logging.cc
   DEPS calibrant_server_common gRPC::gpr)
 
-if(NOT EXISTS ${PROJECT_SOURCE_DIR}/server/streams/CMakeLists.txt)
-  return()
-endif()
 calibrant_program(calibrant-server
   SOURCES flags.cc life_cycle.cc main.cc
   DEPS calibrant_server_logging calibrant_server_rpc calibrant_server_storage CLI11::CLI11)

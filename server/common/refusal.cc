@@ -35,6 +35,7 @@ absl::StatusCode CodeOf(v1::Reason reason) {
       return absl::StatusCode::kResourceExhausted;
     case v1::REASON_OVERLOADED:
     case v1::REASON_NOT_SERVING:
+    case v1::REASON_MOVING:
     case v1::REASON_STORAGE_UNAVAILABLE:
       return absl::StatusCode::kUnavailable;
     case v1::REASON_DEADLINE_PASSED:

@@ -5,6 +5,7 @@
 
 #include <array>
 #include <cstdint>
+#include <optional>
 
 #include "calibrant/v1/report.pb.h"
 #include "server/storage/store.h"
@@ -29,6 +30,23 @@ struct StreamSummary {
   bool has_default_outcome = false;
 };
 
+struct ClusterStats {
+  uint64_t partitions = 0;          // Of the whole cluster.
+  uint64_t unowned_partitions = 0;  // Of the whole cluster, as far as this node knows.
+  uint64_t members = 0;             // Likewise.
+  uint64_t serving_partitions = 0;
+  uint64_t restoring_partitions = 0;
+  uint64_t uncommitted_bytes = 0;
+  bool kafka_reachable = false;
+  // The rest count from the start of the process.
+  uint64_t rebalances = 0;
+  uint64_t rejoins = 0;  // After being fenced, or after a transaction that could not be finished.
+  uint64_t commits = 0;
+  double commit_seconds = 0;
+  uint64_t aborts = 0;
+  uint64_t restored_records = 0;
+};
+
 struct ServiceStats {
   uint64_t streams = 0;
   uint64_t loaded_streams = 0;
@@ -39,6 +57,7 @@ struct ServiceStats {
   uint64_t memory_bytes = 0;
   bool store_healthy = true;
   StoreStats store;
+  std::optional<ClusterStats> cluster;
 };
 
 }  // namespace calibrant::server

@@ -33,6 +33,7 @@ class Reason(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     REASON_FORMAT_TOO_NEW: _ClassVar[Reason]
     REASON_UNAUTHENTICATED: _ClassVar[Reason]
     REASON_PERMISSION_DENIED: _ClassVar[Reason]
+    REASON_MOVING: _ClassVar[Reason]
 REASON_UNSPECIFIED: Reason
 REASON_INVALID_VALUE: Reason
 REASON_INVALID_CONFIG: Reason
@@ -60,3 +61,4 @@ REASON_DATA_DAMAGED: Reason
 REASON_FORMAT_TOO_NEW: Reason
 REASON_UNAUTHENTICATED: Reason
 REASON_PERMISSION_DENIED: Reason
+REASON_MOVING: Reason

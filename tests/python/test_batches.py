@@ -58,7 +58,7 @@ def test_backfill_equals_single_calls(connect, shared_server, new_stream, delay)
 def test_backfill_equals_the_command_line(shared_server, new_stream, tmp_path, delay):
     frame = history(300)
     frame = frame.assign(
-        country=frame.country.where(frame.amount > 20).astype("category"),
+        country=(" " + frame.country).where(frame.amount > 20).astype("category"),
         tier=frame.tier.astype("Int64").where(frame.amount < 80),
         mobile=frame.weight > 1,
         size=frame.weight.round(1) + 0.05,
@@ -101,7 +101,8 @@ class Tier(str, enum.Enum):
         (pd.Series([2**62 + 1, None], dtype="Int64"), ["4611686018427387905", ""]),
         (pd.Series([True, False]), ["True", "False"]),
         (pd.Series([True, None], dtype="boolean"), ["True", ""]),
-        (pd.Series(["a", None, " 007"], dtype="string"), ["a", "", " 007"]),
+        (pd.Series(["a", None, " 007\xa0"], dtype="string"), ["a", "", "007"]),
+        (pd.Series(["a b ", None, " "], dtype=object), ["a b", "", ""]),
         (pd.Series([None, None]), ["", ""]),
         (pd.Series([np.nan, np.nan]), ["", ""]),
         (pd.Series([3, None, 1], dtype="category"), ["3", "", "1"]),

@@ -37,7 +37,7 @@ class Events:
         if event_id is None:
             ids = _values.new_event_ids(table.rows)
         else:
-            ids = [given or _values.new_event_id() for given in table.texts(event_id)]
+            ids = [given or _values.new_event_id() for given in table.ids(event_id)]
         if score == "score" and score not in table.names:
             raise InvalidArgumentError(
                 "no column is named 'score': name the column with score=..., or pass score=None "
@@ -46,7 +46,10 @@ class Events:
         return cls(
             ids,
             None if score is None else table.numbers(score, _values.SCORE),
-            {str(name): table.texts(name) for name in _values.several("attributes", attributes)},
+            {
+                str(name): table.attributes(name)
+                for name in _values.several("attributes", attributes)
+            },
             {
                 str(name): table.numbers(name, _values.FEATURE)
                 for name in _values.several("features", features)

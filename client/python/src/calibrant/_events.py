@@ -13,7 +13,7 @@ from calibrant._columns import Events, Outcomes
 from calibrant._errors import InvalidArgumentError
 from calibrant._tables import as_table
 from calibrant._transport import Transport
-from calibrant._values import attribute_text, number
+from calibrant._values import attribute_text, exact_text, number
 from calibrant.v1 import events_pb2 as pb
 
 if TYPE_CHECKING:
@@ -82,7 +82,7 @@ class EventCalls:
         """
         request = pb.PredictRequest(
             stream_id=stream_id,
-            event_id=_named("event_id", attribute_text, event_id) or _values.new_event_id(),
+            event_id=_named("event_id", exact_text, event_id) or _values.new_event_id(),
             score=None if score is None else _named("score", number, score),
             attributes=_by_name("attribute", attribute_text, attributes),
             features=_by_name("feature", number, features),
@@ -104,7 +104,7 @@ class EventCalls:
         """Reports an event's outcome, in [0, 1]. The response's `repeat` tells if it was known."""
         request = pb.ObserveRequest(
             stream_id=stream_id,
-            event_id=_named("event_id", attribute_text, event_id),
+            event_id=_named("event_id", exact_text, event_id),
             outcome=None if outcome is None else _named("outcome", number, outcome),
             weight=None if weight is None else _named("weight", number, weight),
         )
@@ -112,7 +112,7 @@ class EventCalls:
 
     async def discard(self, stream_id: str, event_ids: Iterable[str | int]) -> list[str]:
         """Says that these events will never have an outcome. Gives a result for each."""
-        ids = as_table({"event_ids": _values.several("event_ids", event_ids)}).texts("event_ids")
+        ids = as_table({"event_ids": _values.several("event_ids", event_ids)}).ids("event_ids")
         results: list[str] = []
         with _batches.keeping_partial({"result": results}, operator.itemgetter("result")):
             await _batches.discard(self._transport, stream_id, ids, results)
@@ -163,7 +163,7 @@ class EventCalls:
         """
         source = as_table(table)
         outcomes = await self._transport.channel.offload(
-            lambda: Outcomes.read(source, source.texts(event_id), outcome, weight)
+            lambda: Outcomes.read(source, source.ids(event_id), outcome, weight)
         )
         if "" in outcomes.ids:
             for row in outcomes.present():

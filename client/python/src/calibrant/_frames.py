@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from calibrant._errors import InvalidArgumentError
 from calibrant._tables import Table
 from calibrant._values import attribute_text
 
@@ -39,18 +40,18 @@ class Frame(Table):
         label = self._frame.index[row : row + 1].tolist()[0]
         return f"row {row}" if str(label) == str(row) else f"row {row} (index {label!r})"
 
-    def _texts(self, name: str) -> list[str]:
+    def _attributes(self, name: str) -> list[str]:
         column = self._column(name)
-        # Among objects, 1 and True are equal but differ in text, and some cannot be hashed.
-        if column.dtype != object:
-            codes, distinct = pd.factorize(column.array)
-            try:
-                # The code of a missing value is -1, which picks the last text.
-                texts = [*map(attribute_text, np.asarray(distinct)), ""]
-            except ValueError:
-                return super()._texts(name)  # Finds the row to blame.
-            return list(np.array(texts, dtype=object)[codes].tolist())
-        return super()._texts(name)
+        # Mixed objects cannot be grouped: 1 and True are equal but differ in text.
+        if column.dtype == object and pd.api.types.infer_dtype(column) != "string":
+            return super()._attributes(name)
+        codes, distinct = pd.factorize(column.array)
+        try:
+            # The code of a missing value is -1, which picks the last text.
+            texts = [*map(attribute_text, np.asarray(distinct)), ""]
+        except InvalidArgumentError:
+            return super()._attributes(name)  # Finds the row to blame.
+        return list(np.array(texts, dtype=object)[codes].tolist())
 
     def _numbers(self, name: str) -> list[float]:
         column = self._column(name)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
 from calibrant._errors import InvalidArgumentError
-from calibrant._values import Range, attribute_text, number, several
+from calibrant._values import Range, attribute_text, exact_text, number, several
 
 T = TypeVar("T")
 
@@ -19,10 +19,13 @@ class Table(abc.ABC):
         self.names = list(names)
         self.rows = rows
 
-    def texts(self, name: str) -> list[str]:
-        """A column as attribute_text gives it."""
+    def attributes(self, name: str) -> list[str]:
         self._require(name)
-        return self._texts(name)
+        return self._attributes(name)
+
+    def ids(self, name: str) -> list[str]:
+        self._require(name)
+        return self._convert(name, exact_text)
 
     def numbers(self, name: str, allowed: Range) -> list[float]:
         """A column as floats, with NaN where a value is missing."""
@@ -45,17 +48,17 @@ class Table(abc.ABC):
     def _describe(self, row: int) -> str:
         return f"row {row}"
 
-    def _texts(self, name: str) -> list[str]:
-        return self._convert(name, str, attribute_text)
+    def _attributes(self, name: str) -> list[str]:
+        return self._convert(name, attribute_text)
 
     def _numbers(self, name: str) -> list[float]:
-        return self._convert(name, float, number)
+        return self._convert(name, number)
 
-    def _convert(self, name: str, ready: type[T], convert: Callable[[object], T]) -> list[T]:
+    def _convert(self, name: str, convert: Callable[[object], T]) -> list[T]:
         converted: list[T] = []
         try:
             for value in self._values(name):
-                converted.append(value if type(value) is ready else convert(value))
+                converted.append(convert(value))
         except InvalidArgumentError as error:
             raise self.fault(name, len(converted), error) from None
         return converted

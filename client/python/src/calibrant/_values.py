@@ -14,6 +14,8 @@ from calibrant._errors import InvalidArgumentError
 
 T = TypeVar("T")
 
+_SPACES = " \t\n\v\f\r\xa0\u202f\u3000\ufeff" + "".join(map(chr, range(0x2000, 0x200C)))
+
 
 def new_event_id() -> str:
     """128 random bits as text."""
@@ -37,13 +39,21 @@ def _is_moment(value: object) -> bool:
 
 
 def attribute_text(value: object) -> str:
-    """The text that is sent for an attribute's value, or for an event id.
+    """The text that is sent for an attribute's value.
 
     None, NaN and pandas' missing values give "", which is a missing attribute. A whole number has
-    no decimal point, since pandas turns a column of integers into floats once it has a gap.
+    no decimal point, since pandas turns a column of integers into floats once it has a gap. Spaces
+    at either end are dropped, as `calibrant replay` drops them from a cell.
     """
+    return exact_text(value).strip(_SPACES)
+
+
+def exact_text(value: object) -> str:
+    """As attribute_text, but with its spaces: for ids, which other programs must match."""
+    if type(value) in (str, int):
+        return str(value)
     if isinstance(value, enum.Enum):
-        return attribute_text(value.value)
+        return exact_text(value.value)
     if isinstance(value, str):
         return str(value)
     if _is_missing(value):
@@ -63,6 +73,8 @@ def attribute_text(value: object) -> str:
 
 def number(value: Any) -> float:
     """A value as a float, with NaN for a missing one."""
+    if type(value) is float:
+        return value
     if _is_missing(value) or (isinstance(value, str) and not value.strip()):
         return math.nan
     if not _is_moment(value):

@@ -146,8 +146,8 @@ Anchor::Forecast Anchor::Predict(std::span<const ActiveGroup> groups,
   return forecast;
 }
 
-void Anchor::Learn(std::span<const ActiveGroup> groups, std::optional<double> /*score*/,
-                   const Memo& memo, double outcome, double weight, double delay) {
+void Anchor::Learn(std::span<const ActiveGroup> groups, const Memo& memo, double outcome,
+                   double weight, double delay) {
   const auto y = static_cast<float>(outcome);
   const auto omega = static_cast<float>(weight);
   const Input input(memo.forecasts[0]);

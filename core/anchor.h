@@ -58,10 +58,10 @@ class Anchor {
   // `groups` are distinct and have been added, with everyone first. `score` is in [0, 1].
   Forecast Predict(std::span<const ActiveGroup> groups, std::optional<double> score) const;
 
-  // Learns the outcome of an earlier Predict of these groups and this score. `weight` is scaled to
+  // Learns the outcome of an earlier Predict of these groups. `weight` is scaled to
   // be near 1 (omega), and `delay` is the mean number of predictions that an outcome waits (d).
-  void Learn(std::span<const ActiveGroup> groups, std::optional<double> score, const Memo& memo,
-             double outcome, double weight, double delay);
+  void Learn(std::span<const ActiveGroup> groups, const Memo& memo, double outcome, double weight,
+             double delay);
 
   // Appends the whole state.
   void Save(std::string* state) const;

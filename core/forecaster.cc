@@ -165,8 +165,7 @@ absl::Status Forecaster::Observe(std::string_view ticket, double outcome, double
   const double relative_weight =
       p.reduction.Learn(context, issued.choice, outcome, weight, p.predictions - issued.number);
   if (issued.memo) {
-    p.anchor.Learn(context.groups, issued.score, *issued.memo, outcome, relative_weight,
-                   p.reduction.delay());
+    p.anchor.Learn(context.groups, *issued.memo, outcome, relative_weight, p.reduction.delay());
   }
 
   p.measures.Add(context.groups, issued.drawn_bucket(), issued.score, outcome, weight);

@@ -51,8 +51,7 @@ struct AnchorWorld {
       awaited.push_back({group, memo, Uniform() < p ? 1. : 0.});
       if (awaited.size() > delay) {
         const Awaited& due = awaited.front();
-        anchor.Learn(In(due.group), Sigmoid(due.memo.forecasts[0]), due.memo, due.outcome, 1,
-                     static_cast<double>(delay));
+        anchor.Learn(In(due.group), due.memo, due.outcome, 1, static_cast<double>(delay));
         awaited.pop_front();
       }
     }
@@ -120,7 +119,7 @@ TEST(AnchorTest, LearnsInProportionToTheValueOfAGroup) {
   for (int i = 0; i < 20'000; ++i) {
     const auto value = static_cast<float>(2 * world.Uniform() - 1);
     const Anchor::Memo memo = world.anchor.Predict(at(value), std::nullopt).memo;
-    world.anchor.Learn(at(value), std::nullopt, memo, Sigmoid(2 * value), 1, 0);
+    world.anchor.Learn(at(value), memo, Sigmoid(2 * value), 1, 0);
   }
   for (const float value : {-0.8F, 0.F, 0.4F}) {
     EXPECT_NEAR(world.anchor.Predict(at(value), std::nullopt).probability, Sigmoid(2 * value),
@@ -133,7 +132,7 @@ TEST(AnchorTest, WeighsOutcomes) {
   for (int i = 0; i < 40'000; ++i) {
     const bool positive = world.Uniform() < 0.5;
     const Anchor::Memo memo = world.anchor.Predict(AnchorWorld::In(1), 0.5).memo;
-    world.anchor.Learn(AnchorWorld::In(1), 0.5, memo, positive ? 1 : 0, positive ? 0.3 : 1.2, 0);
+    world.anchor.Learn(AnchorWorld::In(1), memo, positive ? 1 : 0, positive ? 0.3 : 1.2, 0);
   }
   EXPECT_NEAR(world.Predict(1, 0.5), 0.2, 0.02);
 }
@@ -208,7 +207,7 @@ TEST(AnchorTest, StaysSoundUnderExtremeInputs) {
       ASSERT_TRUE(q > 0 && q < 1) << q;
       ASSERT_TRUE(Anchor::IsValid(memo));
       // Always the outcome that was thought less likely.
-      world.anchor.Learn(groups, score, memo, q < 0.5 ? 1 : 0, pick({1e-300, 1, 16.4}),
+      world.anchor.Learn(groups, memo, q < 0.5 ? 1 : 0, pick({1e-300, 1, 16.4}),
                          pick({0, 0, 3, 1e15}));
     }
     EXPECT_TRUE(Anchor::Load(world.State()).ok());

@@ -1,0 +1,100 @@
+"""Replays stream files through Calibrant and its peers, and prints Markdown tables."""
+
+import argparse
+import importlib.metadata
+import logging
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import pandas as pd
+
+from bench.quality.measures import measure
+from bench.quality.peers import PEERS
+from bench.quality.report import OURS, SCORE, plot, print_tables
+from bench.quality.streams import DEPTH, Stream
+from tests.support import binary, clean_environment
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="./dev bench quality", description=__doc__)
+    parser.add_argument(
+        "folder",
+        nargs="?",
+        type=Path,
+        default=Path(os.environ.get("CALIBRANT_REFERENCE_DIR", "."), "streams"),
+        help="CSV files of segment columns, score and outcome "
+        "(default: $CALIBRANT_REFERENCE_DIR/streams)",
+    )
+    parser.add_argument("--delays", type=int, nargs="+", default=[0, 100, 1000, 5000])
+    parser.add_argument("--seeds", type=int, default=3, help="Calibrant's figures are their mean")
+    parser.add_argument("--fresh", action="store_true", help="ignore the peers' cached answers")
+    parser.add_argument(
+        "--output",
+        type=Path,
+        default=Path("build/quality"),
+        help="the folder for results.csv, quality.svg and the cache (default: %(default)s)",
+    )
+    arguments = parser.parse_args()
+    if arguments.seeds < 1 or min(arguments.delays) < 0:
+        parser.error("--seeds must be positive, and --delays must not be negative")
+    if not any(arguments.folder.glob("*.csv")):
+        parser.error(f"no CSV files in {arguments.folder}")
+    return arguments
+
+
+def replay(stream: Stream, delay: int, seed: int) -> dict[str, float]:
+    """Runs `calibrant replay`, which starts a real server, with the default configuration."""
+    with tempfile.TemporaryDirectory() as folder:
+        output = Path(folder, "predictions.csv")
+        flags = {"score": "score", "outcome": "outcome", "depth": DEPTH, "output": output}
+        flags |= {"delay": delay, "seed": seed}
+        if len(stream.segments.columns):
+            flags["segments"] = ",".join(stream.segments.columns)
+        run = subprocess.run(
+            [binary("calibrant"), "replay", stream.path, *(f"--{k}={v}" for k, v in flags.items())],
+            env=clean_environment(),
+            capture_output=True,
+            text=True,
+        )
+        if run.returncode:
+            raise SystemExit(run.stderr)
+        columns = ["probability", "mean_probability"]
+        answers = pd.read_csv(output, usecols=columns, float_precision="round_trip")
+    return measure(stream, *(answers[column].to_numpy() for column in columns))
+
+
+def main() -> None:
+    arguments = parse_arguments()
+    logging.disable(logging.WARNING)  # MCGrad remarks on every fit.
+    rows: list[dict[str, object]] = []
+
+    def record(name: str, delay: int, method: str, figures: dict[str, float]) -> None:
+        rows.append({"stream": name, "delay": delay, "method": method, **figures})
+
+    for path in sorted(arguments.folder.glob("*.csv")):
+        stream = Stream.read(path)
+        print(f"{path.stem}: {OURS}", file=sys.stderr)
+        for delay in arguments.delays:
+            record(path.stem, delay, SCORE, measure(stream, stream.scores, stream.scores))
+            for seed in range(1, arguments.seeds + 1):
+                record(path.stem, delay, OURS, replay(stream, delay, seed))
+        for peer in PEERS:
+            print(f"{path.stem}: {peer.name}", file=sys.stderr)
+            answers = peer.predict_cached(
+                stream, arguments.delays, arguments.output / "cache", fresh=arguments.fresh
+            )
+            for delay, answer in zip(arguments.delays, answers, strict=True):
+                record(path.stem, delay, peer.name, measure(stream, answer, answer))
+
+    results = pd.DataFrame(rows).groupby(["stream", "delay", "method"], sort=False).mean()
+    results.to_csv(arguments.output / "results.csv")
+    plot(results, arguments.output / "quality.svg")
+    print(", ".join(f"{p.package} {importlib.metadata.version(p.package)}" for p in PEERS))
+    print_tables(results)
+
+
+if __name__ == "__main__":
+    main()

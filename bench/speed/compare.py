@@ -1,0 +1,226 @@
+"""Measures speed and memory, as ratios within one run, and prints Markdown tables."""
+
+import argparse
+import contextlib
+import itertools
+import json
+import os
+import re
+import statistics
+import subprocess
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+from bench.markdown import print_table
+from bench.speed.peers import time_river, time_vowpal_wabbit
+from tests.support import Server, binary
+
+Figures = dict[str, float]
+
+BATCH = 256
+BATCH_DELAY = 100_000
+FEW_VALUES, MANY_VALUES = 5, 52  # 406 groups, and 40,873.
+ROUNDS = 3
+
+
+def output_of(program: str, **flags: object) -> str:
+    command = [str(binary(program)), *(f"--{name}={value}" for name, value in flags.items())]
+    return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
+
+
+def figures_of(program: str, **flags: object) -> Figures:
+    return dict(json.loads(output_of(program, **flags)))
+
+
+def medians(*measures: Callable[[], Figures]) -> list[Figures]:
+    """Takes turns, so that a change in the machine's speed falls on all alike."""
+    rounds = [[measure() for measure in measures] for _ in range(ROUNDS)]
+    return [
+        {name: statistics.median(run[name] for run in runs) for name in runs[0]}
+        for runs in zip(*rounds, strict=True)
+    ]
+
+
+def verdict(value: float, *, least: float | None = None, most: float | None = None) -> list[str]:
+    """The cells for a value, its target, and whether it is met."""
+    met = (least is None or value >= least) and (most is None or value <= most)
+    target = f"≥ {least:g}" if least is not None else f"≤ {most:g}"
+    return [f"{value:.2f}", target, "yes" if met else "**no**"]
+
+
+def events_in_csv(events: int, values: int) -> list[list[str]]:
+    text = output_of("speed-core", events=events, values=values, csv=True)
+    return [line.split(",") for line in text.splitlines()[1:]]
+
+
+def count_groups(rows: Sequence[Sequence[str]]) -> int:
+    subsets = itertools.chain(*(itertools.combinations(range(6), size) for size in (0, 1, 2)))
+    return sum(len({tuple(row[i] for i in subset) for row in rows}) for subset in subsets)
+
+
+@contextlib.contextmanager
+def echo_server() -> Iterator[str]:
+    pipe = subprocess.PIPE
+    with subprocess.Popen([binary("speed-echo")], stdin=pipe, stdout=pipe, text=True) as echo:
+        assert echo.stdout is not None
+        yield echo.stdout.readline().strip()
+
+
+def load(address: str, **flags: object) -> Figures:
+    return figures_of("speed-load", port=address.rpartition(":")[2], **flags)
+
+
+def load_echo(**flags: object) -> Figures:
+    with echo_server() as address:
+        return load(address, **flags)
+
+
+def load_calibrant(*server_flags: str, **flags: object) -> Figures:
+    """Loads a new server. Its data is under build/, since a temporary folder may be in memory."""
+    with (
+        tempfile.TemporaryDirectory(dir="build") as folder,
+        Server(Path(folder), *server_flags) as server,
+    ):
+        figures = load(server.address, **flags)
+        status = Path(f"/proc/{server.process.pid}/status").read_text()
+        return figures | {"mebibytes": int(re.findall(r"VmHWM:\s*(\d+)", status)[0]) / 1024}
+
+
+def measure_core(size: float) -> None:
+    events = int(1_000_000 * size)
+    rows = events_in_csv(events, FEW_VALUES)
+    few, many, wabbit, river = medians(
+        lambda: figures_of("speed-core", events=events, values=FEW_VALUES),
+        lambda: figures_of("speed-core", events=events, values=MANY_VALUES),
+        lambda: time_vowpal_wabbit(rows),
+        lambda: {"wall": time_river(rows[: events // 20])},
+    )
+    ours, crowded = few["seconds"] / events, many["seconds"] / events
+    table = [
+        ("Calibrant, 406 groups", ours, ["1", "", ""]),
+        ("Calibrant, 100 times the groups", crowded, verdict(crowded / ours, most=2)),
+        (
+            "Vowpal Wabbit, processor time",
+            wabbit["processor"],
+            verdict(wabbit["processor"] / ours, least=1),
+        ),
+        (
+            "Vowpal Wabbit, elapsed time on its two threads",
+            wabbit["wall"],
+            verdict(wabbit["wall"] / ours, least=1),
+        ),
+        ("River", river["wall"], verdict(river["wall"] / ours, least=50)),
+    ]
+    print_table(
+        "The forecaster alone",
+        ["Predict and observe", "ns per event", "Times Calibrant's", "Target", "Met"],
+        [[name, f"{seconds * 1e9:,.0f}", *cells] for name, seconds, cells in table],
+    )
+
+
+def measure_memory(size: float) -> None:
+    rows = []
+    for events, values in ((int(2_000_000 * size), 15), (5_000, MANY_VALUES)):
+        groups = count_groups(events_in_csv(min(events, 20_000), values))
+        held = figures_of("speed-core", events=events, values=values)["bytes"] / groups
+        rows.append([f"{groups:,}", f"{22 * events / groups:,.0f}", *verdict(held / 1024, most=4)])
+    print_table("Memory", ["Groups", "Events per group", "KiB per group", "Target", "Met"], rows)
+
+
+def measure_single_calls(size: float) -> None:
+    paced = {"events": int(8_000 * size), "rate": 2_000}
+    flat_out = {"events": int(40_000 * size), "in_flight": 32}
+    echo, ours, echo_flat_out, ours_flat_out = medians(
+        lambda: load_echo(**paced),
+        lambda: load_calibrant(**paced),
+        lambda: load_echo(**flat_out),
+        lambda: load_calibrant(**flat_out),
+    )
+    rows = [
+        [
+            f"`Predict` {p}, µs",
+            f"{echo[name]:,.0f}",
+            f"{ours[name]:,.0f}",
+            *verdict(ours[name] / echo[name], most=most),
+        ]
+        for p, name, most in (("p50", "p50_us", 1.3), ("p99", "p99_us", 2))
+    ]
+    floor, calls = (2 * run["events_per_second"] for run in (echo_flat_out, ours_flat_out))
+    rows.append(
+        ["Calls per second", f"{floor:,.0f}", f"{calls:,.0f}", *verdict(calls / floor, least=0.7)]
+    )
+    print_table("Single calls", ["Measure", "Echo", "Calibrant", "Ratio", "Target", "Met"], rows)
+
+
+def measure_batches(size: float) -> None:
+    shape = {"batch": BATCH, "delay": int(BATCH_DELAY * size)}
+    echo, memory = (
+        run["events_per_second"]
+        for run in medians(
+            lambda: load_echo(events=int(1_000_000 * size), **shape),
+            lambda: load_calibrant("--in-memory", events=int(1_000_000 * size), **shape),
+        )
+    )
+    events = int(10_000_000 * size)
+    long_run = load_calibrant(events=events, **shape)
+    durable = long_run["steady_events_per_second"]
+    print_table(
+        "Batches",
+        ["Server", "Events per second", "Compared with", "Ratio", "Target", "Met"],
+        [
+            ["Echo", f"{echo:,.0f}", "", "", "", ""],
+            ["In memory", f"{memory:,.0f}", "echo", *verdict(memory / echo, least=0.4)],
+            ["Durable", f"{durable:,.0f}", "echo", *verdict(durable / echo, least=0.16)],
+            ["Durable", f"{durable:,.0f}", "in memory", *verdict(durable / memory, least=0.4)],
+        ],
+    )
+
+    def durable_run(events: int, **flags: int) -> Figures:
+        return load_calibrant(events=events, **shape | flags)
+
+    few = max(10, int(100 * size))
+    growth = {
+        f"Events: {events // 10:,} to {events:,}": (durable_run(events // 10), long_run),
+        f"Streams of 1,024 events: {few:,} to {10 * few:,}": tuple(
+            durable_run(1_024 * streams, streams=streams, delay=0) for streams in (few, 10 * few)
+        ),
+        f"Batch size, for as many calls: {BATCH} to {10 * BATCH:,}": tuple(
+            durable_run(max(40, int(400 * size)) * batch, batch=batch, delay=0)
+            for batch in (BATCH, 10 * BATCH)
+        ),
+    }
+    print_table(
+        "Ten times as much",
+        ["What grows", "Measure", "Before", "After", "Ratio", "Target", "Met"],
+        [
+            [name, label, f"{a[key]:.2f}", f"{b[key]:.2f}", *verdict(b[key] / a[key], most=10)]
+            for name, (a, b) in growth.items()
+            for label, key in (("seconds", "seconds"), ("peak MiB", "mebibytes"))
+        ],
+    )
+
+
+PARTS = {
+    "core": measure_core,
+    "memory": measure_memory,
+    "calls": measure_single_calls,
+    "batches": measure_batches,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="./dev bench speed", description=__doc__)
+    parser.add_argument("--size", type=float, default=1, help="scales the number of events")
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
+    arguments = parser.parse_args()
+    if not arguments.size >= 0.01:
+        parser.error("--size must be at least 0.01")
+    models = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    print(f"{os.cpu_count()} logical processors, {models[0] if models else os.uname().machine}.")
+    for part in arguments.only:
+        PARTS[part](arguments.size)
+
+
+if __name__ == "__main__":
+    main()

@@ -47,7 +47,9 @@ void LogThrottled(const char* message) {
 }
 
 void LogFromGrpc(gpr_log_func_args* entry) {
-  if (entry->severity == GPR_LOG_SEVERITY_ERROR) {
+  if (std::string_view(entry->message).starts_with("assertion failed")) {
+    spdlog::critical("grpc: {}:{}: {}", entry->file, entry->line, entry->message);
+  } else if (entry->severity == GPR_LOG_SEVERITY_ERROR) {
     LogThrottled(entry->message);
   } else {
     spdlog::debug("grpc: {}", entry->message);

@@ -39,9 +39,11 @@ class TlsCredentials final : public grpc::ServerCredentials {
     if (latest == self.in_use_) return GRPC_SSL_CERTIFICATE_CONFIG_RELOAD_UNCHANGED;
     self.in_use_ = latest;
     const grpc_ssl_pem_key_cert_pair pair{latest->key.c_str(), latest->chain.c_str()};
-    const std::string& authorities = latest->client_authorities;
-    *config = grpc_ssl_server_certificate_config_create(
-        authorities.empty() ? nullptr : authorities.c_str(), &pair, 1);
+    // gRPC insists on authorities even where it asks for no client certificate, and never uses
+    // them.
+    const std::string& authorities =
+        latest->client_authorities.empty() ? latest->chain : latest->client_authorities;
+    *config = grpc_ssl_server_certificate_config_create(authorities.c_str(), &pair, 1);
     return GRPC_SSL_CERTIFICATE_CONFIG_RELOAD_NEW;
   }
 

@@ -22,6 +22,13 @@ function(calibrant_configure target)
                          $<$<BOOL:${CALIBRANT_WERROR}>:-Werror>)
 endfunction()
 
+# Compiles the targets' sources a few to a file, where their headers cost more than their code.
+function(calibrant_compile_in_batches)
+  if(NOT CMAKE_UNITY_BUILD)
+    set_target_properties(${ARGN} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 11)
+  endif()
+endfunction()
+
 # calibrant_library(NAME SOURCES file... [DEPS target...])
 function(calibrant_library name)
   cmake_parse_arguments(ARG "" "" "SOURCES;DEPS" ${ARGN})

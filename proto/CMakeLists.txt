@@ -41,6 +41,6 @@ calibrant_proto_library(calibrant_grpc GENERATOR grpc
   DEPS calibrant_proto gRPC::grpc++)
 if(CALIBRANT_BUILD_PROGRAMS)
   calibrant_proto_library(calibrant_storage_proto GENERATOR cpp
-    PROTOS calibrant/storage/v1/records
+    PROTOS calibrant/storage/v1/cluster calibrant/storage/v1/records
     DEPS calibrant_proto)
 endif()

@@ -18,6 +18,8 @@ namespace calibrant::server {
 enum class TableKind : char {
   kCatalog = 'C',     // Of the server: one record for each stream.
   kTrash = 'T',       // Of the server: owners whose records belong to no stream.
+  kOwner = 'O',       // Of a partition of a cluster: the node that last took it over.
+  kPosition = 'P',    // Of a partition's cache: how far it has got.
   kCheckpoint = 'K',  // Of a stream: its one checkpoint record.
   kSnapshot = 'S',    // Of a stream: the pieces of its saved forecaster.
   kJournal = 'J',     // Of a stream: what happened since the checkpoint.

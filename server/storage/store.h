@@ -42,17 +42,27 @@ struct StoreStats {
   uint64_t failures = 0;
 };
 
+// Whether another server may have taken the records over.
+enum class Tenure : uint8_t {
+  kSole,    // None ever can.
+  kLeased,  // None should have yet, but only a Sync proves it.
+  kUnsure,  // One may have.
+};
+
 class Store {
  public:
   virtual ~Store() = default;
 
-  // Applies the batch wholly or not at all. Once it returns OK, the batch survives a killed
-  // process.
+  // Applies the batch wholly or not at all. Once it returns OK, a store of sole tenure keeps the
+  // batch through a killed process.
   virtual absl::Status Write(const Batch& batch) = 0;
 
   // Calls `done`, perhaps at once and perhaps on another thread, when every batch written so far
   // will survive power loss. Waiting callers share one sync.
   virtual void Sync(std::function<void(absl::Status)> done) = 0;
+
+  // Waits until Read sees every batch written so far. A view always does.
+  virtual absl::Status Settle() { return absl::OkStatus(); }
 
   // The value of each key, or nothing where there is no such record.
   virtual absl::StatusOr<std::vector<std::optional<std::string>>> Read(
@@ -77,6 +87,8 @@ class Store {
 
   // Whether records leave memory at all.
   virtual bool Persistent() const = 0;
+
+  virtual Tenure tenure() const { return Tenure::kSole; }
 
   virtual StoreStats Stats() const = 0;
 };

@@ -72,7 +72,8 @@ absl::Status WriteCheckpoint(Store& store, const std::atomic<bool>& stopping, Ca
   for (const std::string& key : capture->queue.obsolete) {
     writer.Delete(table(TableKind::kQueue), key);
   }
-  return writer.Flush();
+  CALIBRANT_RETURN_IF_ERROR(writer.Flush());
+  return store.Settle();  // The events are about to be read from the store and not from the tail.
 }
 
 void AddFirstCheckpoint(uint64_t owner, const v1::StreamConfig& config, Batch* batch) {

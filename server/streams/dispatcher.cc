@@ -17,13 +17,15 @@ absl::Status Overloaded(uint64_t calls, std::string_view where, std::string_view
 }  // namespace
 
 bool Dispatcher::NeedsSync(Durability durability) const {
-  switch (env_.options.sync) {
-    case SyncLevel::kAll:
-      return durability != Durability::kReadOnly;
-    case SyncLevel::kOutcomes:
-      return durability == Durability::kOutcome;
+  const SyncLevel level = env_.options.sync;
+  const Tenure tenure = env_.store.tenure();
+  switch (durability) {
+    case Durability::kPrediction:
+      return level == SyncLevel::kAll || tenure == Tenure::kUnsure;
+    case Durability::kOutcome:
+      return level != SyncLevel::kNone;
     default:
-      return false;
+      return tenure != Tenure::kSole;
   }
 }
 
@@ -31,18 +33,30 @@ absl::Status Dispatcher::Admit(Durability durability) const {
   if (env_.stopping) return Stopping();
   if (const uint64_t waiting = awaiting_sync_;
       NeedsSync(durability) && waiting >= env_.options.limits.max_queued_calls) {
-    return Overloaded(waiting, "for the disk", "--max-queued-calls");
+    return Overloaded(waiting, "for the store", "--max-queued-calls");
   }
   return absl::OkStatus();
 }
 
 void Dispatcher::Finish(Durability durability, uint64_t epoch, absl::Status status, Call call) {
-  // A repeat waits too, since its original may still be waiting.
-  if (!status.ok() || !NeedsSync(durability)) return call.done(std::move(status));
-  AfterSync([this, epoch, done = std::move(call.done)](absl::Status synced) {
-    // A sync of a store that was opened again says nothing of what was written before.
-    done(epoch == env_.epoch ? std::move(synced) : StoreRecovering());
-  });
+  // A repeat waits too, since its original may still be waiting. And what is or is not there may
+  // be said only by a server that has shown that no other has taken over.
+  const bool waits = status.ok() ? NeedsSync(durability)
+                                 : (absl::IsNotFound(status) || absl::IsAlreadyExists(status)) &&
+                                       NeedsSync(Durability::kReadOnly);
+  if (!waits) return call.done(std::move(status));
+  AfterSync(
+      [this, epoch, status = std::move(status), done = std::move(call.done)](absl::Status synced) {
+        // A sync of a store that was opened again says nothing of what was written before.
+        if (epoch != env_.epoch) return done(StoreRecovering());
+        done(synced.ok() ? status : std::move(synced));
+      });
+}
+
+void Dispatcher::Answer(absl::Status status, Call call) {
+  if (absl::Status admitted = Admit(Durability::kReadOnly); !admitted.ok())
+    status = std::move(admitted);
+  Finish(Durability::kReadOnly, env_.epoch, std::move(status), std::move(call));
 }
 
 void Dispatcher::AfterSync(std::function<void(absl::Status)> done) {

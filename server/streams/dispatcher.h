@@ -17,7 +17,7 @@
 
 namespace calibrant::server {
 
-// The least sync level at which a call's OK must survive power loss.
+// What a call changes, which with the sync level says whether its OK must survive power loss.
 enum class Durability : uint8_t { kReadOnly, kPrediction, kOutcome };
 
 class Dispatcher {
@@ -27,6 +27,9 @@ class Dispatcher {
   // Whether a call may begin. Its result then goes to Finish, with the store's epoch from before.
   absl::Status Admit(Durability durability) const;
   void Finish(Durability durability, uint64_t epoch, absl::Status status, Call call);
+
+  // Admits and finishes a call that has only read.
+  void Answer(absl::Status status, Call call);
 
   // Admits a call, runs `work` in the queue's turn, and finishes it.
   void Submit(const std::shared_ptr<TaskQueue>& queue, Pool pool, Durability durability,

@@ -6,15 +6,20 @@
 
 namespace calibrant::server {
 
+Environment::Environment(Store& store, ServiceOptions options)
+    : store(store),
+      options(std::move(options)),
+      usage(this->options.usage ? this->options.usage : std::make_shared<Usage>()) {}
+
 void Environment::MeasureStore() {
   const StoreStats stats = store.Stats();
-  store_memory_bytes = stats.memory_bytes;
-  store_disk_bytes = stats.disk_bytes;
+  store_memory_bytes.Set(stats.memory_bytes);
+  store_disk_bytes.Set(stats.disk_bytes);
 }
 
 absl::Status Environment::CheckRoom() const {
   const Limits& limits = options.limits;
-  if (const uint64_t used = store_disk_bytes; used > limits.disk_budget) {
+  if (const uint64_t used = usage->store_disk_bytes; used > limits.disk_budget) {
     return Refusal(
         v1::REASON_DISK_LIMIT,
         fmt::format("the store takes {} bytes and the disk budget is {}: shorten outcome "
@@ -30,7 +35,9 @@ absl::Status Environment::CheckRoom() const {
   return absl::OkStatus();
 }
 
-absl::Status Stopping() { return Refusal(v1::REASON_NOT_SERVING, "the server is stopping"); }
+absl::Status Stopping() {
+  return Refusal(v1::REASON_NOT_SERVING, "the server is stopping, or handing the stream over");
+}
 
 absl::Status StoreRecovering() {
   return Refusal(v1::REASON_STORAGE_UNAVAILABLE,

@@ -14,11 +14,26 @@
 
 namespace calibrant::server {
 
+// One holder's part of a total that several share.
+class Share {
+ public:
+  explicit Share(std::atomic<uint64_t>& total) : total_(total) {}
+  ~Share() { Set(0); }
+
+  void Set(uint64_t part) {
+    if (part != part_.load(std::memory_order_relaxed)) total_ += part - part_.exchange(part);
+  }
+
+ private:
+  std::atomic<uint64_t>& total_;
+  std::atomic<uint64_t> part_ = 0;
+};
+
 struct Environment {
-  Environment(Store& store, ServiceOptions options) : store(store), options(std::move(options)) {}
+  Environment(Store& store, ServiceOptions options);
 
   Micros Now() const { return ToMicros(options.clock()); }
-  uint64_t MemoryBytes() const { return stream_bytes + store_memory_bytes; }
+  uint64_t MemoryBytes() const { return usage->stream_bytes + usage->store_memory_bytes; }
 
   // Brings the store's two figures up to date.
   void MeasureStore();
@@ -28,13 +43,13 @@ struct Environment {
 
   Store& store;
   const ServiceOptions options;
+  const std::shared_ptr<Usage> usage;
+  Share streams{usage->streams};
+  Share store_memory_bytes{usage->store_memory_bytes};
+  Share store_disk_bytes{usage->store_disk_bytes};
   std::atomic<bool> stopping = false;
   // Rises whenever a failed store is opened again, which may lose what was not synced.
   std::atomic<uint64_t> epoch = 0;
-  std::atomic<uint64_t> stream_bytes = 0;
-  std::atomic<uint64_t> store_memory_bytes = 0;
-  std::atomic<uint64_t> store_disk_bytes = 0;
-  std::atomic<uint64_t> checkpoints = 0;
 };
 
 // For work that is cut short by shutdown.

@@ -3,6 +3,8 @@
 #define XXH_INLINE_ALL
 #include <xxhash.h>
 
+#include <random>
+
 #include "core/bytes.h"
 #include "server/common/refusal.h"
 
@@ -10,6 +12,11 @@ namespace calibrant::server {
 
 uint64_t StableHash(std::string_view bytes, uint64_t seed) {
   return XXH3_64bits_withSeed(bytes.data(), bytes.size(), seed);
+}
+
+uint64_t RandomNumber() {
+  thread_local std::random_device device;
+  return (uint64_t{device()} << 32) | device();
 }
 
 std::string NumberKey(uint64_t number) {

@@ -33,6 +33,9 @@ inline bool IsValidTime(Micros time) { return static_cast<uint64_t>(time) < kMax
 // XXH3, which is the same in every release and on every machine.
 uint64_t StableHash(std::string_view bytes, uint64_t seed = 0);
 
+// From the operating system, since a hidden seed must not be guessable.
+uint64_t RandomNumber();
+
 // Big-endian, so that keys sort as their numbers do.
 std::string NumberKey(uint64_t number);
 inline std::string NumberKey(uint64_t first, uint64_t second) {

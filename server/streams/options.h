@@ -3,9 +3,11 @@
 #ifndef CALIBRANT_SERVER_STREAMS_OPTIONS_H_
 #define CALIBRANT_SERVER_STREAMS_OPTIONS_H_
 
+#include <atomic>
 #include <chrono>
 #include <cstdint>
 #include <functional>
+#include <memory>
 
 #include "server/common/limits.h"
 
@@ -16,6 +18,15 @@ enum class SyncLevel {
   kNone,
   kOutcomes,  // Outcomes and changes to streams also survive power loss.
   kAll,       // So do predictions.
+};
+
+// What counts against a server's limits, summed over its services: one for each partition.
+struct Usage {
+  std::atomic<uint64_t> streams = 0;
+  std::atomic<uint64_t> stream_bytes = 0;
+  std::atomic<uint64_t> store_memory_bytes = 0;
+  std::atomic<uint64_t> store_disk_bytes = 0;
+  std::atomic<uint64_t> checkpoints = 0;
 };
 
 struct ServiceOptions {
@@ -29,6 +40,8 @@ struct ServiceOptions {
   // How many of each stream's worst groups a StreamSummary holds.
   uint32_t summary_groups = 5;
   bool background_work = true;
+  // Null if the service is the only one of its server.
+  std::shared_ptr<Usage> usage;
   std::function<std::chrono::system_clock::time_point()> clock = std::chrono::system_clock::now;
 };
 

@@ -3,7 +3,6 @@
 #include <spdlog/spdlog.h>
 
 #include <algorithm>
-#include <random>
 
 #include "absl/strings/ascii.h"
 #include "server/common/refusal.h"
@@ -21,12 +20,6 @@ constexpr size_t kMostBytesInPage = size_t{2} << 20;
 
 // Less than this is left to the store's own housekeeping.
 constexpr uint64_t kBytesWorthReclaiming = uint64_t{1} << 20;
-
-// From the operating system, since a hidden seed must not be guessable.
-uint64_t RandomNumber() {
-  thread_local std::random_device device;
-  return (uint64_t{device()} << 32) | device();
-}
 
 absl::Status CheckStreamId(std::string_view id, const Limits& limits) {
   if (id.size() > limits.max_text_bytes) return TextTooLong("stream_id", id, limits);
@@ -105,6 +98,7 @@ absl::Status Registry::ReadCatalog() {
       }));
   const std::lock_guard lock(mutex_);
   streams_.swap(streams);
+  env_.streams.Set(streams_.size());
   trash_.swap(trash);
   ready_ = true;
   return absl::OkStatus();
@@ -195,11 +189,11 @@ absl::Status Registry::CheckNew(std::string_view id) const {
   if (streams_.contains(id)) {
     return Refusal(v1::REASON_STREAM_EXISTS, "stream " + Quoted(id) + " already exists");
   }
-  if (streams_.size() >= limits.max_streams) {
+  if (const uint64_t count = env_.usage->streams; count >= limits.max_streams) {
     return Refusal(v1::REASON_STREAM_LIMIT,
                    fmt::format("the server has {} streams and the limit is {}: delete some, or "
                                "raise --max-streams",
-                               streams_.size(), limits.max_streams));
+                               count, limits.max_streams));
   }
   return env_.CheckRoom();
 }
@@ -214,6 +208,7 @@ absl::Status Registry::Add(const std::shared_ptr<Stream>& stream, uint64_t epoch
   CALIBRANT_RETURN_IF_ERROR(env_.store.Write(*batch));
   const std::lock_guard lock(mutex_);
   streams_.emplace(stream->id(), stream);
+  env_.streams.Set(streams_.size());
   return absl::OkStatus();
 }
 
@@ -224,6 +219,7 @@ absl::Status Registry::Delete(const std::shared_ptr<Stream>& stream) {
   const auto found = streams_.find(stream->id());
   if (found == streams_.end() || found->second != stream) return absl::OkStatus();
   streams_.erase(found);
+  env_.streams.Set(streams_.size());
   if (stream->owner() != kServerOwner) trash_.push_back(stream->owner());
   return absl::OkStatus();
 }

@@ -52,8 +52,6 @@ Stream::Stream(Environment& env, storage::v1::CatalogRecord record,
       resumed_at_(resumed_at),
       record_(std::make_shared<const storage::v1::CatalogRecord>(std::move(record))) {}
 
-Stream::~Stream() { env_.stream_bytes -= counted_bytes_; }
-
 std::optional<absl::Status> Stream::TryApply(const Rows& rows, Results* results) {
   if (searches_ || backlog_ == Backlog::kOverdue || env_.store.Congested() ||
       env_.MemoryBytes() > env_.options.limits.memory_budget) {
@@ -210,7 +208,7 @@ absl::Status Stream::Checkpoint() {
     session_ = nullptr;
   } else if (session_) {
     session_->EndCheckpoint(capture);
-    ++env_.checkpoints;
+    ++env_.usage->checkpoints;
   }
   Publish();
   return status;
@@ -296,8 +294,7 @@ Moment Stream::Now() const {
 }
 
 void Stream::Publish() {
-  const uint64_t bytes = sizeof *this + summary_bytes_ + (session_ ? session_->MemoryBytes() : 0);
-  if (bytes != counted_bytes_) env_.stream_bytes += bytes - std::exchange(counted_bytes_, bytes);
+  memory_bytes_.Set(sizeof *this + summary_bytes_ + (session_ ? session_->MemoryBytes() : 0));
   loaded_.store(session_ != nullptr, std::memory_order_release);
 
   Backlog backlog = Backlog::kNone;

@@ -28,7 +28,6 @@ class Stream {
  public:
   // `resumed_at` is when it came back from downtime or an import, which begins a grace period.
   Stream(Environment& env, storage::v1::CatalogRecord record, std::optional<Micros> resumed_at);
-  ~Stream();
 
   // Applies the rows only if that need not wait for anything.
   std::optional<absl::Status> TryApply(const Rows& rows, Results* results);
@@ -115,7 +114,7 @@ class Stream {
   // How long a replay of the tail would take, where that does not follow from its size.
   std::chrono::steady_clock::duration search_time_{};
   uint64_t summary_bytes_ = 0;
-  uint64_t counted_bytes_ = 0;  // This stream's part of Environment::stream_bytes.
+  Share memory_bytes_{env_.usage->stream_bytes};
 
   mutable std::mutex facts_mutex_;  // Taken last, and never held for long.
   std::shared_ptr<const storage::v1::CatalogRecord> record_;

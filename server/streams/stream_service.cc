@@ -42,7 +42,7 @@ class StreamService::Impl {
     if (status.ok()) status = ReadRows(request, env.options.limits, &rows);
     if (!status.ok()) return call.done(std::move(status));
     const auto found = registry.Find(request.stream_id());
-    if (!found.ok()) return call.done(found.status());
+    if (!found.ok()) return dispatcher.Answer(found.status(), std::move(call));
     const std::shared_ptr<Stream>& stream = *found;
 
     if (rows.size() <= kMostInlineRows && stream->calls->size() == 0) {
@@ -67,7 +67,7 @@ class StreamService::Impl {
   template <typename Work>
   void OnStream(std::string_view id, Durability durability, Call call, Work work) {
     const auto found = registry.Find(id);
-    if (!found.ok()) return call.done(found.status());
+    if (!found.ok()) return dispatcher.Answer(found.status(), std::move(call));
     const std::shared_ptr<Stream>& stream = *found;
     dispatcher.Submit(
         stream->calls, stream->pool(), durability, [stream, work] { return work(stream); },
@@ -137,7 +137,7 @@ void StreamService::GetReport(const v1::GetReportRequest& request, v1::Report* r
 void StreamService::FindWorstGroups(const v1::FindWorstGroupsRequest& request,
                                     v1::FindWorstGroupsResponse* response, Call call) {
   const auto found = impl_->registry.Find(request.stream_id());
-  if (!found.ok()) return call.done(found.status());
+  if (!found.ok()) return impl_->dispatcher.Answer(found.status(), std::move(call));
   impl_->dispatcher.Submit(
       (*found)->side_calls, Pool::kSlow, Durability::kReadOnly,
       [stream = *found, &request, response] { return stream->FindWorstGroups(request, response); },
@@ -157,11 +157,10 @@ void StreamService::CreateStream(const v1::CreateStreamRequest& request, v1::Str
 }
 
 void StreamService::GetStream(const v1::GetStreamRequest& request, v1::Stream* response,
-                              Call call) {  // NOLINT(performance-unnecessary-value-param)
-  if (impl_->env.stopping) return call.done(Stopping());
+                              Call call) {
   const auto stream = impl_->registry.Find(request.stream_id());
   if (stream.ok()) *response = (*stream)->Describe();
-  call.done(stream.status());
+  impl_->dispatcher.Answer(stream.status(), std::move(call));
 }
 
 void StreamService::ListStreams(const v1::ListStreamsRequest& request,
@@ -193,7 +192,7 @@ void StreamService::ExportPiece(const v1::ExportStreamRequest& request,
                                 v1::ExportStreamResponse* response, Call call) {
   if (*exporter == nullptr) {
     const auto found = impl_->registry.Find(request.stream_id());
-    if (!found.ok()) return call.done(found.status());
+    if (!found.ok()) return impl_->dispatcher.Answer(found.status(), std::move(call));
     *exporter = std::make_shared<Exporter>(*found);
   }
   impl_->dispatcher.Submit((*exporter)->stream()->side_calls, Pool::kSlow, Durability::kReadOnly,
@@ -248,9 +247,9 @@ ServiceStats StreamService::Stats() const {
     stats.damaged_streams += stream->faulty() ? 1 : 0;
   }
   stats.queued_calls = impl_->dispatcher.waiting_calls();
-  stats.checkpoints = impl_->env.checkpoints;
+  stats.checkpoints = impl_->env.usage->checkpoints;
   stats.store = impl_->env.store.Stats();
-  stats.memory_bytes = impl_->env.stream_bytes + stats.store.memory_bytes;
+  stats.memory_bytes = impl_->env.usage->stream_bytes + stats.store.memory_bytes;
   stats.store_healthy = impl_->registry.ready() && impl_->env.store.Health().ok();
   return stats;
 }
@@ -270,6 +269,10 @@ void StreamService::Stop() {
     impl_->scheduler.Stop();
     for (const auto& stream : impl_->registry.All()) stream->Retire(Stopping());
     impl_->dispatcher.Drain();
+    for (Share* share :
+         {&impl_->env.streams, &impl_->env.store_memory_bytes, &impl_->env.store_disk_bytes}) {
+      share->Set(0);
+    }
   });
 }
 

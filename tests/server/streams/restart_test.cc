@@ -25,6 +25,21 @@ const Setting kSettings[] = {
                                           conditions {name: "x" range {min: 4}}}
                          grid {values: [0.1, 0.3, 0.5, 0.9]})"},
     {"DefaultOutcome", R"(attributes: ["a", "b"] default_outcome: 0)"},
+    {"Classes", R"(attributes: "a" features {name: "x" min: 0 max: 10}
+                   classes {name: "l" features: "x" linear {}}
+                   classes {name: "p" features: "x" bound: 2 polynomial {degree: 3}}
+                   classes {name: "c" features: "x" lipschitz_convex {pieces: 4}})"},
+    {"Discovery", R"(attributes: ["a", "b", "c"] depth: 1 audit_sample_size: 500
+                     discovery {interval: 200})"},
+    {"FtplSeparator", R"(attributes: ["a", "b"] grid {points: 8} ftpl_learner {
+                         oracle_interval: 3 max_contexts: 5 small_separator {
+                           domains {attribute: "a" values: ["0", "1", "2"]}
+                           domains {attribute: "b" values: ["0", "1", "2"]}}})"},
+    {"FtplTransductive", R"(attributes: "a" grid {points: 8} ftpl_learner {
+                            oracle: ORACLE_ENUMERATION transductive {
+                              contexts {attributes {key: "a" value: "0"}}
+                              contexts {attributes {key: "a" value: "1"}}
+                              contexts {attributes {key: "a" value: "2"}}}})"},
 };
 
 class RestartTest : public testing::TestWithParam<Setting> {
@@ -54,8 +69,9 @@ class RestartTest : public testing::TestWithParam<Setting> {
         default:
           keep(harness.Observe(NthOutcome("s", earlier)));
       }
-      if (n == 500)
+      if (n == 500) {
         EXPECT_EQ(harness.Update("s", "outcome_window {seconds: 200}").status(), absl::OkStatus());
+      }
       if (n == 700 && config.find("bands") == std::string::npos &&
           config.find("ftpl") == std::string::npos) {
         EXPECT_EQ(harness.Update("s", "bands {feature: 'x' edges: 5}").status(), absl::OkStatus());

@@ -1,0 +1,83 @@
+#include "server/cluster/cache.h"
+
+#include <spdlog/spdlog.h>
+
+#include <array>
+#include <filesystem>
+
+#include "calibrant/storage/v1/cluster.pb.h"
+#include "server/common/refusal.h"
+#include "server/storage/memory_store.h"
+#include "server/storage/rocks_store.h"
+
+namespace calibrant::server {
+namespace {
+
+constexpr Table kPositionTable = {kServerOwner, TableKind::kPosition};
+
+// The rest of the retention allows for clocks that differ.
+constexpr double kTrustedShareOfRetention = 0.9;
+
+}  // namespace
+
+absl::StatusOr<std::unique_ptr<Cache>> Cache::Open(CacheOptions options, bool fresh) {
+  std::unique_ptr<Cache> cache(new Cache(std::move(options)));
+  const std::string& directory = cache->options_.directory;
+  std::error_code error;
+  if (!directory.empty() && std::filesystem::exists(directory, error)) {
+    if (!fresh && cache->OpenStore().ok() && cache->ReadPosition() && !cache->stale()) return cache;
+    spdlog::info("the cache {} is stale or cannot be used, and is thrown away", directory);
+    cache->store_ = nullptr;
+    std::filesystem::remove_all(directory, error);
+    if (error) {
+      return Refusal(v1::REASON_STORAGE_UNAVAILABLE,
+                     "cannot remove " + directory + ": " + error.message());
+    }
+  }
+  CALIBRANT_RETURN_IF_ERROR(cache->OpenStore());
+  cache->position_ = 0;
+  cache->current_at_ = ToMicros(cache->options_.clock());
+  return cache;
+}
+
+absl::Status Cache::OpenStore() {
+  if (options_.directory.empty()) {
+    store_ = NewMemoryStore();
+    return absl::OkStatus();
+  }
+  RocksStoreOptions rocks;
+  rocks.directory = options_.directory;
+  rocks.memory_bytes = options_.memory_bytes;
+  auto store = OpenRocksStore(rocks);
+  if (store.ok()) store_ = *std::move(store);
+  return store.status();
+}
+
+bool Cache::ReadPosition() {
+  const auto values = store_->Read(kPositionTable, std::array<std::string_view, 1>{""});
+  storage::v1::CachePosition saved;
+  if (!values.ok() || !values->front() || !saved.ParseFromString(*values->front())) return false;
+  position_ = saved.next_offset();
+  current_at_ = saved.current_at();
+  return saved.cluster_id() == options_.topic.cluster_id;
+}
+
+bool Cache::stale() const {
+  const auto age = std::chrono::microseconds(ToMicros(options_.clock()) - current_at_);
+  return age > options_.topic.delete_retention * kTrustedShareOfRetention;
+}
+
+absl::Status Cache::Apply(const std::vector<LogRecord>& records, int64_t position, bool at_end) {
+  Batch batch;
+  for (const LogRecord& record : records) CALIBRANT_RETURN_IF_ERROR(record.AddTo(&batch));
+  if (at_end) current_at_ = ToMicros(options_.clock());
+  position_ = position;
+  storage::v1::CachePosition saved;
+  saved.set_cluster_id(options_.topic.cluster_id);
+  saved.set_next_offset(position_);
+  saved.set_current_at(current_at_);
+  batch.Put(kPositionTable, "", batch.Keep(saved.SerializeAsString()));
+  return store_->Write(batch);
+}
+
+}  // namespace calibrant::server

@@ -1,0 +1,107 @@
+#include "server/cluster/kafka.h"
+
+#include <spdlog/spdlog.h>
+#include <syslog.h>
+
+#include <array>
+
+#include "absl/strings/numbers.h"
+#include "server/common/refusal.h"
+
+namespace calibrant::server {
+namespace {
+
+// The least that brokers allow unless told otherwise. It is most of the time that a failover takes.
+constexpr int kDefaultSessionMillis = 6'000;
+
+void LogKafkaLine(const rd_kafka_t* /*client*/, int level, const char* facility, const char* text) {
+  // Every client is given all the settings, and says which are not for its kind.
+  const bool routine = level > LOG_WARNING || std::string_view(facility) == "CONFWARN";
+  spdlog::log(routine ? spdlog::level::debug : spdlog::level::warn, "kafka: {}: {}", facility,
+              text);
+}
+
+}  // namespace
+
+std::chrono::milliseconds SessionTimeout(const ClusterOptions& options) {
+  int millis = 0;
+  const auto given = options.client_settings.find("session.timeout.ms");
+  if (given == options.client_settings.end() || !absl::SimpleAtoi(given->second, &millis)) {
+    millis = kDefaultSessionMillis;
+  }
+  return std::chrono::milliseconds(millis);
+}
+
+absl::StatusOr<KafkaClient> NewKafkaClient(const ClusterOptions& options, const ClientSpec& spec) {
+  KafkaSettings settings = {{"client.id", "calibrant"},
+                            {"socket.nagle.disable", "true"},
+                            {"socket.keepalive.enable", "true"},
+                            {"reconnect.backoff.max.ms", "1000"},
+                            {"log.connection.close", "false"},
+                            {"message.max.bytes", std::to_string(kKafkaMessageBytes)}};
+  for (const auto& [name, value] : spec.defaults) settings[name] = value;
+  for (const auto& [name, value] : options.client_settings) settings[name] = value;
+  KafkaSettings required = spec.required;
+  required["bootstrap.servers"] = options.brokers;
+  for (const auto& [name, value] : required) {
+    const auto given = options.client_settings.find(name);
+    if (given != options.client_settings.end() && given->second != value) {
+      return absl::InvalidArgumentError("the Kafka setting " + name + " cannot be changed");
+    }
+    settings[name] = value;
+  }
+
+  KafkaHandle<rd_kafka_conf_t, rd_kafka_conf_destroy> conf(rd_kafka_conf_new());
+  std::array<char, 512> why{};
+  for (const auto& [name, value] : settings) {
+    if (rd_kafka_conf_set(conf.get(), name.c_str(), value.c_str(), why.data(), why.size()) !=
+        RD_KAFKA_CONF_OK) {
+      return absl::InvalidArgumentError("the Kafka setting " + Quoted(name) + ": " + why.data());
+    }
+  }
+  rd_kafka_conf_set_log_cb(conf.get(), LogKafkaLine);
+  if (spec.prepare) spec.prepare(conf.get());
+  KafkaClient client(rd_kafka_new(spec.type, conf.get(), why.data(), why.size()));
+  if (!client) return absl::InvalidArgumentError(std::string("the Kafka settings: ") + why.data());
+  std::ignore = conf.release();  // The client has taken it.
+  return client;
+}
+
+absl::Status KafkaFailure(std::string_view action, std::string_view cause) {
+  return Refusal(v1::REASON_STORAGE_UNAVAILABLE,
+                 fmt::format("cannot {} in Kafka: {}", action, cause));
+}
+
+absl::StatusOr<KafkaEvent> AskKafka(
+    rd_kafka_t* client, std::string_view action, std::chrono::milliseconds timeout,
+    const std::function<void(const rd_kafka_AdminOptions_t*, rd_kafka_queue_t*)>& send) {
+  const KafkaHandle<rd_kafka_queue_t, rd_kafka_queue_destroy> queue(rd_kafka_queue_new(client));
+  const KafkaHandle<rd_kafka_AdminOptions_t, rd_kafka_AdminOptions_destroy> options(
+      rd_kafka_AdminOptions_new(client, RD_KAFKA_ADMIN_OP_ANY));
+  const int millis = static_cast<int>(timeout.count());
+  std::array<char, 128> why{};
+  rd_kafka_AdminOptions_set_request_timeout(options.get(), millis, why.data(), why.size());
+  send(options.get(), queue.get());
+  KafkaEvent event(rd_kafka_queue_poll(queue.get(), 2 * millis));
+  rd_kafka_poll(client, 0);  // Logs the errors that have gathered.
+  if (!event) return KafkaFailure(action, "no answer");
+  if (rd_kafka_event_error(event.get()) != RD_KAFKA_RESP_ERR_NO_ERROR) {
+    return KafkaFailure(action, rd_kafka_event_error_string(event.get()));
+  }
+  return event;
+}
+
+rd_kafka_resp_err_t Produce(rd_kafka_topic_t* topic, rd_kafka_t* producer, int32_t partition,
+                            std::string_view key, const std::string* value) {
+  char* const payload = value != nullptr ? const_cast<char*>(value->data()) : nullptr;
+  while (rd_kafka_produce(topic, partition, RD_KAFKA_MSG_F_COPY, payload,
+                          value != nullptr ? value->size() : 0, key.data(), key.size(),
+                          nullptr) != 0) {
+    const rd_kafka_resp_err_t error = rd_kafka_last_error();
+    if (error != RD_KAFKA_RESP_ERR__QUEUE_FULL) return error;
+    rd_kafka_poll(producer, 10);  // The queue empties by delivery or by time-out.
+  }
+  return RD_KAFKA_RESP_ERR_NO_ERROR;
+}
+
+}  // namespace calibrant::server

@@ -1,0 +1,151 @@
+#include "server/cluster/log_writer.h"
+
+#include <spdlog/spdlog.h>
+
+#include <algorithm>
+#include <thread>
+
+#include "server/common/refusal.h"
+
+namespace calibrant::server {
+namespace {
+
+using std::chrono::steady_clock;
+
+// Long enough for Kafka to notice a dead broker and choose other leaders.
+constexpr auto kTransactionTimeout = std::chrono::milliseconds(20'000);
+constexpr auto kCommitPatience = std::chrono::seconds(30);
+constexpr auto kPauseAfterAbort = std::chrono::milliseconds(50);
+
+// librdkafka advises waiting out the transaction's own time-out, and no other.
+constexpr int kRestOfTransaction = -1;
+
+// Calls again for as long as the error is a retriable one and there is time.
+KafkaError Persist(steady_clock::time_point give_up,
+                   const std::function<rd_kafka_error_t*()>& call) {
+  KafkaError error(call());
+  while (error && rd_kafka_error_is_retriable(error.get()) != 0 && steady_clock::now() < give_up) {
+    std::this_thread::sleep_for(kPauseAfterAbort);
+    error.reset(call());
+  }
+  return error;
+}
+
+ClientSpec ProducerSpec(const ClusterOptions& options, int32_t partition) {
+  ClientSpec spec;
+  spec.defaults = {{"transaction.timeout.ms", std::to_string(kTransactionTimeout.count())},
+                   {"socket.timeout.ms", "5000"},
+                   {"retry.backoff.ms", "5"},
+                   {"linger.ms", "1"},
+                   {"compression.codec", "lz4"},
+                   {"queue.buffering.max.messages", "1000000"}};
+  spec.required = {{"transactional.id", options.name + "-" + std::to_string(partition)},
+                   {"enable.idempotence", "true"},
+                   {"acks", "all"},
+                   {"delivery.report.only.error", "false"}};
+  return spec;
+}
+
+}  // namespace
+
+absl::Status LogWriter::CheckSettings(const ClusterOptions& options) {
+  return NewKafkaClient(options, ProducerSpec(options, 0)).status();
+}
+
+LogWriter::LogWriter(std::string topic, int32_t partition, Credentials credentials,
+                     ClusterCounters& counters)
+    : topic_name_(std::move(topic)),
+      partition_(partition),
+      credentials_(std::move(credentials)),
+      counters_(counters) {}
+
+absl::StatusOr<std::unique_ptr<LogWriter>> LogWriter::TakeOver(
+    const ClusterOptions& options, int32_t partition, Credentials credentials,
+    ClusterCounters& counters, const std::function<bool()>& cancelled) {
+  std::unique_ptr<LogWriter> writer(
+      new LogWriter(options.name, partition, std::move(credentials), counters));
+  ClientSpec spec = ProducerSpec(options, partition);
+  spec.prepare = [&](rd_kafka_conf_t* conf) {
+    rd_kafka_conf_set_opaque(conf, &writer->delivered_);
+    rd_kafka_conf_set_dr_msg_cb(conf,
+                                [](rd_kafka_t*, const rd_kafka_message_t* message, void* opaque) {
+                                  int64_t& delivered = *static_cast<int64_t*>(opaque);
+                                  if (message->err == RD_KAFKA_RESP_ERR_NO_ERROR)
+                                    delivered = std::max(delivered, message->offset + 1);
+                                });
+  };
+  auto client = NewKafkaClient(options, spec);
+  if (!client.ok()) return client.status();
+  writer->client_ = *std::move(client);
+  writer->topic_.reset(rd_kafka_topic_new(writer->client_.get(), options.name.c_str(), nullptr));
+  if (!writer->topic_)
+    return KafkaFailure("open the topic", rd_kafka_err2str(rd_kafka_last_error()));
+
+  while (!cancelled()) {
+    const KafkaError error(rd_kafka_init_transactions(writer->client_.get(), 1'000));
+    if (!error) return writer;
+    if (rd_kafka_error_is_retriable(error.get()) == 0) {
+      return KafkaFailure("take the transactional id", rd_kafka_error_string(error.get()));
+    }
+    writer->Idle();
+  }
+  return KafkaFailure("take the transactional id", "the partition has left this node");
+}
+
+absl::Status LogWriter::Commit(const std::vector<LogRecord>& records) {
+  const auto start = steady_clock::now();
+  give_up_ = start + kCommitPatience;
+  while (true) {
+    // Asked for each attempt, since every rebalance begins a generation that outdates the last.
+    const GroupMetadata group = credentials_();
+    if (!group) return KafkaFailure("commit", "the partition is no longer assigned to this node");
+    KafkaError error = Attempt(records, group);
+    if (!error) break;
+    if (rd_kafka_error_txn_requires_abort(error.get()) == 0 || steady_clock::now() >= give_up_) {
+      return KafkaFailure("commit", rd_kafka_error_string(error.get()));
+    }
+    spdlog::debug("partition {} aborts a transaction: {}", partition_,
+                  rd_kafka_error_string(error.get()));
+    ++counters_.aborts;
+    error = Persist(give_up_,
+                    [&] { return rd_kafka_abort_transaction(client_.get(), kRestOfTransaction); });
+    if (error) return KafkaFailure("abort a transaction", rd_kafka_error_string(error.get()));
+    std::this_thread::sleep_for(kPauseAfterAbort);
+  }
+  if (!records.empty()) position_ = delivered_;
+  for (const LogRecord& record : records)
+    counters_.committed_bytes += record.bytes() - sizeof record;
+  ++counters_.commits;
+  counters_.commit_micros +=
+      std::chrono::duration_cast<std::chrono::microseconds>(steady_clock::now() - start).count();
+  return absl::OkStatus();
+}
+
+KafkaError LogWriter::Attempt(const std::vector<LogRecord>& records, const GroupMetadata& group) {
+  rd_kafka_t* const client = client_.get();
+  if (KafkaError error{rd_kafka_begin_transaction(client)}) return error;
+  for (const LogRecord& record : records) {
+    const rd_kafka_resp_err_t refused = Produce(topic_.get(), client, partition_, record.key,
+                                                record.value ? &*record.value : nullptr);
+    if (refused == RD_KAFKA_RESP_ERR_NO_ERROR) continue;
+    // The transaction has failed already, and committing it can only report why.
+    if (refused == RD_KAFKA_RESP_ERR__STATE || refused == RD_KAFKA_RESP_ERR__FATAL) {
+      if (KafkaError error{rd_kafka_commit_transaction(client, kRestOfTransaction)}) return error;
+    }
+    return KafkaError(rd_kafka_error_new(refused, "%s", rd_kafka_err2str(refused)));
+  }
+
+  // Nobody reads this offset. Sending it makes the group's coordinator refuse a former member,
+  // whom the transactional id alone would favour for having initialised last.
+  const KafkaPartitions offsets(rd_kafka_topic_partition_list_new(1));
+  rd_kafka_topic_partition_list_add(offsets.get(), topic_name_.c_str(), partition_)->offset =
+      position_;
+  KafkaError error = Persist(give_up_, [&] {
+    return rd_kafka_send_offsets_to_transaction(client, offsets.get(), group.get(),
+                                                kRestOfTransaction);
+  });
+  if (error) return error;
+  return Persist(give_up_, [&] { return rd_kafka_commit_transaction(client, kRestOfTransaction); });
+}
+
+}  // namespace calibrant::server

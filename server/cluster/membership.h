@@ -1,0 +1,65 @@
+// This node's place in the consumer group, which decides who owns each partition.
+
+#ifndef CALIBRANT_SERVER_CLUSTER_MEMBERSHIP_H_
+#define CALIBRANT_SERVER_CLUSTER_MEMBERSHIP_H_
+
+#include <atomic>
+#include <cstdint>
+#include <memory>
+#include <mutex>
+#include <string>
+#include <thread>
+#include <vector>
+
+#include "absl/status/status.h"
+#include "server/cluster/counters.h"
+#include "server/cluster/kafka.h"
+#include "server/cluster/log_writer.h"
+
+namespace calibrant::server {
+
+class Membership {
+ public:
+  // Called on the membership's thread. The group waits while one of these runs.
+  class Listener {
+   public:
+    virtual ~Listener() = default;
+    virtual void Assign(int32_t partition, LogWriter::Credentials credentials) = 0;
+    // `lost` partitions may have another owner already, so there is no handing them over.
+    virtual void Revoke(const std::vector<int32_t>& partitions, bool lost) = 0;
+    // Called a few times a second. True makes the node leave the group and join it again.
+    virtual bool NeedsRejoin() = 0;
+  };
+
+  Membership(ClusterOptions options, Listener& listener, ClusterCounters& counters);
+  ~Membership() { Stop(); }
+
+  // Fails if the settings do not allow a consumer.
+  absl::Status Start();
+
+  // Has every partition revoked, and leaves the group.
+  void Stop();
+
+ private:
+  // What the partitions' threads may ask of the consumer, for as long as each has its partition.
+  struct Grants;
+
+  absl::Status Join();
+  void Run();
+  void Leave();
+  void Rebalance(rd_kafka_resp_err_t event, rd_kafka_topic_partition_list_t* list);
+  void Revoke(const std::vector<int32_t>& partitions, bool lost);
+
+  const ClusterOptions options_;
+  Listener& listener_;
+  ClusterCounters& counters_;
+  const std::shared_ptr<Grants> grants_;
+  KafkaClient consumer_;
+  bool rejoin_ = false;
+  std::atomic<bool> stopping_ = false;
+  std::thread thread_;
+};
+
+}  // namespace calibrant::server
+
+#endif  // CALIBRANT_SERVER_CLUSTER_MEMBERSHIP_H_

@@ -1,0 +1,73 @@
+// One partition from its assignment to this node until it leaves. A thread of its own takes the
+// transactional id, restores the cache to the end of the log, and then commits while the streams
+// serve. Every method is thread-safe.
+
+#ifndef CALIBRANT_SERVER_CLUSTER_PARTITION_H_
+#define CALIBRANT_SERVER_CLUSTER_PARTITION_H_
+
+#include <atomic>
+#include <memory>
+#include <mutex>
+
+#include "absl/status/statusor.h"
+#include "server/cluster/cache.h"
+#include "server/cluster/kafka_store.h"
+#include "server/cluster/log_writer.h"
+#include "server/streams/stream_service.h"
+
+namespace calibrant::server {
+
+class Partition : public std::enable_shared_from_this<Partition> {
+ public:
+  struct Setup {
+    int32_t number = 0;
+    ClusterOptions cluster;
+    ServiceOptions service;
+    CacheOptions cache;
+    LogWriter::Credentials credentials;
+    std::shared_ptr<ClusterCounters> counters;
+  };
+
+  explicit Partition(Setup setup) : setup_(std::move(setup)) {}
+
+  // The partition's thread. It may outlast Close for as long as a call to Kafka takes to time out.
+  void Run();
+
+  // The streams, or why they are not served.
+  absl::StatusOr<std::shared_ptr<StreamService>> service();
+
+  // Finishes the running calls and commits all that was written. Close cuts it short.
+  void Drain();
+
+  // Stops at once. Afterwards nothing of this partition touches its cache.
+  void Close();
+
+  // Whether the node must rejoin the group, because it can no longer write to the partition.
+  bool failed() const { return failed_; }
+  bool finished() const { return finished_; }
+  uint64_t uncommitted_bytes() const;
+
+ private:
+  absl::Status Serve();
+  absl::Status Restore(int64_t end, bool fresh);
+  // Ends the restore, if it is under way. True if the streams were started.
+  bool Leave();
+  absl::Status Moving(std::string_view state) const;
+
+  const Setup setup_;
+  std::atomic<bool> leaving_ = false;
+  std::atomic<bool> failed_ = false;
+  std::atomic<bool> finished_ = false;
+
+  std::mutex cache_mutex_;  // Held while the thread uses `cache_`, and while it starts the streams.
+  std::unique_ptr<Cache> cache_;  // Until the store takes it.
+
+  mutable std::mutex mutex_;
+  std::unique_ptr<KafkaStore> store_;       // Set once.
+  std::unique_ptr<StreamService> service_;  // Set once.
+  absl::Status fault_;
+};
+
+}  // namespace calibrant::server
+
+#endif  // CALIBRANT_SERVER_CLUSTER_PARTITION_H_

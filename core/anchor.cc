@@ -22,13 +22,13 @@ struct Temperament {
 // clang-format off
 constexpr std::array<Temperament, Lanes::kCount> kTemperaments = {{
     {0,    0,    0,    0,    0,    0,     0},      // The score itself.
+    {0.1,  1e-8, 5e-4, 1e-9, 0.3,  0.5,   3e-4},   // Nearly right, but for what alarms find.
     {1,    1e-7, 0.1,  1e-7, 0.01, 0.004, 3},      // A bent score, and offsets that add up.
-    {0.1,  1e-8, 0.01, 1e-8, 0.3,  0.5,   0.003},  // Small, lasting errors.
-    {1,    1e-6, 0.1,  1e-6, 0.3,  0.25,  0.003},  // Large, lasting errors.
+    {1,    1e-6, 0.1,  1e-6, 0.3,  0.25,  0.003},  // Lasting errors of every kind.
     {0.03, 3e-8, 0.1,  3e-8, 0.1,  0.03,  0.001},  // Groups are off, but not the whole.
     {1,    1e-4, 0.03, 3e-5, 0.3,  0.01,  0.03},   // Everything drifts slowly.
-    {3,    3e-2, 0.03, 3e-5, 0.3,  0.25,  0.03},   // The whole moves fast.
-    {3,    3e-2, 0.3,  1e-2, 0.3,  0.1,   0.01},   // Everything moves fast.
+    {3,    1e-2, 0.03, 3e-5, 0.3,  0.25,  0.03},   // The whole moves fast.
+    {3,    3e-2, 0.3,  3e-3, 1,    0.3,   0.01},   // Everything moves fast.
 }};
 // clang-format on
 constexpr float kEveryoneSlopeRatio = 0.25;
@@ -36,9 +36,9 @@ constexpr float kEveryoneSlopeRatio = 0.25;
 constexpr float kShapeDriftRatio = 0.01;
 
 // A group's errors fade over this much information, the sum of p(1 - p), and raise the alarm at
-// four standard deviations. The variance is then that of a change of about a quarter in the logit.
-constexpr float kWatchInformation = 64;
-constexpr float kAlarmSquare = 4 * 4 * kWatchInformation / 2;
+// 3.6 standard deviations. The variance is then that of a change of about a quarter in the logit.
+constexpr float kWatchInformation = 160;
+constexpr float kAlarmSquare = 3.6F * 3.6F * kWatchInformation / 2;
 constexpr Lanes kAlarmVariance = Lanes::Of({0, 0.06, 0.06, 0.06, 0.06, 0.06, 0.06, 0.06});
 
 struct Prior {

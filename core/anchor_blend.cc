@@ -15,8 +15,10 @@ constexpr Lanes kParts = Lanes::Of({0, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 1});
 constexpr Lanes kFirstTrust = Lanes::Of({0.5, 0.02, 0.02, 0.02, 0.02, 0.02, 0.02, 0.38});
 
 // The part of the weights that returns to its first value at each outcome, so that a forecast that
-// has lost for any length of time can win again as quickly.
-constexpr float kSwitchRate = 3e-4;
+// has lost for any length of time can win again as quickly. A smaller lead than this for each event
+// goes unrewarded, so it is small until dispersion shows that the stream is restless.
+constexpr float kCalmSwitchRate = 7e-6;
+constexpr float kMostSwitchRate = 5e-4;
 
 constexpr float kRegressionPrior = 0.1;
 constexpr float kRegressionForgetting = 1e-6;
@@ -28,14 +30,14 @@ constexpr double kMaxDispersionSum = 1e18;
 
 // Bayes' rule, with the likelihood of each forecast raised to the power `weight`.
 [[gnu::always_inline]] inline Lanes Reweigh(Lanes shares, Lanes first_shares, Lanes forecasts,
-                                            float outcome, float weight) {
+                                            float outcome, float weight, float switch_rate) {
   const Lanes fit = forecasts * outcome - Log(Exp(forecasts) + 1);
   // The floor keeps the products normal numbers.
   const Lanes earned = shares * Exp(Max(fit * weight, Lanes::All(-60)));
-  return earned * ((1 - kSwitchRate) / Sum(earned)) + first_shares * kSwitchRate;
+  return earned * ((1 - switch_rate) / Sum(earned)) + first_shares * switch_rate;
 }
 
-bool AreShares(Lanes shares) { return Within(shares, 1e-6, 1) && std::abs(Sum(shares) - 1) < 1e-3; }
+bool AreShares(Lanes shares) { return Within(shares, 1e-7, 1) && std::abs(Sum(shares) - 1) < 1e-3; }
 
 float ClipLogit(float logit) { return std::min(std::max(logit, -kMaxLogit), kMaxLogit); }
 
@@ -117,12 +119,13 @@ void AnchorBlend::Learn(const Memo& memo, float outcome, float weight, double de
   const Lanes forecasts = Lanes::Of(memo.forecasts);
   const Lanes adjustments = Adjustments(memo);
   const float evidence = weight / dispersion();
+  const float switch_rate = std::min(kCalmSwitchRate * dispersion(), kMostSwitchRate);
   regression_.Learn(forecasts - memo.mean, memo.mean, outcome,
                     weight / (1 + kRegressionCaution * (dispersion() - 1)));
   const double p = QuickSigmoid(Sum(trust_ * adjustments));
   dispersion_.Learn(weight * (outcome - p), weight * weight * p * (1 - p), delay);
-  shares_ = Reweigh(shares_, kFirstShares, forecasts, outcome, evidence);
-  trust_ = Reweigh(trust_, kFirstTrust, adjustments, outcome, evidence);
+  shares_ = Reweigh(shares_, kFirstShares, forecasts, outcome, evidence, switch_rate);
+  trust_ = Reweigh(trust_, kFirstTrust, adjustments, outcome, evidence, switch_rate);
 }
 
 void AnchorBlend::Save(ByteWriter* writer) const {

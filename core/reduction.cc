@@ -8,7 +8,7 @@
 namespace calibrant::core {
 namespace {
 
-constexpr double kLeastPullStrength = 0.03;
+constexpr double kLeastPullStrength = 0.015;
 constexpr double kWeightDecay = 0.999;
 // The scaling stays under 16.4 by itself, except from a damaged state.
 constexpr double kMostRelativeWeight = 17;
@@ -20,7 +20,7 @@ double Reduction::Pull(uint64_t number, double active_share) const {
   const auto time = static_cast<double>(number);
   // The fewer the groups, the less their noise averages out in the tilt.
   const double wanted =
-      std::max(kLeastPullStrength * std::sqrt(1 + delay_ / 10), active_share) * std::sqrt(time);
+      std::max(kLeastPullStrength * std::sqrt(1 + 0.4 * delay_), active_share) * std::sqrt(time);
   const double affordable = std::sqrt(time * (1 + delay_)) - spent_;
   return std::max(0.0, std::min(wanted, affordable));
 }

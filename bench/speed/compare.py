@@ -94,9 +94,9 @@ def measure_core(size: float) -> None:
         lambda: figures_of("speed-core", events=events, values=FEW_VALUES),
         lambda: figures_of("speed-core", events=events, values=MANY_VALUES),
         lambda: time_vowpal_wabbit(rows),
-        lambda: {"wall": time_river(rows[: events // 20])},
+        lambda: {"processor": time_river(rows[: events // 20])},
     )
-    ours, crowded = few["seconds"] / events, many["seconds"] / events
+    ours, crowded = few["seconds_per_event"], many["seconds_per_event"]
     table = [
         ("Calibrant, 406 groups", ours, ["1", "", ""]),
         ("Calibrant, 100 times the groups", crowded, verdict(crowded / ours, most=2)),
@@ -110,7 +110,7 @@ def measure_core(size: float) -> None:
             wabbit["wall"],
             verdict(wabbit["wall"] / ours, least=1),
         ),
-        ("River", river["wall"], verdict(river["wall"] / ours, least=50)),
+        ("River", river["processor"], verdict(river["processor"] / ours, least=50)),
     ]
     print_table(
         "The forecaster alone",

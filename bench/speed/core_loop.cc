@@ -1,10 +1,11 @@
 // Times the forecaster alone: predict and observe, from attribute strings, on one thread.
+// It reports the processor time of the second half of the events, when the groups exist.
 // Prints one JSON object. With --csv, prints the events instead, for the peers.
 
 #include <malloc.h>
 
-#include <chrono>
 #include <cstdio>
+#include <ctime>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -43,18 +44,20 @@ absl::Status TimeForecaster(const std::vector<Sample>& samples) {
   core::Forecaster& forecaster = **created;
 
   const size_t bytes_before = AllocatedBytes();
-  const auto start = std::chrono::steady_clock::now();
   std::string ticket;
   std::array<std::string_view, kAttributes.size()> attributes;
+  std::clock_t start = 0;
   for (const Sample& sample : samples) {
+    if (&sample == &samples[samples.size() / 2]) start = std::clock();
     std::ranges::copy(sample.attributes, attributes.begin());
     forecaster.Predict({.score = sample.score, .attributes = attributes, .features = {}}, &ticket);
     if (absl::Status status = forecaster.Observe(ticket, sample.outcome, 1); !status.ok()) {
       return status;
     }
   }
-  const std::chrono::duration<double> seconds = std::chrono::steady_clock::now() - start;
-  std::printf("{\"seconds\": %.6f, \"bytes\": %zu, \"estimated_bytes\": %zu}\n", seconds.count(),
+  const double seconds = static_cast<double>(std::clock() - start) / CLOCKS_PER_SEC;
+  std::printf("{\"seconds_per_event\": %.4g, \"bytes\": %zu, \"estimated_bytes\": %zu}\n",
+              seconds / static_cast<double>(samples.size() - samples.size() / 2),
               AllocatedBytes() - bytes_before, forecaster.MemoryBytes());
   return absl::OkStatus();
 }

@@ -41,13 +41,13 @@ def time_vowpal_wabbit(rows: Sequence[Row]) -> dict[str, float]:
 
 
 def time_river(rows: Sequence[Row]) -> float:
-    """Seconds to build an event's features, predict it and learn it."""
+    """Processor seconds to build an event's features, predict it and learn it."""
     model = linear_model.LogisticRegression()
     events = [(logit_of(row), list(enumerate(row[:-2])), row[-1] == "1") for row in rows]
-    start = time.perf_counter()
+    start = time.process_time()
     for logit, attributes, outcome in events:
         groups = itertools.chain(attributes, itertools.combinations(attributes, 2))
         features: dict[object, float] = {"logit": logit, **dict.fromkeys(groups, 1.0)}
         model.predict_proba_one(features)
         model.learn_one(features, outcome)
-    return (time.perf_counter() - start) / len(rows)
+    return (time.process_time() - start) / len(rows)

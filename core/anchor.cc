@@ -56,13 +56,13 @@ constexpr Prior MakePrior(Function variance_and_drift) {
   return {Lanes::Of(variances), Lanes::Of(drifts)};
 }
 
-enum GroupKind : uint32_t { kEveryoneKind, kSingleKind, kJointKind };
+enum PriorKind : uint32_t { kEveryoneKind, kSingleKind, kJointKind };
 
 struct GroupPrior {
   Prior intercept, slope;
 };
 
-constexpr GroupPrior MakeGroupPrior(GroupKind kind) {
+constexpr GroupPrior MakeGroupPrior(PriorKind kind) {
   const auto intercept = [=](const Temperament& t) {
     if (kind == kEveryoneKind) return std::array{t.everyone, t.everyone_drift};
     const float ratio = kind == kJointKind ? t.joint_ratio : 1;
@@ -104,7 +104,7 @@ Anchor::Input::Input(float score_logit) : logit(score_logit) {
 Anchor::Anchor() { curve_.fill({.mean = {}, .variance = kCurvePrior.variance}); }
 
 void Anchor::AddGroup(bool joint) {
-  const GroupKind kind = groups_.empty() ? kEveryoneKind : joint ? kJointKind : kSingleKind;
+  const PriorKind kind = groups_.empty() ? kEveryoneKind : joint ? kJointKind : kSingleKind;
   watches_.push_back({.kind = kind});
   Group& group = groups_.emplace_back();
   group.intercept.variance = kGroupPriors[kind].intercept.variance;

@@ -13,7 +13,6 @@ frame = pd.read_csv(
     dtype=dict.fromkeys(attributes, str),
     keep_default_na=False,
     na_values=[""],
-    float_precision="round_trip",
 )
 with calibrant.Client(server) as client:
     client.create_stream("bench", attributes=attributes, seed=1)

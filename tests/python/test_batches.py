@@ -54,8 +54,8 @@ def test_backfill_equals_single_calls(connect, shared_server, new_stream, delay)
     assert list(results.outcome_result) == list(np.where(frame.outcome.isna(), "NO_OUTCOME", "OK"))
 
 
-@pytest.mark.parametrize("delay", [0, 40])
-def test_backfill_equals_the_command_line(shared_server, new_stream, tmp_path, delay):
+@pytest.mark.parametrize(("delay", "default"), [(0, None), (40, None), (40, 0)])
+def test_backfill_equals_the_command_line(shared_server, new_stream, tmp_path, delay, default):
     frame = history(300)
     frame = frame.assign(
         country=(" " + frame.country).where(frame.amount > 20).astype("category"),
@@ -66,7 +66,7 @@ def test_backfill_equals_the_command_line(shared_server, new_stream, tmp_path, d
     )
     attributes = ["country", "tier", "mobile", "size"]
     frame.to_csv(tmp_path / "in.csv", index=False)
-    theirs = new_stream(attributes=attributes)
+    theirs = new_stream(attributes=attributes, default_outcome=default)
     command = [
         binary("calibrant"),
         "replay",
@@ -77,11 +77,11 @@ def test_backfill_equals_the_command_line(shared_server, new_stream, tmp_path, d
     command += ["--stream", theirs, "--segments", ",".join(attributes), "--delay", str(delay)]
     command += ["--score", "score", "--outcome", "outcome", "--output", tmp_path / "out.csv"]
     subprocess.run(command, check=True, env=clean_environment())
-    expected = pd.read_csv(tmp_path / "out.csv", float_precision="round_trip")[FIGURES]
+    expected = pd.read_csv(tmp_path / "out.csv")[FIGURES]
 
     with calibrant.Client(shared_server.address) as client:
-        for table in frame, pd.read_csv(tmp_path / "in.csv", float_precision="round_trip"):
-            ours = new_stream(attributes=attributes)
+        for table in frame, pd.read_csv(tmp_path / "in.csv"):
+            ours = new_stream(attributes=attributes, default_outcome=default)
             results = client.backfill(ours, table, attributes=attributes, delay=delay)
             assert results[FIGURES].to_numpy().tolist() == expected.to_numpy().tolist()
             assert client.get_report(ours).groups == client.get_report(theirs).groups

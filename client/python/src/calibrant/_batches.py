@@ -11,6 +11,7 @@ from calibrant._columns import Events, Outcomes
 from calibrant._errors import CalibrantError, LimitError
 from calibrant._transport import Transport
 from calibrant.v1 import events_pb2 as pb
+from calibrant.v1 import stream_pb2
 
 R = TypeVar("R", bound=Message)
 Results = dict[str, list[Any]]
@@ -134,6 +135,12 @@ async def observe(
     skip_to(len(outcomes.ids))
 
 
+async def _default_outcome(transport: Transport, stream_id: str) -> float | None:
+    request = stream_pb2.GetStreamRequest(stream_id=stream_id)
+    config = (await transport.call("GetStream", request, stream_pb2.Stream)).config
+    return config.default_outcome if config.HasField("default_outcome") else None
+
+
 async def backfill(
     transport: Transport,
     stream_id: str,
@@ -144,6 +151,10 @@ async def backfill(
 ) -> None:
     count = len(events.ids)
     delay = min(delay, count)
+    if (default := await _default_outcome(transport, stream_id)) is not None:
+        # Such a stream learns at once only from Backfill. So the defaults are written in, and the
+        # last outcomes travel beside repeats of the last event, which change nothing.
+        outcomes, events = outcomes.filled(default), events.with_last_repeated(delay)
     delayed = outcomes.delayed(delay)
     outcome_results = results["outcome_result"]
 
@@ -156,12 +167,14 @@ async def backfill(
     async def send(request: pb.BackfillRequest, rows: slice) -> None:
         response = await transport.call("Backfill", request, pb.BackfillResponse)
         _add_predictions(results, response.predictions)
+        for column in results.values():
+            del column[count:]
         # An outcome's result belongs to its event's row, `delay` rows above the one that sent it.
         outcome_results.extend(_names(response.outcome_results[max(0, delay - rows.start) :]))
 
     try:
-        await _in_pieces(transport, count, build, send)
-        await observe(transport, stream_id, outcomes, count - delay, outcome_results)
+        await _in_pieces(transport, len(events.ids), build, send)
+        await observe(transport, stream_id, outcomes, len(outcome_results), outcome_results)
     finally:
         outcome_results.extend(["NOT_SENT"] * (count - len(outcome_results)))
 

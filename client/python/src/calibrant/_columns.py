@@ -3,11 +3,14 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import TypeVar
 
 from calibrant import _values
 from calibrant._errors import InvalidArgumentError
 from calibrant._tables import Table
 from calibrant.v1 import events_pb2
+
+T = TypeVar("T")
 
 
 def _fill(column: events_pb2.NumberColumn, values: list[float]) -> None:
@@ -38,7 +41,7 @@ class Events:
             ids = _values.new_event_ids(table.rows)
         else:
             ids = [given or _values.new_event_id() for given in table.ids(event_id)]
-        if score == "score" and score not in table.names:
+        if str(score) == "score" and score not in table.names:
             raise InvalidArgumentError(
                 "no column is named 'score': name the column with score=..., or pass score=None "
                 f"if there is no model. There are {table.names}"
@@ -54,6 +57,17 @@ class Events:
                 str(name): table.numbers(name, _values.FEATURE)
                 for name in _values.several("features", features)
             },
+        )
+
+    def with_last_repeated(self, times: int) -> "Events":
+        def longer(column: list[T]) -> list[T]:
+            return column + column[-1:] * times
+
+        return Events(
+            longer(self.ids),
+            None if self.scores is None else longer(self.scores),
+            {name: longer(column) for name, column in self.attributes.items()},
+            {name: longer(column) for name, column in self.features.items()},
         )
 
     def write(self, rows: slice, into: events_pb2.EventColumns) -> None:
@@ -94,12 +108,12 @@ class Outcomes:
             None if self.weights is None else [self.weights[row] for row in rows],
         )
 
+    def filled(self, default: float) -> "Outcomes":
+        outcomes = [default if math.isnan(outcome) else outcome for outcome in self.outcomes]
+        return Outcomes(self.ids, outcomes, self.weights)
+
     def delayed(self, delay: int) -> "Outcomes":
-        """As many rows, each outcome `delay` rows further down. The last ones fall off."""
-        kept = len(self.ids) - delay
+        """The same outcomes, after `delay` rows with none."""
         gap = [math.nan] * delay
-        return Outcomes(
-            self.ids[:delay] + self.ids[:kept],
-            gap + self.outcomes[:kept],
-            None if self.weights is None else gap + self.weights[:kept],
-        )
+        weights = None if self.weights is None else gap + self.weights
+        return Outcomes([""] * delay + self.ids, gap + self.outcomes, weights)

@@ -189,9 +189,9 @@ class EventCalls:
     ) -> AnyTable:
         """Replays history: predicts each row and learns its outcome, as single calls would.
 
-        Columns are named as for batch_predict(). A row with no outcome is predicted and not
-        learned. A row's outcome is sent after `delay` more rows have been predicted, and those
-        left over are sent at the end.
+        Columns are named as for batch_predict(). A row with no outcome takes the stream's default
+        outcome, or if there is none, is predicted and not learned. A row's outcome is sent after
+        `delay` more rows have been predicted, and those left over are sent at the end.
 
         Returns:
             The same kind of table, with the same index, and the columns event_id, probability,

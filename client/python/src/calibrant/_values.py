@@ -62,6 +62,10 @@ def exact_text(value: object) -> str:
         raise InvalidArgumentError(f"{value!r} can be written in many ways: format it as text")
     if isinstance(value, Collection):
         raise InvalidArgumentError(f"expected text or a number, not {type(value).__name__}")
+    if (pandas := sys.modules.get("pandas")) is not None and isinstance(value, pandas.Interval):
+        # The ends of pd.cut's intervals also turn into floats once their column has a gap.
+        written = str(value)
+        return f"{written[0]}{exact_text(value.left)}, {exact_text(value.right)}{written[-1]}"
     if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral):
         real = float(value)
         if math.isnan(real):

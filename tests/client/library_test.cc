@@ -1,0 +1,239 @@
+// The C++ library against the real server at $SERVER. test_cpp_client.py sets each case up.
+
+#include <atomic>
+#include <cmath>
+#include <cstdlib>
+#include <iostream>
+#include <thread>
+
+#include "absl/strings/str_cat.h"
+#include "calibrant/client.h"
+#include "gmock/gmock.h"
+#include "gtest/gtest.h"
+
+namespace calibrant::client {
+namespace {
+
+using testing::Each;
+using testing::ElementsAre;
+using testing::HasSubstr;
+
+Client Connected(Options options = {}) {
+  const char* server = std::getenv("SERVER");
+  options.server = server != nullptr ? server : "";
+  return Client::Create(options).value();
+}
+
+std::string NewStream(const Client& client, uint32_t depth = 2) {
+  v1::StreamConfig config;
+  config.add_attributes("a");
+  config.add_attributes("b");
+  config.add_bands()->set_feature("f");
+  config.mutable_bands(0)->add_edges(3);
+  config.set_depth(depth);
+  config.set_seed(1);
+  return client.CreateStream("s" + NewEventId(), config).value().stream_id();
+}
+
+// With gaps in every column, and a value long enough to fill messages.
+Event EventNumber(int i) {
+  Event event;
+  if (i % 5 != 0) event.score = i % 10 / 10.0;
+  if (i % 3 != 0) event.attributes["a"] = std::string(200, 'a' + i % 4);
+  if (i % 4 != 0) event.attributes["b"] = absl::StrCat(i % 3);
+  if (i % 7 != 0) event.features["f"] = i % 7;
+  return event;
+}
+
+Outcome OutcomeNumber(int i, const std::string& id) {
+  return {id, i % 3 == 0 ? 1 : 0, i % 2 == 0 ? std::nullopt : std::optional(2.5)};
+}
+
+std::vector<Event> Events(int count) {
+  std::vector<Event> events(count);
+  for (int i = 0; i < count; ++i) events[i] = EventNumber(i);
+  return events;
+}
+
+double ErrorOf(const Client& client, const std::string& stream) {
+  return client.GetReport(stream).value().multicalibration_error();
+}
+
+// Tells the other side, and waits for its line.
+void Meet(const char* word) {
+  std::cout << word << "\n" << std::flush;
+  std::string line;
+  std::getline(std::cin, line);
+}
+
+TEST(Calls, SplitBatchesEqualSingleCalls) {
+  const Client client = Connected();
+  const std::string single = NewStream(client);
+  const std::string batched = NewStream(client);
+  const std::vector<Event> events = Events(500);
+  const std::vector<Prediction> answers = client.BatchPredict(batched, ToColumns(events)).value();
+  ASSERT_EQ(answers.size(), events.size());
+  std::vector<Outcome> outcomes;
+  for (size_t i = 0; i < events.size(); ++i) {
+    Event event = events[i];
+    event.event_id = answers[i].event_id;
+    ASSERT_EQ(client.Predict(single, event).value().probability, answers[i].probability);
+    outcomes.push_back(OutcomeNumber(i, event.event_id));
+  }
+  for (const Outcome& outcome : outcomes)
+    ASSERT_FALSE(client.Observe(single, outcome).value().repeat());
+  const auto observed = client.BatchObserve(batched, ToColumns(outcomes)).value();
+  EXPECT_EQ(observed.results_size(), 500);
+  EXPECT_THAT(observed.results(), Each(v1::ROW_RESULT_OK));
+  EXPECT_EQ(ErrorOf(client, single), ErrorOf(client, batched));
+}
+
+TEST(Calls, SplitBackfillEqualsSingleCalls) {
+  const Client client = Connected();
+  const std::string single = NewStream(client);
+  const std::string filled = NewStream(client);
+  const std::vector<Event> events = Events(500);
+  std::vector<Outcome> outcomes(events.size());
+  std::vector<double> expected;
+  for (size_t i = 0; i < events.size(); ++i) {
+    const Prediction prediction = client.Predict(single, events[i]).value();
+    expected.push_back(prediction.mean_probability);
+    if (i % 6 == 0) continue;
+    outcomes[i] = OutcomeNumber(i, "");
+    ASSERT_TRUE(client.Observe(single, OutcomeNumber(i, prediction.event_id)).ok());
+  }
+  const auto answer = client.Backfill(filled, ToColumns(events), ToColumns(outcomes)).value();
+  EXPECT_THAT(answer.predictions().mean_probabilities(), testing::ElementsAreArray(expected));
+  EXPECT_EQ(ErrorOf(client, single), ErrorOf(client, filled));
+}
+
+TEST(Calls, RowsHaveResultsAndRefusalsHaveReasons) {
+  const Client client =
+      Connected({.fallback_to_score = true, .fallback_timeout = std::chrono::minutes(1)});
+  const std::string stream = NewStream(client);
+  const std::vector<Event> events = {{"x", 0.1}, {"x", 0.1}, {"x", 0.2}};
+  const auto answers = client.BatchPredict(stream, ToColumns(events)).value();
+  EXPECT_EQ(answers[1].result, v1::ROW_RESULT_REPEAT);
+  EXPECT_EQ(answers[2].result, v1::ROW_RESULT_EVENT_CONFLICT);
+  EXPECT_TRUE(std::isnan(answers[2].probability));
+  const std::vector<std::string> ids = {"x", "y"};
+  EXPECT_THAT(client.Discard(stream, ids).value().results(),
+              ElementsAre(v1::ROW_RESULT_OK, v1::ROW_RESULT_EVENT_NOT_FOUND));
+  EXPECT_TRUE(client.BatchPredict(stream, {}).value().empty());
+
+  // A refusal is an answer, so nothing falls back.
+  EXPECT_EQ(ReasonOf(client.Predict("none", {.score = 0.5}).status()), v1::REASON_STREAM_NOT_FOUND);
+  EXPECT_EQ(ReasonOf(client.Predict(stream, {.score = 85}).status()), v1::REASON_INVALID_VALUE);
+  EXPECT_EQ(ReasonOf(client.Observe(stream, {.event_id = "x"}).status()), v1::REASON_INVALID_VALUE);
+}
+
+TEST(Calls, AFailedPieceSaysWhatWasApplied) {
+  const Client client = Connected({.max_batch_rows = 10});
+  const std::string stream = NewStream(client);
+  std::vector<Event> events = Events(30);
+  v1::EventColumns uneven = ToColumns(events);
+  uneven.mutable_attributes(0)->add_values("extra");
+  EXPECT_THAT(client.BatchPredict(stream, uneven).status().ToString(), HasSubstr("has 31 rows"));
+
+  events[25].score = 85;
+  const absl::Status status = client.BatchPredict(stream, ToColumns(events)).status();
+  EXPECT_THAT(status.ToString(), HasSubstr("the first 20 rows were applied"));
+  EXPECT_EQ(ReasonOf(status), v1::REASON_INVALID_VALUE);
+  EXPECT_EQ(client.GetReport(stream).value().events().predicted(), 20);
+}
+
+TEST(Calls, AReportIsJoinedFromItsPages) {
+  const Client client = Connected();
+  const std::string stream = NewStream(client, /*depth=*/1);
+  std::vector<Event> events(900);
+  for (size_t i = 0; i < events.size(); ++i) {
+    events[i].attributes = {{"a", absl::StrCat(i)}, {"b", absl::StrCat(i)}};
+  }
+  ASSERT_TRUE(client.BatchPredict(stream, ToColumns(events)).ok());
+  const v1::Report all = client.GetReport(stream, 5000).value();
+  EXPECT_GT(all.groups_size(), 1800);
+  EXPECT_EQ(all.groups_size(), all.group_count());
+  EXPECT_EQ(client.GetReport(stream, 1001).value().groups_size(), 1001);
+  EXPECT_EQ(client.GetReport(stream, 0).value().groups_size(), 0);
+}
+
+TEST(Calls, EnsureAcceptsOnlyAStreamThatHasTheSettings) {
+  const Client client = Connected();
+  const std::string stream = NewStream(client);
+  v1::StreamConfig config;
+  config.add_attributes("b");
+  config.mutable_grid()->set_kind(v1::Grid::KIND_ARCSINE);
+  EXPECT_TRUE(client.EnsureStream(stream, config).ok());
+  EXPECT_EQ(ReasonOf(client.CreateStream(stream, config).status()), v1::REASON_STREAM_EXISTS);
+  config.set_depth(1);
+  EXPECT_THAT(client.EnsureStream(stream, config).status().ToString(), HasSubstr("`depth`"));
+}
+
+TEST(Calls, WrongOptionsAreRefused) {
+  for (const Options& options : std::vector<Options>{{.server = "https://a:1"},
+                                                     {.token = "two\nlines"},
+                                                     {.ca_cert = "/dev/null"},
+                                                     {.client_key = "alone.pem"},
+                                                     {.timeout = {}},
+                                                     {.max_batch_rows = 0}}) {
+    EXPECT_TRUE(absl::IsInvalidArgument(Client::Create(options).status()));
+  }
+}
+
+TEST(Outage, FallsBackToTheScoreUntilTheServerReturns) {
+  const Client patient = Connected();
+  const Client client =
+      Connected({.timeout = std::chrono::milliseconds(300), .fallback_to_score = true});
+  const std::string stream = NewStream(patient);
+  Meet("make it fail");
+  const Prediction own = client.Predict(stream, {.score = 0.25}).value();
+  EXPECT_TRUE(own.fallback);
+  EXPECT_EQ(own.probability, 0.25);
+  EXPECT_EQ(own.mean_probability, 0.25);
+  const std::vector<Event> events = {{.score = 0.5}, {.score = 0.75}};
+  const Prediction last = client.BatchPredict(stream, ToColumns(events)).value().at(1);
+  EXPECT_TRUE(last.fallback);
+  EXPECT_EQ(last.probability, 0.75);
+  EXPECT_FALSE(client.Predict(stream, {}).ok());
+  EXPECT_TRUE(absl::IsInvalidArgument(client.Predict(stream, {.score = 85}).status()));
+
+  Meet("make it work");
+  const auto deadline = std::chrono::steady_clock::now() + std::chrono::minutes(1);
+  while (client.Predict(stream, {.score = 0.25}).value().fallback) {
+    ASSERT_LT(std::chrono::steady_clock::now(), deadline);
+  }
+}
+
+TEST(Outage, RestartsCostNoEvent) {
+  const Client client = Connected({.timeout = std::chrono::minutes(2)});
+  const std::string stream = NewStream(client);
+  std::atomic<bool> stop = false;
+  std::atomic<uint64_t> acknowledged = 0;
+  const auto single_calls = [&] {
+    for (int i = 0; !stop; ++i, ++acknowledged) {
+      const std::string id = client.Predict(stream, EventNumber(i)).value().event_id;
+      ASSERT_EQ(client.Observe(stream, OutcomeNumber(i, id)).status(), absl::OkStatus());
+    }
+  };
+  const auto batches = [&] {
+    const std::vector<Outcome> outcomes(50, OutcomeNumber(1, ""));
+    for (; !stop; acknowledged += outcomes.size()) {
+      ASSERT_EQ(client.Backfill(stream, ToColumns(Events(50)), ToColumns(outcomes)).status(),
+                absl::OkStatus());
+    }
+  };
+  {
+    const std::jthread first(single_calls);
+    const std::jthread second(single_calls);
+    const std::jthread third(batches);
+    Meet("running");
+    stop = true;
+  }
+  const v1::Report report = client.GetReport(stream).value();
+  EXPECT_GT(acknowledged, 0);
+  EXPECT_EQ(report.events().predicted(), acknowledged);
+  EXPECT_EQ(report.outcome_count(), acknowledged);
+}
+
+}  // namespace
+}  // namespace calibrant::client

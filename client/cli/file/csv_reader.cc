@@ -119,7 +119,9 @@ void CsvReader::FindHeader(std::span<const std::string> wanted) {
   for (uint64_t line = 1; line <= kHeaderSearchLines && !rest.empty(); ++line) {
     for (const char delimiter : {',', ';', '\t', '|'}) {
       if (ReadRecord(rest, /*ended=*/true, delimiter, &cells).state != Record::kWhole) continue;
-      std::erase_if(cells, IsBlank);
+      std::erase_if(cells, [](const std::string& cell) {
+        return cell.find_first_not_of(" ,;\t|") == std::string::npos;
+      });
       const size_t found = std::ranges::count_if(
           cells, [&](const std::string& cell) { return names.contains(FoldName(cell)); });
       if (std::pair(found, cells.size()) <= best) continue;

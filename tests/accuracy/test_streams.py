@@ -1,0 +1,82 @@
+"""`calibrant replay` through a real server on six real streams, judged by the reference scorer."""
+
+import functools
+import importlib.util
+import statistics
+
+import pandas as pd
+import pytest
+
+from tests.support import Server
+from tests.support.cli import COLUMNS, cli, cli_json, reference_dir
+
+SEEDS = [1, 2, 3, 4, 5]
+
+# The K and the log loss of the method's prototype, by stream and delay.
+PROTOTYPE = {
+    ("adult", 0): (0.0085, 0.3202),
+    ("adult", 1000): (0.0091, 0.3224),
+    ("bank", 0): (0.0089, 0.3108),
+    ("bank", 1000): (0.0229, 0.3381),
+    ("elec", 0): (0.0106, 0.3104),
+    ("elec", 1000): (0.0342, 0.5130),
+    ("flights", 0): (0.0045, 0.4304),
+    ("flights", 1000): (0.0136, 0.5168),
+    ("cancellations", 0): (0.0016, 0.0836),
+    ("cancellations", 1000): (0.0039, 0.1075),
+    ("soccer", 0): (0.0106, 0.6376),
+    ("soccer", 1000): (0.0114, 0.6381),
+}
+
+
+@pytest.fixture(scope="module")
+def scorer():
+    spec = importlib.util.spec_from_file_location("scorer", reference_dir() / "score.py")
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    # `kuiper` takes most of the scorer's time, and has no target.
+    module.kuiper = lambda *_: None
+    return module
+
+
+@functools.cache
+def frame_of(file):
+    return pd.read_csv(file, dtype=str, keep_default_na=False).astype(
+        {"score": float, "outcome": float}
+    )
+
+
+@pytest.mark.parametrize(("name", "delay"), PROTOTYPE)
+def test_replay_reaches_the_figures(scorer, tmp_path, capsys, name, delay):
+    file = reference_dir() / "streams" / f"{name}.csv"
+    frame = frame_of(file)
+    segments = ",".join(frame.columns.drop(["score", "outcome"]))
+    output = tmp_path / "output.csv"
+    scores = []
+    with Server(tmp_path / "server", "--sync", "none") as server:
+        for seed in SEEDS:
+            stream, address = f"{name}-{seed}", ("--server", server.address)
+            flags = ("--segments", segments, "--seed", seed, "--delay", delay, "--output", output)
+            report = cli_json(
+                "replay", file, *COLUMNS, *flags, "--stream", stream, *address, "--top", 0
+            )
+            given = pd.read_csv(output, usecols=["probability"]).probability.to_numpy()
+            scores.append(scorer.score(frame, given))
+
+            exact = pytest.approx(scores[-1]["k_exact"], abs=1e-9, rel=0)
+            labels = {"stream": stream, "window": "lifetime", "source": "calibrated"}
+            assert report["outcome_count"] == len(frame)
+            assert report["multicalibration_error"] == exact
+            assert server.metric("calibrant_multicalibration_error", **labels) == exact
+            cli("delete", stream, *address)
+
+    k, loss = (statistics.mean(score[figure] for score in scores) for figure in ("k", "log_loss"))
+    target_k, target_loss = PROTOTYPE[name, delay]
+    with capsys.disabled():
+        print(
+            f"\n{name:14} delay {delay:4}: k {k:.4f} ({k / target_k:.2f} times the prototype's),"
+            f" log loss {loss:.4f} ({loss - target_loss:+.4f}) ",
+            end="",
+        )
+    assert k <= 1.25 * target_k
+    assert loss <= target_loss + 0.002

@@ -1,0 +1,153 @@
+"""The HTML report in headless Chromium."""
+
+import re
+import shutil
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+from tests.support import traffic
+from tests.support.cli import COLUMNS, SEGMENTS, cli, cli_json, table, write_table
+
+HOSTILE = [
+    "</script><script>window.broken = 1</script>",
+    "<img src=x onerror=window.broken=1>",
+    "</noscript></pre></title><svg onload=window.broken=1>",
+    "<!--<script>",
+    "{{script}} {{data}} ${window.broken = 1} &amp;",
+    "__proto__",
+    "W" * 250,
+    "日本 😀 مرحبا",
+]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
+
+
+@pytest.fixture
+def open_page(browser):
+    """Opens a file. An error on the page, a request for anything else, or a NaN fails the test."""
+    faults, pages = [], []
+
+    def open_file(path, **options):
+        page = browser.new_page(**options)
+        page.set_default_timeout(120_000)
+        page.on("pageerror", faults.append)
+        page.on("console", lambda message: faults.append(message.text))
+        page.on("request", lambda sent: sent.url == path.as_uri() or faults.append(sent.url))
+        page.goto(path.as_uri())
+        pages.append(page)
+        return page
+
+    yield open_file
+    for page in pages:
+        assert not re.search("NaN|undefined|Infinity", page.inner_text("body"))
+        page.close()
+    assert faults == []
+
+
+def replay(tmp_path, cells, *flags, name="in.csv"):
+    file = write_table(tmp_path / name, cells)
+    return cli_json(
+        "replay", file, *flags, "--html", tmp_path / "page.html"
+    ), tmp_path / "page.html"
+
+
+def column(page, number):
+    return page.locator(f"#groups td:nth-child({number})").all_text_contents()
+
+
+def test_it_answers_both_questions_with_the_reports_figures(tmp_path, open_page):
+    report, path = replay(tmp_path, table(20_000), *COLUMNS, *SEGMENTS)
+    page = open_page(path)
+    assert page.inner_text("#verdict").startswith("Yes.")
+    assert page.inner_text("#remaining").startswith("Nowhere")
+    assert page.locator("#diagrams svg").count() == 4
+    assert page.locator("#history polyline").count() == 4
+    verdicts = dict(zip(column(page, 1), column(page, 8), strict=True))
+    assert verdicts["country=Österreich"] == "corrected"
+    assert verdicts["country=NA"] == "noise"
+    for window, button in (("recent", "Recent"), ("lifetime", "All outcomes")):
+        page.get_by_role("button", name=button).click()
+        before, after = (report[window][source]["log_loss"] for source in ("score", "calibrated"))
+        assert f"{before:.4f} → {after:.4f}" in page.inner_text("#figures")
+
+
+def test_real_misses_come_first_and_the_table_sorts_and_filters(tmp_path, open_page):
+    # Outcomes that come only at the end teach nothing in time, so the misses stay.
+    flags = (*COLUMNS, *SEGMENTS, "--features", "amount", "--delay", 10**6)
+    report, path = replay(tmp_path, table(5000), *flags)
+    misses = {g["name"] for g in report["groups"] if g["lifetime"]["calibrated"]["significant"]}
+    page = open_page(path)
+    assert not page.inner_text("#verdict").startswith("Yes")
+    assert page.inner_text("#remaining").startswith(f"On {len(misses)} of 30 groups.")
+    assert set(column(page, 1)[: len(misses)]) == misses
+
+    page.get_by_role("button", name="Show more").click()
+    counts = sorted(f"{group['outcome_count']:6,}" for group in report["groups"])
+    for expected in (counts[::-1], counts):
+        page.get_by_role("button", name="Outcomes").last.click()
+        assert column(page, 2) == [count.strip() for count in expected]
+    page.check("#misses")
+    assert set(column(page, 1)) == misses
+    page.fill("#search", "IOS")
+    assert set(column(page, 1)) == {name for name in misses if "ios" in name} != set()
+
+
+def test_hostile_names_stay_text(tmp_path, open_page):
+    cells = table(4000)
+    cells[0][0] = "<b>name"
+    for number, row in enumerate(cells[1:]):
+        row[0] = HOSTILE[number % len(HOSTILE)]
+        row[5] = "1" if number % 2 else row[5]
+    name = "<img src=x onerror=window.broken=1> {{data}}.csv"
+    report, path = replay(tmp_path, cells, *COLUMNS, "--segments", "<b>name", name=name)
+    page = open_page(path, viewport={"width": 400, "height": 800})
+    assert page.inner_text("h1") == name
+    assert sorted(column(page, 1)) == sorted(group["name"] for group in report["groups"])
+    assert all(any(text in shown for shown in column(page, 1)) for text in HOSTILE)
+    assert page.evaluate("window.broken") is None
+    assert page.locator("img, b").count() == 0
+    assert page.locator("script").count() == 2
+    assert page.evaluate("document.documentElement.scrollWidth") <= 400
+
+    plain = open_page(path, java_script_enabled=False)
+    assert HOSTILE[1] in plain.inner_text("pre")
+    assert plain.locator("img, b, svg").count() == 0
+
+
+@pytest.mark.parametrize(
+    ("rows", "flags", "verdict"),
+    [
+        ([["0", "0"]], COLUMNS, "Too early"),
+        ([["1", "1"]] * 3000, COLUMNS, "Too early"),
+        ([["", "1"], ["", "0"]] * 500, COLUMNS[2:], "There is no score"),
+        ([["0.5", "1"], ["0.5", "0"]] * 5000, COLUMNS, "Your score was calibrated already"),
+    ],
+    ids=["one row", "all alike", "no score", "a good score"],
+)
+def test_odd_streams(tmp_path, open_page, rows, flags, verdict):
+    _, path = replay(tmp_path, [["score", "outcome"], *rows], *flags)
+    assert open_page(path).inner_text("#verdict").startswith(verdict)
+
+
+def test_a_stream_with_no_outcomes(tmp_path, server, open_page):
+    traffic.create(server.stub, "s")
+    server.stub.Predict(traffic.predict("s", attributes={"<i>typo": "x"}))
+    cli("report", "s", "--html", tmp_path / "page.html", "--server", server.address)
+    page = open_page(tmp_path / "page.html")
+    assert "no outcome learned yet" in page.inner_text("header")
+    assert '"<i>typo" is not in the configuration' in page.inner_text("#warnings")
+
+
+def test_a_stream_with_many_groups_gives_a_small_page(tmp_path, open_page):
+    rows = [[str(n % 150), str(n // 150), "0.3", str(n % 3 // 2)] for n in range(22_500)]
+    _, path = replay(
+        tmp_path, [["a", "b", "score", "outcome"], *rows], *COLUMNS, "--segments", "a,b"
+    )
+    assert path.stat().st_size < 5_000_000
+    assert "of 22,801" in open_page(path).inner_text("#shown")

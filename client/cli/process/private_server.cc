@@ -92,7 +92,6 @@ absl::StatusOr<std::string> Spawn(Child& child) {
   }
   child.folder = folder;
 
-  const std::string endless = std::to_string(uint64_t{1} << 60);
   std::vector<std::string> arguments = {ServerPath(),
                                         "--listen=127.0.0.1:0",
                                         "--metrics-listen=off",
@@ -101,8 +100,8 @@ absl::StatusOr<std::string> Spawn(Child& child) {
                                         "--address-file=" + folder + "/address",
                                         "--exit-with-parent",
                                         "--log-level=error",
-                                        "--disk-budget=" + endless,
-                                        "--max-remembered-events=" + endless,
+                                        "--disk-budget=1000TiB",
+                                        "--max-remembered-events=1000000000000",
                                         "--max-text-bytes=4096"};
   std::vector<std::string> environment = ServerEnvironment();
   const std::string log = folder + "/log";

@@ -366,10 +366,13 @@ absl::StatusOr<v1::StreamConfig> UpdatedConfig(const v1::StreamConfig& resolved,
   if (!updated.ok()) return updated;
 
   for (const FieldDescriptor* field : *fields) {
-    google::protobuf::util::MessageDifferencer differencer;
-    if (CanChange(*field) || differencer.CompareWithFields(resolved, *updated, {field}, {field})) {
-      continue;
-    }
+    // The comparison takes an absent field for its zero, and a default outcome of 0 is not none.
+    const auto* reflection = v1::StreamConfig::GetReflection();
+    const bool same = (field->is_repeated() || reflection->HasField(resolved, field) ==
+                                                   reflection->HasField(*updated, field)) &&
+                      google::protobuf::util::MessageDifferencer().CompareWithFields(
+                          resolved, *updated, {field}, {field});
+    if (same || CanChange(*field)) continue;
     return Refusal(v1::REASON_IMMUTABLE_SETTING,
                    absl::StrCat(field->name(),
                                 " cannot change, since what the stream has learned "

@@ -88,7 +88,7 @@ TEST_F(CatalogTest, AnUpdateKeepsWhatWasLearnedAndWhatIsInFlight) {
   EXPECT_EQ(Report("s").group_count(), 1 + 3 + 3 + 9);
   EXPECT_EQ(List("").streams(0).config().attributes_size(), 2);
   for (const char* change :
-       {"attributes: 'b'", "seed: 2", "grid {points: 5}", "default_outcome: 0"}) {
+       {"attributes: 'b'", "seed: 2", "grid {points: 5}", "default_outcome: 0", "discovery {}"}) {
     EXPECT_TRUE(Refused(Update("s", change).status(), v1::REASON_IMMUTABLE_SETTING)) << change;
   }
 }

@@ -410,7 +410,7 @@ def test_an_update_keeps_what_was_learned_and_awaited(stream):
     report = stream.report()
     assert report.outcome_count == before.outcome_count + 2
     groups = {group.name: group for group in report.groups}
-    for name in "vip", "c=v":
+    for name in "rule vip", "c=v":
         assert (groups[name].outcome_count, groups[name].tracked_since_prediction) == (1, 101)
     for change in {"attributes": ["a"]}, {"seed": 6}, {"depth": 1}, {"grid": {"points": 8}}:
         result = refused(stream.update, **change)

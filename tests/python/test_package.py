@@ -31,7 +31,7 @@ def test_from_pip_install_to_a_prediction_in_six_lines(install, server, tmp_path
     (tmp_path / "limits.txt").write_text("\n".join(floors if install == FROM_WHEEL else []))
     output = run_shell(
         f"""
-        {sys.executable} -m venv venv && . venv/bin/activate
+        {sys.executable} -m venv --without-pip venv && . venv/bin/activate
         cd clone
         git init -q && git add . && git -c user.name=test -c user.email= commit -qm Package
         REPOSITORY=file://$PWD
@@ -42,7 +42,8 @@ def test_from_pip_install_to_a_prediction_in_six_lines(install, server, tmp_path
         """,
         cwd=tmp_path,
         PIP_CONSTRAINT=str(tmp_path / "limits.txt"),
-        PIP_NO_COMPILE="0",  # pip reads this as compile = 0.
+        # The tests' own pip fills the new environment, which saves installing one there.
+        PIP_PYTHON=str(tmp_path / "venv/bin/python"),
     )
     assert 0 < float(output.splitlines()[-1]) < 1
 

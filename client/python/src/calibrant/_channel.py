@@ -164,7 +164,10 @@ class AsyncioChannel(Channel):
         return bytes(await self._open(grpc.aio).unary_unary(path)(request, **options))
 
     async def upload(self, path: str, requests: Iterator[bytes], **options: Any) -> bytes:
-        return bytes(await self._open(grpc.aio).stream_unary(path)(requests, **options))
+        # When a server refuses in mid-upload, grpc.aio can put "Internal error from Core" in place
+        # of the refusal. So this takes a blocking channel, whose closing also cancels the call.
+        with self.endpoint.open(grpc) as channel:
+            return bytes(await asyncio.to_thread(channel.stream_unary(path), requests, **options))
 
     async def download(
         self, path: str, request: bytes, receive: Callable[[bytes], object], **options: Any

@@ -48,7 +48,7 @@ class Frame(Table):
         codes, distinct = pd.factorize(column.array)
         try:
             # The code of a missing value is -1, which picks the last text.
-            texts = [*map(attribute_text, np.asarray(distinct)), ""]
+            texts = [attribute_text(distinct[code]) for code in range(len(distinct))] + [""]
         except InvalidArgumentError:
             return super()._attributes(name)  # Finds the row to blame.
         return list(np.array(texts, dtype=object)[codes].tolist())

@@ -6,6 +6,7 @@
 #include "absl/status/status.h"
 #include "core/bytes.h"
 #include "core/portable_math.h"
+#include "core/prefetch.h"
 
 namespace calibrant::core {
 namespace {
@@ -109,6 +110,11 @@ void Anchor::AddGroup(bool joint) {
   Group& group = groups_.emplace_back();
   group.intercept.variance = kGroupPriors[kind].intercept.variance;
   group.slope.variance = kGroupPriors[kind].slope.variance;
+}
+
+void Anchor::Prefetch(std::span<const ActiveGroup> groups) const {
+  PrefetchActive(groups_, groups);
+  PrefetchActive(watches_, groups);
 }
 
 Lanes Anchor::Correct(std::span<const ActiveGroup> groups, const Input& input) const {

@@ -63,6 +63,8 @@ class Anchor {
   void Learn(std::span<const ActiveGroup> groups, const Memo& memo, double outcome, double weight,
              double delay);
 
+  void Prefetch(std::span<const ActiveGroup> groups) const;
+
   // Appends the whole state.
   void Save(std::string* state) const;
 

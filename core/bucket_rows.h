@@ -11,6 +11,7 @@
 
 #include "core/bytes.h"
 #include "core/pair.h"
+#include "core/prefetch.h"
 
 namespace calibrant::core {
 
@@ -40,6 +41,15 @@ class BucketRows {
     const uint64_t needed = Bit(first) | Bit(last);
     if ((row.blocks_ & needed) != needed) Grow(row, row.blocks_ | needed);
     return &row.cells_[Index(row, first)];
+  }
+
+  // Asks for the memory of a cell and the next, or of the place where they would be stored.
+  void Prefetch(const BucketRow& row, uint32_t bucket) const {
+    // An address and not a pointer, since it may lie past the cells.
+    const uintptr_t cell =
+        std::bit_cast<uintptr_t>(row.cells_.get()) + Index(row, bucket) * sizeof(Pair);
+    PrefetchLine(std::bit_cast<const void*>(cell));
+    PrefetchLine(std::bit_cast<const void*>(cell + sizeof(Pair)));
   }
 
   // The stored cells, in the order of their buckets.

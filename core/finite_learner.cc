@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "core/portable_math.h"
 
@@ -22,8 +23,15 @@ constexpr double kMostExponent = 300;
 
 }  // namespace
 
-double FiniteLearner::WeightOf(const Group& group) const {
-  return Exp(std::clamp(rate_ * group.reward - shift_, -kMostExponent, kMostExponent));
+double FiniteLearner::ExponentOf(const Group& group) const {
+  return std::min(std::max(rate_ * group.reward - shift_, -kMostExponent), kMostExponent);
+}
+
+double FiniteLearner::WeightOf(const Group& group) const { return Exp(ExponentOf(group)); }
+
+void FiniteLearner::PrefetchCells(const Context& context, uint32_t low) const {
+  if (groups_.size() < kLeastGroupsToPrefetch) return;
+  for (const ActiveGroup& active : context.groups) rows_.Prefetch(groups_[active.index].cells, low);
 }
 
 void FiniteLearner::AddGroup(bool joins_previous) {
@@ -40,6 +48,7 @@ void FiniteLearner::AddGroup(bool joins_previous) {
 }
 
 Pair FiniteLearner::Tilt(const Context& context, uint32_t low) const {
+  PrefetchCells(context, low);
   Pair sum = {};
   for (const auto [index, value] : context.groups) {
     const Group& group = groups_[index];
@@ -53,6 +62,7 @@ Pair FiniteLearner::Tilt(const Context& context, uint32_t low) const {
 
 void FiniteLearner::Learn(const Context& context, const Reward& reward) {
   constexpr Pair kOne = {1, 1};
+  PrefetchCells(context, reward.low);
   for (const auto [index, value] : context.groups) {
     Group& group = groups_[index];
     Pair* cells = rows_.Touch(group.cells, reward.low, reward.low + 1);
@@ -67,12 +77,15 @@ void FiniteLearner::Learn(const Context& context, const Reward& reward) {
     cells[1] = Pair{theta[1], squares[1]};
     groups_[group.hypothesis].reward += gain[0] + gain[1];
   }
+  weights_.resize(context.groups.size());
+  for (size_t i = 0; i < weights_.size(); ++i) {
+    weights_[i] = ExponentOf(groups_[groups_[context.groups[i].index].hypothesis]);
+  }
+  ExpInPlace(weights_);
   double change = 0;
-  for (const ActiveGroup& active : context.groups) {
-    Group& hypothesis = groups_[groups_[active.index].hypothesis];
-    const double weight = WeightOf(hypothesis);
-    change += weight - hypothesis.weight;
-    hypothesis.weight = weight;
+  for (size_t i = 0; i < weights_.size(); ++i) {
+    Group& hypothesis = groups_[groups_[context.groups[i].index].hypothesis];
+    change += weights_[i] - std::exchange(hypothesis.weight, weights_[i]);
   }
   normaliser_ += change;
   squares_ += reward.values[0] * reward.values[0] + reward.values[1] * reward.values[1];

@@ -20,6 +20,7 @@ class FiniteLearner final : public Learner {
   void AddGroup(bool joins_previous) override;
   Pair Tilt(const Context& context, uint32_t low) const override;
   void Learn(const Context& context, const Reward& reward) override;
+  void Prefetch(const Context& context) const override { PrefetchActive(groups_, context.groups); }
 
   // Varints: the outcomes, and the count at which to retune. Doubles: Q, eta, the shift and the
   // normaliser. Then each group's R as a double, and its BucketRow of (theta, V).
@@ -37,6 +38,8 @@ class FiniteLearner final : public Learner {
     double weight = 0;  // Exp(rate_ * reward - shift_).
   };
 
+  void PrefetchCells(const Context& context, uint32_t low) const;
+  double ExponentOf(const Group& group) const;
   double WeightOf(const Group& group) const;
   void Retune();
 
@@ -45,10 +48,11 @@ class FiniteLearner final : public Learner {
   uint64_t hypotheses_ = 0;
   uint64_t outcomes_ = 0;
   uint64_t retune_at_ = 1;
-  double squares_ = 1;     // Q.
-  double rate_ = 0;        // Eta.
-  double shift_ = 0;       // Keeps the weights from overflowing.
-  double normaliser_ = 0;  // The sum of the weights.
+  double squares_ = 1;           // Q.
+  double rate_ = 0;              // Eta.
+  double shift_ = 0;             // Keeps the weights from overflowing.
+  double normaliser_ = 0;        // The sum of the weights.
+  std::vector<double> weights_;  // Working space of Learn.
 };
 
 }  // namespace calibrant::core

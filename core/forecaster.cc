@@ -13,6 +13,7 @@
 #include "core/grid.h"
 #include "core/groups.h"
 #include "core/measures.h"
+#include "core/prefetch.h"
 #include "core/random.h"
 #include "core/reduction.h"
 #include "core/sample.h"
@@ -70,6 +71,14 @@ struct Forecaster::Parts {
       if (config.anchor) anchor.AddGroup(groups.IsJoint(group));
     }
     return groups.size() > tracked;
+  }
+
+  // Asks for what the ticket's groups have learned. Returns whether that was worth doing.
+  bool PrefetchLearned() {
+    if (groups.size() < kLeastGroupsToPrefetch) return false;
+    if (config.anchor) anchor.Prefetch(ticket.context.groups);
+    reduction.learner().Prefetch(ticket.context);
+    return true;
   }
 
   // Reads `bytes` into `ticket`, if they are of the next prediction (`fresh`) or an earlier one.
@@ -134,6 +143,7 @@ Prediction Forecaster::Predict(const Event& event, std::string* ticket) {
   Ticket& issued = p.ticket;
   p.groups.vocabulary().Encode(event.attributes, event.features, p.limits.max_values, &issued);
   p.Admit(p.limits.max_groups);
+  p.PrefetchLearned();
 
   double anchor = event.score.value_or(0.5);
   issued.score = event.score;
@@ -161,9 +171,12 @@ absl::Status Forecaster::Observe(std::string_view ticket, double outcome, double
   const Ticket& issued = p.ticket;
   const Context& context = issued.context;
   p.groups.Find(issued.group_count, &p.ticket.context);
+  const bool prefetching = p.PrefetchLearned();
+  if (prefetching) p.measures.Prefetch(context.groups);
 
   const double relative_weight =
       p.reduction.Learn(context, issued.choice, outcome, weight, p.predictions - issued.number);
+  if (prefetching) p.measures.PrefetchCells(context.groups, issued.drawn_bucket(), issued.score);
   if (issued.memo) {
     p.anchor.Learn(context.groups, *issued.memo, outcome, relative_weight, p.reduction.delay());
   }

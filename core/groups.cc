@@ -6,6 +6,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "core/function_class.h"
+#include "core/prefetch.h"
 
 namespace calibrant::core {
 namespace {
@@ -105,7 +106,8 @@ bool Groups::AddCombination(uint32_t parent, const Literal& literal, uint64_t si
   return true;
 }
 
-uint32_t Groups::Refinement(uint32_t parent, const Literal& literal) const {
+[[gnu::always_inline, gnu::flatten]] inline uint32_t Groups::Refinement(
+    uint32_t parent, const Literal& literal) const {
   if (parent == kNoGroup) return kNoGroup;
   const auto found = combinations_.find(KeyOf(parent, literal));
   return found == combinations_.end() ? kNoGroup : found->second;
@@ -115,7 +117,12 @@ uint32_t Groups::Find(uint32_t count, Context* context) const {
   context->groups.resize(partitions_.size());
   context->groups[0] = {0, 1};
   size_t active = 1;
+  size_t ahead = size() < kLeastGroupsToPrefetch ? partitions_.size() : 1;
   for (size_t i = 1; i < partitions_.size(); ++i) {
+    for (; ahead < partitions_.size() && partitions_[ahead].parent < i; ++ahead) {
+      const auto [parent, attribute] = partitions_[ahead];
+      combinations_.prefetch(KeyOf(found_[parent], {attribute, context->values[attribute]}));
+    }
     const auto [parent, attribute] = partitions_[i];
     found_[i] = Refinement(found_[parent], {attribute, context->values[attribute]});
     if (found_[i] < count) context->groups[active++] = {found_[i], 1};

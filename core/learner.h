@@ -36,6 +36,9 @@ class Learner {
 
   virtual void Learn(const Context& context, const Reward& reward) = 0;
 
+  // Says that Tilt or Learn is about to be called for this context.
+  virtual void Prefetch(const Context& /*context*/) const {}
+
   virtual void Save(ByteWriter& writer) const = 0;
   // Into a learner that has been given the same groups, and has learned nothing.
   virtual void Load(ByteReader& reader) = 0;

@@ -103,6 +103,16 @@ void Measures::AddLosses(Source source, Pair weight, double probability, double 
   losses_[source].log -= weight * log_likelihood;
 }
 
+void Measures::PrefetchCells(std::span<const ActiveGroup> groups, uint32_t bucket,
+                             std::optional<double> score) const {
+  const uint32_t score_bucket = grid_->Locate(score.value_or(0)).low;
+  for (const ActiveGroup& active : groups) {
+    const Group& group = groups_[active.index];
+    rows_.Prefetch(group.sources[kCalibrated].residuals, bucket);
+    rows_.Prefetch(group.sources[kScore].residuals, score_bucket);
+  }
+}
+
 void Measures::Add(std::span<const ActiveGroup> groups, uint32_t bucket,
                    std::optional<double> score, double outcome, double weight) {
   const Grid& grid = *grid_;

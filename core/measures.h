@@ -70,6 +70,11 @@ class Measures {
   void Add(std::span<const ActiveGroup> groups, uint32_t bucket, std::optional<double> score,
            double outcome, double weight);
 
+  // Each asks for memory that Add will need. The second reads what the first asks for.
+  void Prefetch(std::span<const ActiveGroup> groups) const { PrefetchActive(groups_, groups); }
+  void PrefetchCells(std::span<const ActiveGroup> groups, uint32_t bucket,
+                     std::optional<double> score) const;
+
   uint64_t outcome_count(uint32_t group = 0) const { return groups_[group].outcomes; }
 
   // Each is absent without outcomes. The stream's take a pass over the groups.
@@ -108,7 +113,7 @@ class Measures {
     BucketRow residuals;
   };
 
-  struct Group {
+  struct alignas(64) Group {
     uint64_t outcomes = 0;
     uint64_t epoch = 0;
     double last_scale = 1;  // At its latest outcome.

@@ -8,6 +8,8 @@
 #include <limits>
 #include <numbers>
 
+#include "core/pair.h"
+
 namespace calibrant::core {
 namespace {
 
@@ -37,34 +39,50 @@ constexpr std::array<double, kTerms> TaylorTerms(int first, int step, double sig
 }
 
 // Four terms at a step, so that most multiplications need not wait for one another.
-template <size_t kTerms>
-[[gnu::always_inline]] inline double Polynomial(const std::array<double, kTerms>& terms, double x) {
+template <size_t kTerms, typename Real>
+[[gnu::always_inline]] inline Real Polynomial(const std::array<double, kTerms>& terms, Real x) {
   static_assert(kTerms % 4 == 0);
-  const double x2 = x * x;
-  const double x4 = x2 * x2;
+  const Real x2 = x * x;
+  const Real x4 = x2 * x2;
   const auto cubic = [&](size_t i) {
     return (terms[i] + terms[i + 1] * x) + (terms[i + 2] + terms[i + 3] * x) * x2;
   };
-  double sum = cubic(kTerms - 4);
+  Real sum = cubic(kTerms - 4);
 #pragma GCC unroll 4
   for (size_t i = kTerms - 4; i > 0; i -= 4) sum = sum * x4 + cubic(i - 4);
   return sum;
 }
 
-// The sum has no bits left for a fraction.
-double NearestInteger(double x) { return (x + 0x1.8p52) - 0x1.8p52; }
+// A sum with this has no bits left for a fraction, and the nearest integer is in its lowest bits.
+constexpr double kRounder = 0x1.8p52;
+
+// Of a double or a Pair. `Bits` is the unsigned type of the same shape.
+template <typename Bits, typename Real>
+[[gnu::always_inline]] inline Real ExpInRange(Real x) {
+  static constexpr auto kTerms = TaylorTerms<12>(2, 1, 1);
+  const Real rounded = x * std::numbers::log2e + kRounder;
+  const Real twos = rounded - kRounder;
+  const Real rest = (x - twos * kLn2High) - twos * kLn2Low;
+  const Bits scale = (std::bit_cast<Bits>(rounded) + kExponentBias) << kMantissaBits;
+  return (1 + (rest + rest * rest * Polynomial(kTerms, rest))) * std::bit_cast<Real>(scale);
+}
 
 }  // namespace
 
 double Exp(double x) {
   if (x < -708) return 0;
   if (x > 709) return std::numeric_limits<double>::infinity();
-  static constexpr auto kTerms = TaylorTerms<12>(2, 1, 1);
-  const double twos = NearestInteger(x * std::numbers::log2e);
-  const double rest = (x - twos * kLn2High) - twos * kLn2Low;
-  const auto scale =
-      std::bit_cast<double>((static_cast<int64_t>(twos) + kExponentBias) << kMantissaBits);
-  return (1 + (rest + rest * rest * Polynomial(kTerms, rest))) * scale;
+  return ExpInRange<uint64_t>(x);
+}
+
+void ExpInPlace(std::span<double> values) {
+  using Words = uint64_t __attribute__((vector_size(sizeof(Pair))));
+  for (size_t i = 0; i + 1 < values.size(); i += 2) {
+    const Pair powers = ExpInRange<Words>(Pair{values[i], values[i + 1]});
+    values[i] = powers[0];
+    values[i + 1] = powers[1];
+  }
+  if (values.size() % 2 != 0) values.back() = Exp(values.back());
 }
 
 double Log(double x) {
@@ -90,7 +108,7 @@ double Logit(double p) { return Log(p / (1 - p)); }
 
 double Sin(double x) {
   static constexpr auto kTerms = TaylorTerms<12>(3, 2, -1);
-  const double half_turns = NearestInteger(x * std::numbers::inv_pi);
+  const double half_turns = (x * std::numbers::inv_pi + kRounder) - kRounder;
   const double rest = (x - half_turns * kPiHigh) - half_turns * kPiLow;
   const double square = rest * rest;
   const double sine = rest - rest * square * Polynomial(kTerms, square);

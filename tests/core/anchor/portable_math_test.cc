@@ -4,6 +4,7 @@
 
 #include <cmath>
 #include <limits>
+#include <vector>
 
 #include "core/anchor_lanes.h"
 
@@ -20,6 +21,18 @@ TEST(PortableMathTest, AgreesWithTheCLibrary) {
     ASSERT_DOUBLE_EQ(Log(1 + x * 1e-9), std::log(1 + x * 1e-9)) << x;
     ASSERT_NEAR(Sin(x), std::sin(x), 1e-15) << x;
     ASSERT_NEAR(Logit(Sigmoid(x / 100)), x / 100, 1e-12) << x;
+  }
+}
+
+TEST(PortableMathTest, ExpInPlaceGivesTheBitsOfExp) {
+  for (const size_t count : {0, 1, 2, 1'001}) {
+    std::vector<double> values, expected;
+    for (size_t i = 0; i < count; ++i) {
+      values.push_back(-708 + 1.417 * static_cast<double>(i) * 0.999);
+      expected.push_back(Exp(values.back()));
+    }
+    ExpInPlace(values);
+    EXPECT_EQ(values, expected);
   }
 }
 

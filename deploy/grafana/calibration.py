@@ -5,9 +5,9 @@ from grafana_foundation_sdk.models import common as common_model
 from grafana_foundation_sdk.models import xychart as xychart_model
 from grafana_foundation_sdk.models.dashboard import DynamicConfigValue
 
+from deploy.grafana import panels
 from deploy.grafana.panels import (
     DATASOURCE,
-    SERVER,
     as_columns,
     colour,
     graph,
@@ -25,7 +25,7 @@ COLOURS = {"calibrated": "green", "score": "orange"}
 
 def series(name: str, **labels: str) -> str:
     matchers = "".join(f', {label}="{value}"' for label, value in labels.items())
-    return f'calibrant_{name}{{{SERVER}, stream="$stream"{matchers}}}'
+    return panels.series(name, f'stream="$stream"{matchers}')
 
 
 def gauge(name: str, by: str = "", **labels: str) -> str:
@@ -55,7 +55,7 @@ def worst_groups() -> table.Panel:
         .title("Worst segments")
         .description(
             "The groups with the largest recent error, in standard deviations. Good: the mean "
-            "probability is near the mean outcome, and the sigmas are below the noise threshold."
+            "probability is near the mean outcome. Noise alone gives about 2 to 4 sigmas."
         )
         .datasource(DATASOURCE)
         .targets(targets(columns, table=True))
@@ -202,7 +202,7 @@ def add_errors(board: dashboard.Dashboard) -> None:
         ),
         before_and_after(
             "Recent log loss",
-            "Good: calibrated is level with the rounded score or below it. A wide gap between "
+            "Good: calibrated is near the rounded score or below it. A wide gap between "
             "score and rounded score means that the grid is too coarse.",
             "log_loss",
             "recent",
@@ -281,7 +281,7 @@ def add_outcomes(board: dashboard.Dashboard) -> None:
 
 def calibration() -> dashboard.Dashboard:
     board = new_dashboard("Calibration", "One stream's errors, before and after calibration.")
-    board.with_variable(variable("stream", f"calibrant_groups{{{SERVER}}}"))
+    board.with_variable(variable("stream", panels.series("groups")))
     add_headlines(board)
     add_errors(board.with_row(dashboard.Row("Errors")))
     add_outcomes(board.with_row(dashboard.Row("Outcomes")))

@@ -7,6 +7,7 @@ from grafana_foundation_sdk.cog.encoder import JSONEncoder
 from grafana_foundation_sdk.models.dashboard import Panel
 
 from deploy.grafana.calibration import calibration
+from deploy.grafana.cluster import cluster
 from deploy.grafana.service import service
 
 # Grafana takes a panel with no version for one in its oldest format, and would rewrite the
@@ -15,8 +16,8 @@ GRAFANA_VERSION = "12.2.0"
 
 
 def main(folder: Path) -> None:
-    for name, builder in {"calibration": calibration(), "service": service()}.items():
-        dashboard = builder.build()
+    for make in (calibration, service, cluster):
+        dashboard = make().build()
         for number, panel in enumerate(dashboard.panels or [], start=1):
             panel.id_val = number
             if isinstance(panel, Panel):
@@ -24,7 +25,7 @@ def main(folder: Path) -> None:
         for link in dashboard.links or []:
             link.placement = None  # The SDK's default hides it in a menu.
         text = JSONEncoder(sort_keys=True, indent=2).encode(dashboard)
-        (folder / f"{name}.json").write_text(text + "\n")
+        (folder / f"{make.__name__}.json").write_text(text + "\n")
 
 
 if __name__ == "__main__":

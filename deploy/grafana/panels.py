@@ -1,4 +1,4 @@
-"""The parts that both dashboards are made of.
+"""The parts that the dashboards are made of.
 
 A panel's queries are given as a dictionary from legend to PromQL.
 """
@@ -135,6 +135,14 @@ def number(
         .span(4)
         .height(4)
     )
+
+
+def series(name: str, matchers: str = "") -> str:
+    return f"calibrant_{name}{{{SERVER}{', ' if matchers else ''}{matchers}}}"
+
+
+def total(name: str, matchers: str = "") -> str:
+    return f"sum({series(name, matchers)})"
 
 
 def rate(series: str, by: str = "") -> str:

@@ -2,19 +2,11 @@
 
 from grafana_foundation_sdk.builders import dashboard
 
-from deploy.grafana.panels import SERVER, graph, new_dashboard, number, quantiles, rate
+from deploy.grafana.panels import graph, new_dashboard, number, quantiles, rate, series, total
 
 SERVER_FAULTS = (
     'code=~"UNAVAILABLE|DEADLINE_EXCEEDED|RESOURCE_EXHAUSTED|DATA_LOSS|INTERNAL|UNKNOWN"'
 )
-
-
-def series(name: str, matchers: str = "") -> str:
-    return f"calibrant_{name}{{{SERVER}{', ' if matchers else ''}{matchers}}}"
-
-
-def total(name: str, matchers: str = "") -> str:
-    return f"sum({series(name, matchers)})"
 
 
 def add_headlines(board: dashboard.Dashboard) -> None:

@@ -7,20 +7,39 @@ groups:
         # number of groups.
         expr: |
           calibrant_max_sigmas{window="recent", source="calibrated"} > calibrant_noise_sigmas
-        for: 5m
+        for: 2m
         labels:
           severity: warning
         annotations:
           summary: A group of {{ $labels.stream }} is miscalibrated beyond noise.
           description: Run `calibrant report {{ $labels.stream }}` to see which.
 
+      - alert: CalibrantScoreDrifted
+        # A score that has always been off is what the stream is for, so only a rise counts.
+        expr: |
+          calibrant_max_sigmas{window="recent", source="score"}
+          - min_over_time(calibrant_max_sigmas{window="recent", source="score"}[6h])
+          > calibrant_noise_sigmas
+        for: 5m
+        labels:
+          severity: info
+        annotations:
+          summary: The score of {{ $labels.stream }} has drifted on some group.
+          description: The stream corrects it. Tell the model's owners.
+
       - alert: CalibrantWorseThanScore
-        # Our loss must pass the rounded score's by 1%, plus 20 nats spread over the recent
-        # outcomes. The last clause asks that both losses cover the same events.
+        # Our loss must pass the score's by 1%, plus twice what rounding to the grid would cost it,
+        # plus 20 nats spread over the recent outcomes. The last clause asks that both losses cover
+        # the same events.
         expr: |
           (
             calibrant_log_loss{window="recent", source="calibrated"}
-            - ignoring (window, source) 1.01 * calibrant_rounded_score_log_loss
+            - ignoring (window, source) 1.01 * calibrant_log_loss{window="recent", source="score"}
+            - 2 * clamp_min(
+              calibrant_rounded_score_log_loss
+              - ignoring (window, source) calibrant_log_loss{window="recent", source="score"},
+              0
+            )
           ) * ignoring (window, source) (
             calibrant_learned_outcomes_total
             * ignoring (window, source) calibrant_outcome_weight{window="recent", source="calibrated"}
@@ -92,7 +111,10 @@ groups:
           description: Read the server's last log lines.
 
       - alert: CalibrantStorageFailing
-        expr: calibrant_store_healthy == 0 or increase(calibrant_store_failures_total[5m]) > 0
+        # What is Kafka's doing has rules of its own.
+        expr: |
+          (calibrant_store_healthy == 0 unless calibrant_cluster_kafka_reachable == 0)
+          or (increase(calibrant_store_failures_total[5m]) > 0 unless calibrant_cluster_partitions)
         for: 1m
         labels:
           severity: critical
@@ -137,3 +159,44 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} sheds {{ $value | humanizePercentage }} of its calls."
           description: Send batches, add cores, or move streams to another server.
+
+  - name: calibrant-cluster
+    rules:
+      - alert: CalibrantKafkaUnreachable
+        expr: calibrant_cluster_kafka_reachable == 0
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.instance }} cannot reach Kafka."
+          description: Check the brokers, the network and the credentials.
+
+      - alert: CalibrantPartitionsUnserved
+        expr: |
+          max by (namespace, job) (calibrant_cluster_unowned_partitions)
+          + sum by (namespace, job) (calibrant_cluster_restoring_partitions) > 0
+        for: 3m
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $value }} partitions of {{ $labels.job }} are not being served."
+          description: See whether their restore is advancing.
+
+      - alert: CalibrantForwardingFails
+        expr: |
+          sum without (method, code) (rate(calibrant_forwarded_calls_total{code="UNAVAILABLE"}[2m]))
+          / sum without (method, code) (rate(calibrant_forwarded_calls_total[2m])) > 0.05
+        for: 10m
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of the calls that {{ $labels.instance }} forwards are unavailable."
+          description: Check that each node can reach the others' advertised addresses.
+
+      - alert: CalibrantNodeUnstable
+        expr: increase(calibrant_cluster_rejoins_total[30m]) > 3
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }} keeps losing its partitions."
+          description: Look for pauses of the node and for slow brokers.

@@ -63,6 +63,30 @@ void WriteService(const ServiceStats& stats, Exposition& out) {
       .Add({}, stats.store.failures);
 }
 
+void WriteCluster(const ClusterStats& stats, Exposition& out) {
+  out.Gauge("cluster_members", "Nodes in the cluster.").Add({}, stats.members);
+  out.Gauge("cluster_partitions", "Partitions of the cluster.").Add({}, stats.partitions);
+  out.Gauge("cluster_unowned_partitions", "Partitions of the cluster that no node owns.")
+      .Add({}, stats.unowned_partitions);
+  out.Gauge("cluster_serving_partitions", "Partitions that this node serves.")
+      .Add({}, stats.serving_partitions);
+  out.Gauge("cluster_restoring_partitions", "Partitions that this node owns but does not serve.")
+      .Add({}, stats.restoring_partitions);
+  out.Gauge("cluster_kafka_reachable", "1 while Kafka answers.").Add({}, stats.kafka_reachable);
+  out.Gauge("cluster_uncommitted_bytes", "Changes that wait for a transaction's commit.")
+      .Add({}, stats.uncommitted_bytes);
+  out.Counter("cluster_rebalances_total", "Changes to this node's partitions.")
+      .Add({}, stats.rebalances);
+  out.Counter("cluster_rejoins_total", "Rejoins after being fenced or failing a transaction.")
+      .Add({}, stats.rejoins);
+  out.Counter("cluster_commits_total", "Transactions committed.").Add({}, stats.commits);
+  out.Counter("cluster_commit_seconds_total", "Time spent committing them.")
+      .Add({}, stats.commit_seconds);
+  out.Counter("cluster_aborts_total", "Transactions aborted.").Add({}, stats.aborts);
+  out.Counter("cluster_restored_records_total", "Records read back from Kafka.")
+      .Add({}, stats.restored_records);
+}
+
 void WriteLimits(const Limits& limits, const ServiceStats& stats,
                  const std::vector<std::shared_ptr<const StreamSummary>>& summaries,
                  Exposition& out) {
@@ -98,6 +122,7 @@ void Scrape(const MetricsSources& sources, std::function<bool(std::string_view)>
   Exposition out(std::move(write));
   WriteProcess(out);
   WriteService(stats, out);
+  if (stats.cluster) WriteCluster(*stats.cluster, out);
   WriteLimits(sources.limits, stats, summaries, out);
   sources.calls->WriteTo(out);
   WriteStreamMetrics(summaries, sources.detailed_streams, out);

@@ -1,4 +1,4 @@
-"""deploy/compose.yaml, as Compose itself resolves it."""
+"""The Compose files, as Compose itself resolves them."""
 
 from pathlib import Path
 
@@ -9,10 +9,16 @@ from tests.deploy.buildah import ROOT, output_of
 from tests.support import binary
 
 
-@pytest.fixture(scope="module")
-def services():
-    compose = ("docker-compose", "-f", ROOT / "deploy/compose.yaml", "--profile", "demo")
-    return yaml.safe_load(output_of(*compose, "config"))["services"]
+@pytest.fixture(scope="module", params=[["compose"], ["compose", "compose.cluster"]], ids="+".join)
+def services(request):
+    files = [f"--file={ROOT}/deploy/{name}.yaml" for name in request.param]
+    return yaml.safe_load(output_of("docker-compose", *files, "--profile=demo", "config"))[
+        "services"
+    ]
+
+
+def servers(services):
+    return {name: each["environment"] for name, each in services.items() if "calibrant" in name}
 
 
 def mounted(service, path):
@@ -35,8 +41,14 @@ def test_only_the_demo_is_optional(services):
 
 
 def test_the_server_accepts_its_settings(services):
-    settings = services["calibrant"]["environment"] | {"CALIBRANT_LISTEN": "0.0.0.0:50051"}
-    output_of(binary("calibrant-server"), "--check-config", env=settings)
+    for name, settings in servers(services).items():
+        assert settings.get("CALIBRANT_ADVERTISE") == (
+            f"{name}:50051" if "kafka" in services else None
+        )
+        # These hosts exist only inside Compose's network.
+        hosts = {key: "127.0.0.1:1" for key in settings if key.endswith(("ADVERTISE", "BROKERS"))}
+        env = settings | hosts | {"CALIBRANT_LISTEN": "0.0.0.0:50051"}
+        output_of(binary("calibrant-server"), "--check-config", env=env)
 
 
 def test_grafana_finds_prometheus_and_prometheus_finds_the_server(services):
@@ -49,7 +61,10 @@ def test_grafana_finds_prometheus_and_prometheus_finds_the_server(services):
     home = mounted(grafana, grafana["environment"]["GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH"])
     assert home in list(folder.iterdir())
 
-    file = mounted(services["prometheus"], "/etc/prometheus/prometheus.yml")
+    flag = services["prometheus"]["command"][0]
+    file = mounted(services["prometheus"], flag.removeprefix("--config.file="))
     (job,) = yaml.safe_load(file.read_text())["scrape_configs"]
-    port = services["calibrant"]["environment"]["CALIBRANT_METRICS_LISTEN"].split(":")[1]
-    assert job["static_configs"] == [{"targets": [f"calibrant:{port}"]}]
+    assert job["static_configs"][0]["targets"] == [
+        settings["CALIBRANT_METRICS_LISTEN"].replace("0.0.0.0", name)
+        for name, settings in servers(services).items()
+    ]

@@ -33,6 +33,12 @@ VALUES = {
         "nodeSelector": {"disk": "ssd"},
         "tolerations": [{"operator": "Exists"}],
     },
+    "cluster": {
+        "cluster": {"kafkaBrokers": "127.0.0.1:1", "kafkaSecret": "own-kafka"},
+        "tls": {"secret": "own-tls"},
+        "settings": {"partitions": 24, "kafka-setting": ["client.rack=a", "log_level=4"]},
+        "networkPolicy": {"grpcFrom": [{"podSelector": {"matchLabels": {"app": "checkout"}}}]},
+    },
     "certificates only": {"auth": {"tokens": False}, "tls": {"secret": "a", "clientCaSecret": "b"}},
     "open": {"auth": {"tokens": False, "allowUnauthenticated": True}},
 }
@@ -70,6 +76,7 @@ def test_the_server_accepts_the_flags_and_the_mounted_secrets(name, tmp_path):
     secrets = {
         "tokens": {"tokens": tokens},
         "tls": {"tls.crt": identity.cert.read_bytes(), "tls.key": identity.key.read_bytes()},
+        "kafka": {"settings": b"security.protocol=SSL\n"},
         "client-ca": {"ca.crt": authority.cert.read_bytes()},
     }
     for mount in container["volumeMounts"]:
@@ -78,6 +85,7 @@ def test_the_server_accepts_the_flags_and_the_mounted_secrets(name, tmp_path):
         for key, content in secrets.get(mount["name"], {}).items():
             (folder / key).write_bytes(content)
     flags = [flag.replace("=/", f"={tmp_path}/") for flag in container["args"]]
+    flags = [flag.replace("$(POD_IP)", "127.0.0.1") for flag in flags]
     output_of(binary("calibrant-server"), "--check-config", *flags)
     assert ("--allow-unauthenticated" in flags) == (name == "open")
 
@@ -96,6 +104,14 @@ def test_it_refuses_values_that_would_do_harm(setting, message):
     result = subprocess.run(command, capture_output=True, text=True)
     assert result.returncode != 0
     assert message in result.stderr
+
+
+def test_only_a_cluster_has_replicas_and_they_may_call_each_other():
+    assert only(render({"cluster": {"replicas": 5}}), "StatefulSet")["spec"]["replicas"] == 1
+    resources = render(VALUES["cluster"])
+    assert only(resources, "StatefulSet")["spec"]["replicas"] == 3
+    callers = only(resources, "NetworkPolicy")["spec"]["ingress"][0]["from"]
+    assert {"podSelector": only(resources, "PodDisruptionBudget")["spec"]["selector"]} in callers
 
 
 def test_each_installation_gets_its_own_token():

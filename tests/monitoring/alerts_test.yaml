@@ -12,7 +12,7 @@ tests:
       - {series: 'calibrant_noise_sigmas{stream="many-groups",window="recent",source="calibrated"}', values: 7x10}
       - {series: 'calibrant_max_sigmas{stream="many-groups",window="recent",source="score"}', values: 30x10}
       - {series: 'calibrant_noise_sigmas{stream="many-groups",window="recent",source="score"}', values: 7x10}
-      - {series: 'calibrant_max_sigmas{stream="brief",window="recent",source="calibrated"}', values: 3x7 6x2}
+      - {series: 'calibrant_max_sigmas{stream="brief",window="recent",source="calibrated"}', values: 3x8 6x1}
       - {series: 'calibrant_noise_sigmas{stream="brief",window="recent",source="calibrated"}', values: 5x10}
     alert_rule_test:
       - eval_time: 10m
@@ -23,28 +23,48 @@ tests:
               summary: A group of bad is miscalibrated beyond noise.
               description: Run `calibrant report bad` to see which.
 
+  - name: score drifted
+    interval: 1m
+    input_series:
+      - {series: 'calibrant_max_sigmas{stream="bad",window="recent",source="score"}', values: 20x10 30x10}
+      - {series: 'calibrant_noise_sigmas{stream="bad",window="recent",source="score"}', values: 6x20}
+      - {series: 'calibrant_max_sigmas{stream="always-off",window="recent",source="score"}', values: 27x10 30x10}
+      - {series: 'calibrant_noise_sigmas{stream="always-off",window="recent",source="score"}', values: 6x20}
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: CalibrantScoreDrifted
+        exp_alerts:
+          - exp_labels: {severity: info, stream: bad, window: recent, source: score}
+            exp_annotations:
+              summary: The score of bad has drifted on some group.
+              description: The stream corrects it. Tell the model's owners.
+
   - name: worse than the score
     interval: 1m
     input_series:
       - {series: 'calibrant_log_loss{stream="bad",window="recent",source="calibrated"}', values: 0.52x20}
+      - {series: 'calibrant_log_loss{stream="bad",window="recent",source="score"}', values: 0.5x20}
       - {series: 'calibrant_rounded_score_log_loss{stream="bad"}', values: 0.5x20}
       - {series: 'calibrant_learned_outcomes_total{stream="bad"}', values: 100000x20}
       - {series: 'calibrant_outcome_weight{stream="bad",window="lifetime",source="calibrated"}', values: 100000x20}
       - {series: 'calibrant_outcome_weight{stream="bad",window="recent",source="calibrated"}', values: 10000x20}
       - {series: 'calibrant_outcome_weight{stream="bad",window="recent",source="score"}', values: 10000x20}
       - {series: 'calibrant_log_loss{stream="coarse-grid",window="recent",source="calibrated"}', values: 0.52x20}
-      - {series: 'calibrant_rounded_score_log_loss{stream="coarse-grid"}', values: 0.519x20}
+      - {series: 'calibrant_log_loss{stream="coarse-grid",window="recent",source="score"}', values: 0.5x20}
+      - {series: 'calibrant_rounded_score_log_loss{stream="coarse-grid"}', values: 0.51x20}
       - {series: 'calibrant_learned_outcomes_total{stream="coarse-grid"}', values: 100000x20}
       - {series: 'calibrant_outcome_weight{stream="coarse-grid",window="lifetime",source="calibrated"}', values: 100000x20}
       - {series: 'calibrant_outcome_weight{stream="coarse-grid",window="recent",source="calibrated"}', values: 10000x20}
       - {series: 'calibrant_outcome_weight{stream="coarse-grid",window="recent",source="score"}', values: 10000x20}
       - {series: 'calibrant_log_loss{stream="few-heavy-outcomes",window="recent",source="calibrated"}', values: 0.52x20}
+      - {series: 'calibrant_log_loss{stream="few-heavy-outcomes",window="recent",source="score"}', values: 0.5x20}
       - {series: 'calibrant_rounded_score_log_loss{stream="few-heavy-outcomes"}', values: 0.5x20}
       - {series: 'calibrant_learned_outcomes_total{stream="few-heavy-outcomes"}', values: 5000x20}
       - {series: 'calibrant_outcome_weight{stream="few-heavy-outcomes",window="lifetime",source="calibrated"}', values: 5000000x20}
       - {series: 'calibrant_outcome_weight{stream="few-heavy-outcomes",window="recent",source="calibrated"}', values: 500000x20}
       - {series: 'calibrant_outcome_weight{stream="few-heavy-outcomes",window="recent",source="score"}', values: 500000x20}
       - {series: 'calibrant_log_loss{stream="half-scored",window="recent",source="calibrated"}', values: 0.52x20}
+      - {series: 'calibrant_log_loss{stream="half-scored",window="recent",source="score"}', values: 0.5x20}
       - {series: 'calibrant_rounded_score_log_loss{stream="half-scored"}', values: 0.5x20}
       - {series: 'calibrant_learned_outcomes_total{stream="half-scored"}', values: 100000x20}
       - {series: 'calibrant_outcome_weight{stream="half-scored",window="lifetime",source="calibrated"}', values: 100000x20}
@@ -180,6 +200,10 @@ tests:
       - {series: 'calibrant_store_failures_total{instance="bad-at-times"}', values: 0+1x10}
       - {series: 'calibrant_store_healthy{instance="recovered"}', values: 0 1x9}
       - {series: 'calibrant_store_failures_total{instance="recovered"}', values: 1x10}
+      - {series: 'calibrant_store_healthy{instance="cut-off"}', values: 0x10}
+      - {series: 'calibrant_store_failures_total{instance="cut-off"}', values: 0+1x10}
+      - {series: 'calibrant_cluster_kafka_reachable{instance="cut-off"}', values: 0x10}
+      - {series: 'calibrant_cluster_partitions{instance="cut-off"}', values: 12x10}
       - {series: 'calibrant_damaged_streams{instance="bad"}', values: 1x10}
       - {series: 'calibrant_damaged_streams{instance="recovered"}', values: 0x10}
     alert_rule_test:
@@ -246,3 +270,50 @@ tests:
             exp_annotations:
               summary: bad sheds 5% of its calls.
               description: Send batches, add cores, or move streams to another server.
+
+  - name: cluster
+    interval: 1m
+    input_series:
+      - {series: 'calibrant_cluster_kafka_reachable{instance="bad"}', values: 0x20}
+      - {series: 'calibrant_cluster_kafka_reachable{instance="blip"}', values: 1x19 0}
+      - {series: 'calibrant_cluster_unowned_partitions{job="bad",instance="a"}', values: 1x20}
+      - {series: 'calibrant_cluster_unowned_partitions{job="bad",instance="b"}', values: 1x20}
+      - {series: 'calibrant_cluster_restoring_partitions{job="bad",instance="a"}', values: 2x20}
+      - {series: 'calibrant_cluster_restoring_partitions{job="bad",instance="b"}', values: 0x20}
+      - {series: 'calibrant_cluster_unowned_partitions{job="moving",instance="c"}', values: 0x20}
+      - {series: 'calibrant_cluster_restoring_partitions{job="moving",instance="c"}', values: 0x18 4x1}
+      - {series: 'calibrant_forwarded_calls_total{instance="bad",method="Predict",code="OK"}', values: 0+50x20}
+      - {series: 'calibrant_forwarded_calls_total{instance="bad",method="Predict",code="UNAVAILABLE"}', values: 0+50x20}
+      - {series: 'calibrant_forwarded_calls_total{instance="typos",method="Predict",code="NOT_FOUND"}', values: 0+99x20}
+      - {series: 'calibrant_forwarded_calls_total{instance="typos",method="Predict",code="UNAVAILABLE"}', values: 0+1x20}
+      - {series: 'calibrant_cluster_rejoins_total{instance="bad"}', values: 0+1x20}
+      - {series: 'calibrant_cluster_rejoins_total{instance="blip"}', values: 0x10 1x9}
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: CalibrantKafkaUnreachable
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: bad}
+            exp_annotations:
+              summary: bad cannot reach Kafka.
+              description: Check the brokers, the network and the credentials.
+      - eval_time: 20m
+        alertname: CalibrantPartitionsUnserved
+        exp_alerts:
+          - exp_labels: {severity: critical, job: bad}
+            exp_annotations:
+              summary: 3 partitions of bad are not being served.
+              description: See whether their restore is advancing.
+      - eval_time: 20m
+        alertname: CalibrantForwardingFails
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: bad}
+            exp_annotations:
+              summary: 50% of the calls that bad forwards are unavailable.
+              description: Check that each node can reach the others' advertised addresses.
+      - eval_time: 20m
+        alertname: CalibrantNodeUnstable
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: bad}
+            exp_annotations:
+              summary: bad keeps losing its partitions.
+              description: Look for pauses of the node and for slow brokers.

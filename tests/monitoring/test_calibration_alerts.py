@@ -6,7 +6,7 @@ ALERT_SEEDS=N repeats each case with N seeds.
 import itertools
 import json
 import os
-from collections import defaultdict
+from collections import defaultdict, deque
 
 import numpy as np
 import pytest
@@ -15,6 +15,7 @@ from calibrant.v1 import config_pb2, events_pb2, stream_pb2
 from tests.monitoring.files import RULES_FILE, promtool
 
 MISCALIBRATED = "CalibrantGroupMiscalibrated"
+DRIFTED = "CalibrantScoreDrifted"
 WORSE = "CalibrantWorseThanScore"
 BATCH = 10_000
 
@@ -22,14 +23,19 @@ pytestmark = pytest.mark.parametrize("seed", range(int(os.environ.get("ALERT_SEE
 
 
 class Traffic:
-    """One stream with two attributes of `values` values each, whose true rate is about `rate`."""
+    """One stream whose attributes a and b have `values` values, at a true rate of about `rate`.
 
-    def __init__(self, start_server, seed, values, rate, **config):
+    Each outcome follows its own event at once, or comes `late` batches after it.
+    """
+
+    def __init__(self, start_server, seed, values, rate, late=0, **config):
         self._server = start_server("--in-memory", "--memory-budget", "8GiB")
         self._random = np.random.default_rng(seed)
         self._values = values
         self._rate = rate
         self._ids = map(str, itertools.count())
+        self.late = late
+        self._awaited = deque()
         self._scrapes = []
         settings = config_pb2.StreamConfig(attributes=["a", "b"], seed=seed, **config)
         self._server.stub.CreateStream(
@@ -44,7 +50,7 @@ class Traffic:
             self._scrapes.append(self._server.samples())
 
     def _send(self, rows, truth, score):
-        a, b = self._random.integers(self._values, size=(2, rows))
+        a, b = (self._random.integers(count, size=rows) for count in self._values)
         p = self._rate * self._random.uniform(0.5, 1.5, rows)
         outcomes = (self._random.random(rows) < truth(p, a)).astype(float)
         ids = list(itertools.islice(self._ids, rows))
@@ -55,8 +61,16 @@ class Traffic:
             "attributes": [{"name": n, "values": map(str, v.tolist())} for n, v in columns.items()],
         }
         answers = {"event_ids": ids, "outcomes": {"values": outcomes.tolist()}}
-        request = events_pb2.BackfillRequest(stream_id="s", events=events, outcomes=answers)
-        self._server.stub.Backfill(request)
+        stub = self._server.stub
+        if not self.late:
+            stub.Backfill(
+                events_pb2.BackfillRequest(stream_id="s", events=events, outcomes=answers)
+            )
+            return
+        stub.BatchPredict(events_pb2.BatchPredictRequest(stream_id="s", events=events))
+        self._awaited.append(events_pb2.BatchObserveRequest(stream_id="s", outcomes=answers))
+        if len(self._awaited) > self.late:
+            stub.BatchObserve(self._awaited.popleft())
 
     def metric(self, name, **labels):
         return self._server.metric(f"calibrant_{name}", **labels)
@@ -91,47 +105,57 @@ class Traffic:
     def expect_fired(self, alert):
         self.expect(f'count_over_time(ALERTS{{alertname="{alert}",alertstate="firing"}}[1d])')
 
+    def expect_never(self, alert):
+        self.expect(f'absent_over_time(ALERTS{{alertname="{alert}"}}[1d])')
 
-def test_silent_on_a_good_score_until_a_segment_shifts(start_server, seed):
-    traffic = Traffic(start_server, seed, values=5, rate=0.3)
-    traffic.run(40, 2_000)
+
+def test_silent_on_a_true_score_until_a_segment_shifts(start_server, seed):
+    traffic = Traffic(start_server, seed, values=(5, 5), rate=0.3, late=5)
+    traffic.run(60, 1_000)
     traffic.expect_silence()
-    traffic.run(15, 1_000, truth=lambda p, a: p + 0.4 * (a == 0))
+    traffic.run(20, 1_000, truth=lambda p, a: p + 0.2 * (a == 0))
     traffic.expect_fired(MISCALIBRATED)
+    traffic.expect_fired(DRIFTED)
 
 
 def test_silent_with_ten_thousand_groups_and_rare_outcomes_until_a_shift(start_server, seed):
-    grid = {"kind": "KIND_LOGIT", "min": 1e-4, "max": 0.1}
-    traffic = Traffic(start_server, seed, 100, 0.001, grid=grid, recent_half_life=1_000_000)
-    traffic.run(30, 50_000)
+    traffic = Traffic(start_server, seed, (20, 500), 0.001, late=10, recent_half_life=1_000_000)
+    traffic.run(16, 50_000)
     assert traffic.metric("groups") > 10_000
     traffic.expect_silence()
-    traffic.run(10, 20_000, truth=lambda p, a: p + 0.05 * (a == 0))
+    traffic.run(12, 20_000, truth=lambda p, a: p + 0.05 * (a == 0))
     traffic.expect_fired(MISCALIBRATED)
+    traffic.expect_fired(DRIFTED)
 
 
-def test_silent_on_a_biased_score_that_has_been_corrected(start_server, seed):
-    traffic = Traffic(start_server, seed, values=5, rate=0.3)
-    traffic.run(1, 50_000, score=lambda p, a: p + 0.1 * a)
-    traffic.run(20, 2_000, score=lambda p, a: p + 0.1 * a)
+def test_silent_with_ten_thousand_groups_that_are_large_enough_to_judge(start_server, seed):
+    traffic = Traffic(start_server, seed, (100, 100), 0.5, recent_half_life=10_000_000)
+    traffic.run(12, 50_000)
     traffic.expect_silence()
-    traffic.expect('calibrant_max_sigmas{window="recent",source="score"} > calibrant_noise_sigmas')
+
+
+def test_a_shift_that_is_corrected_at_once_is_only_the_scores_drift(start_server, seed):
+    traffic = Traffic(start_server, seed, values=(5, 5), rate=0.3)
+    traffic.run(20, 2_000)
+    traffic.expect_silence()
+    traffic.run(20, 1_000, truth=lambda p, a: p + 0.2 * (a == 0))
+    traffic.expect_fired(DRIFTED)
+    traffic.expect_never(MISCALIBRATED)
+
+
+def test_silent_on_a_biased_score_until_a_new_model_replaces_it(start_server, seed):
+    traffic = Traffic(start_server, seed, values=(5, 5), rate=0.3)
+    traffic.run(1, 50_000, score=lambda p, a: p + 0.1 * a)
+    traffic.run(20, 1_000, score=lambda p, a: p + 0.1 * a)
+    traffic.expect_silence()
+    traffic.late = 30
+    traffic.run(70, 1_000)
+    traffic.expect_fired(WORSE)
 
 
 def test_a_coarse_grid_is_not_worse_than_the_score(start_server, seed):
-    traffic = Traffic(start_server, seed, 5, 0.3, grid={"values": [0.1, 0.5, 0.9]})
+    traffic = Traffic(start_server, seed, (5, 5), 0.3, grid={"values": [0.1, 0.5, 0.9]})
     traffic.run(30, 2_000)
-    ours, score = (
-        traffic.metric("log_loss", window="recent", source=s) for s in ("calibrated", "score")
-    )
-    assert ours > 1.05 * score
-    traffic.expect(f'absent_over_time(ALERTS{{alertname="{WORSE}"}}[1d])')
-
-
-def test_a_forecaster_that_ignores_a_sharp_score_is_worse(start_server, seed):
-    def sharp(p, a):
-        return np.where(p > 0.3, 0.9, 0.1)
-
-    traffic = Traffic(start_server, seed, values=5, rate=0.3, anchor=False)
-    traffic.run(20, 1_000, truth=sharp, score=sharp)
-    traffic.expect_fired(WORSE)
+    ours = traffic.metric("log_loss", window="recent", source="calibrated")
+    assert ours > 1.05 * traffic.metric("log_loss", window="recent", source="score")
+    traffic.expect_never(WORSE)

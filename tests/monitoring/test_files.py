@@ -12,7 +12,7 @@ ALERTS = {rule["alert"] for rule in RULES}
 
 
 def test_the_configuration_is_valid():
-    promtool("check", "config", ROOT / "deploy/prometheus/prometheus.yml")
+    promtool("check", "config", *(ROOT / "deploy/prometheus").glob("*.yml"))
 
 
 def test_each_alert_fires_in_its_case_and_not_in_the_near_misses():

@@ -1,12 +1,9 @@
 """A scrape with every metric in it, against Prometheus's linter, the docs and the queries."""
 
-import re
-
 import pytest
 from calibrant.v1 import config_pb2, events_pb2, report_pb2, stream_pb2
-from prometheus_client.parser import text_string_to_metric_families
 
-from tests.monitoring.files import PANELS, ROOT, RULES, promtool
+from tests.monitoring.files import documented, exported, metrics_queried, promtool
 from tests.support import Server
 
 HOSTILE = '"} 1\nforged{a="\\ \x00 <b>日本'
@@ -34,31 +31,16 @@ def busy_server(tmp_path_factory):
         yield server
 
 
-def documented():
-    """Each metric's type and labels, from the tables of docs/metrics.md."""
-    text = (ROOT / "docs/metrics.md").read_text()
-    rows = re.findall(r"^\| `(calibrant_\w+)` \| (\w+) \|(.*?)\|", text, re.M)
-    return {name: (kind, set(re.findall(r"\w+", labels))) for name, kind, labels in rows}
-
-
 def test_promtool_finds_nothing_wrong(busy_server):
     promtool("check", "metrics", text=busy_server.scrape())
 
 
 def test_the_docs_list_exactly_what_is_exported(busy_server):
-    exported = {}
-    for family in text_string_to_metric_families(busy_server.scrape()):
-        name = family.name + ("_total" if family.type == "counter" else "")
-        labels = {label for sample in family.samples for label in sample.labels} - {"le"}
-        exported[name] = (family.type, labels)
-    assert documented() == exported
+    assert documented(cluster=False) == exported(busy_server.scrape(), cluster=False)
 
 
 def test_queries_name_only_metrics_that_exist(busy_server):
-    queries = [target["expr"] for panel in PANELS.values() for target in panel["targets"]]
-    queries += [rule["expr"] for rule in RULES]
-    used = set(re.findall(r"calibrant_\w+", " ".join(queries)))
-    assert used - {sample.name for sample in busy_server.samples()} == set()
+    assert metrics_queried(cluster=False) <= {sample.name for sample in busy_server.samples()}
 
 
 def test_the_series_equal_the_report(busy_server):

@@ -6,7 +6,7 @@ source tests/deploy/tools.sh
 
 bash tools/package.sh
 need_packages deploy
-need_python test deploy
+need_python test deploy monitoring
 need_helm
 need_base_image
 pytest -q tests/deploy "$@"

@@ -5,5 +5,5 @@ source "$(dirname "$0")/../../tools/env.sh"
 
 build release calibrant-server calibrant
 need_packages monitoring
-need_python test deploy
+need_python test monitoring
 pytest -q tests/monitoring "$@"

@@ -17,15 +17,27 @@ auth:
   allowUnauthenticated: false
 
 tls:
-  # A Secret with `tls.crt` and `tls.key`. Without it, calls and their tokens are not encrypted.
+  # A Secret with `tls.crt` and `tls.key`, for the name SERVICE.NAMESPACE.svc. Without it, calls and
+  # their tokens are not encrypted.
   secret: ""
   # A Secret with `ca.crt`. With it, callers need a certificate from that authority.
   clientCaSecret: ""
 
-# Use "[::]" in a cluster with IPv6.
+# With brokers, the pods share their streams through Kafka and survive the loss of one of them.
+cluster:
+  # HOST:PORT,... Empty means one server, with no Kafka.
+  kafkaBrokers: ""
+  replicas: 3
+  # Names the topics and the consumer group. The default is the namespace and the release's name.
+  name: ""
+  # A Secret whose key `settings` holds librdkafka's NAME=VALUE lines, such as those of SASL. Its
+  # other keys, such as certificates, become files in /etc/calibrant/kafka.
+  kafkaSecret: ""
+
+# Use "[::]" where pods' addresses are IPv6.
 listenHost: 0.0.0.0
 
-# Flags of `calibrant-server --help`, without the leading dashes.
+# Flags of `calibrant-server --help`, without the leading dashes. A list repeats its flag.
 settings:
   # Keep it well below resources.limits.memory.
   memory-budget: 2GiB

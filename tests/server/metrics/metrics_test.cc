@@ -211,6 +211,15 @@ TEST_F(MetricsTest, PutsEachLimitBesideItsUse) {
   EXPECT_GT(series.at("process_resident_memory_bytes"), 1e6);
 }
 
+TEST_F(MetricsTest, HasClusterSeriesOnlyInACluster) {
+  EXPECT_TRUE(Series("cluster_").empty());
+  stats.cluster = {.partitions = 12, .serving_partitions = 4, .kafka_reachable = true};
+  const auto series = Series("cluster_");
+  EXPECT_EQ(series.at("partitions"), 12);
+  EXPECT_EQ(series.at("serving_partitions"), 4);
+  EXPECT_EQ(series.at("kafka_reachable"), 1);
+}
+
 TEST_F(MetricsTest, StopsWritingWhenTheReaderHasGone) {
   int pieces = 0;
   Scrape(sources, [&](std::string_view) { return ++pieces < 2; });

@@ -1,4 +1,4 @@
-{{/* Short enough for the suffixes that Kubernetes and this chart add. It always ends in or holds
+{{/* Short enough for the suffixes that Kubernetes and this chart add. It always holds
      "calibrant", by which the CalibrantDown alert knows its job. */}}
 {{- define "calibrant.name" -}}
 {{- $release := .Release.Name | trunc 40 | trimSuffix "-" -}}
@@ -50,9 +50,29 @@ labels:
 {{- end }}
 - --allow-unauthenticated
 {{- end }}
-{{- range $flag, $value := .Values.settings }}
+{{- if .Values.cluster.kafkaBrokers }}
+{{- include "calibrant.clusterArgs" . }}
+{{- end }}
+{{- range $flag, $values := .Values.settings }}
+{{- range $value := kindIs "slice" $values | ternary $values (list $values) }}
 {{- /* Helm reads every number as a float, and would print a large one as 1e+09. */}}
 - {{ printf "--%s=%s" $flag (kindIs "string" $value | ternary $value (toJson $value)) | quote }}
+{{- end }}
+{{- end }}
+{{- end }}
+
+{{/* Peers reach a pod by its address, since its name would resolve late after a restart. */}}
+{{- define "calibrant.clusterArgs" }}
+{{- $name := include "calibrant.name" . }}
+- --data-dir=/var/lib/calibrant/cache
+- --kafka-brokers={{ .Values.cluster.kafkaBrokers }}
+- --cluster-name={{ .Values.cluster.name | default (printf "%s.%s" .Release.Namespace $name) }}
+- --advertise={{ hasPrefix "[" .Values.listenHost | ternary "[$(POD_IP)]" "$(POD_IP)" }}:50051
+{{- if .Values.cluster.kafkaSecret }}
+- --kafka-settings-file=/etc/calibrant/kafka/settings
+{{- end }}
+{{- if and .Values.tls.secret (not (hasKey .Values.settings "peer-server-name")) }}
+- --peer-server-name={{ $name }}.{{ .Release.Namespace }}.svc
 {{- end }}
 {{- end }}
 
@@ -66,5 +86,8 @@ tls: {{ quote . }}
 {{- end }}
 {{- with .Values.tls.clientCaSecret }}
 client-ca: {{ quote . }}
+{{- end }}
+{{- with .Values.cluster.kafkaSecret }}
+kafka: {{ quote . }}
 {{- end }}
 {{- end }}

@@ -14,6 +14,10 @@ spec:
       {{- with .Values.networkPolicy.grpcFrom }}
       from:
         {{- toYaml . | nindent 8 }}
+        # The nodes of a cluster forward calls to each other.
+        - podSelector:
+            matchLabels:
+              {{- include "calibrant.selector" $ | nindent 14 }}
       {{- end }}
     {{- with .Values.networkPolicy.metricsFrom }}
     - ports:

@@ -4,9 +4,10 @@ kind: StatefulSet
 metadata:
   {{- include "calibrant.metadata" (list . "" dict) | nindent 2 }}
 spec:
-  # A stream lives on one server, so a second replica would split its events. To grow, install
-  # another release and give it other streams.
-  replicas: 1
+  # Without Kafka a second replica would split each stream's events between two servers.
+  replicas: {{ if .Values.cluster.kafkaBrokers }}{{ .Values.cluster.replicas }}{{ else }}1{{ end }}
+  # Lets a restarted node take its partitions back before the next one stops.
+  minReadySeconds: 15
   serviceName: {{ include "calibrant.name" . }}-headless
   # The ordered policy would not replace a pod that a bad setting keeps from becoming ready.
   podManagementPolicy: Parallel
@@ -45,12 +46,23 @@ spec:
       {{- with .Values.image.pullSecrets }}
       imagePullSecrets: {{ toJson . }}
       {{- end }}
+      topologySpreadConstraints:
+        - topologyKey: kubernetes.io/hostname
+          maxSkew: 1
+          whenUnsatisfiable: ScheduleAnyway
+          labelSelector:
+            matchLabels:
+              {{- include "calibrant.selector" . | nindent 14 }}
       containers:
         - name: calibrant
           image: "{{ .Values.image.repository }}:{{ .Values.image.tag | default .Chart.AppVersion }}"
           imagePullPolicy: {{ .Values.image.pullPolicy }}
           args:
             {{- include "calibrant.args" . | nindent 12 }}
+          env:
+            - name: POD_IP
+              valueFrom:
+                fieldRef: {fieldPath: status.podIP}
           ports:
             - {name: grpc, containerPort: 50051}
             - {name: metrics, containerPort: 9464}

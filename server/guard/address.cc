@@ -21,23 +21,32 @@ bool IsLoopbackSocket(const sockaddr_storage& socket) {
   return IN6_IS_ADDR_LOOPBACK(&reinterpret_cast<const sockaddr_in6&>(socket).sin6_addr);
 }
 
+std::string WithoutBrackets(const std::string& host) {
+  return host.starts_with('[') && host.ends_with(']') ? host.substr(1, host.size() - 2) : host;
+}
+
 }  // namespace
 
-absl::StatusOr<Address> Address::Resolve(const std::string& text) {
+absl::StatusOr<Address> Address::Parse(const std::string& text) {
   const size_t colon = text.rfind(':');
   Address address;
   address.host = text.substr(0, colon);
-  const bool bracketed = address.host.starts_with('[') && address.host.ends_with(']');
-  const std::string name = bracketed ? text.substr(1, address.host.size() - 2) : address.host;
+  const std::string name = WithoutBrackets(address.host);
   uint32_t port = 0;
   if (colon == std::string::npos || name.empty() ||
-      (!bracketed && name.find(':') != std::string::npos) ||
+      (name == address.host && name.find(':') != std::string::npos) ||
       !absl::SimpleAtoi(text.substr(colon + 1), &port) || port > UINT16_MAX) {
     return absl::InvalidArgumentError(absl::StrCat(
         Quoted(text), " is not HOST:PORT, such as 127.0.0.1:50051, 0.0.0.0:50051 or [::1]:50051"));
   }
   address.port = port;
+  return address;
+}
 
+absl::StatusOr<Address> Address::Resolve(const std::string& text) {
+  absl::StatusOr<Address> address = Parse(text);
+  if (!address.ok()) return address;
+  const std::string name = WithoutBrackets(address->host);
   addrinfo hints{};
   hints.ai_socktype = SOCK_STREAM;
   addrinfo* found = nullptr;
@@ -51,7 +60,7 @@ absl::StatusOr<Address> Address::Resolve(const std::string& text) {
     const auto same = [&](const sockaddr_storage& other) {
       return std::memcmp(&other, entry->ai_addr, entry->ai_addrlen) == 0;
     };
-    if (std::ranges::none_of(address.sockets, same)) address.sockets.push_back(socket);
+    if (std::ranges::none_of(address->sockets, same)) address->sockets.push_back(socket);
   }
   freeaddrinfo(found);
   return address;

@@ -41,32 +41,32 @@ std::vector<Owned<X509, X509_free>> ReadCertificates(const std::string& pem) {
 
 }  // namespace
 
-absl::Status Certificates::Check(bool mutual) const {
+absl::Status Certificates::Check(const Names& names) const {
+  const auto fault = [](const auto&... words) {
+    return absl::InvalidArgumentError(absl::StrCat(words...));
+  };
   const auto certificates = ReadCertificates(chain);
-  if (certificates.empty()) {
-    return absl::InvalidArgumentError("--tls-cert does not hold whole PEM certificates");
-  }
-  if (mutual && ReadCertificates(client_authorities).empty()) {
-    return absl::InvalidArgumentError("--tls-client-ca does not hold whole PEM certificates");
+  if (certificates.empty()) return fault(names.chain, " does not hold whole PEM certificates");
+  if (names.authorities != nullptr && ReadCertificates(authorities).empty()) {
+    return fault(names.authorities, " does not hold whole PEM certificates");
   }
   const Owned<EVP_PKEY, EVP_PKEY_free> private_key(
       PEM_read_bio_PrivateKey(BioOf(key).get(), nullptr, NoPassphrase, nullptr));
   if (private_key == nullptr) {
-    return absl::InvalidArgumentError("--tls-key does not hold an unencrypted PEM private key");
+    return fault(names.key, " does not hold an unencrypted PEM private key");
   }
   X509* leaf = certificates.front().get();
   if (X509_check_private_key(leaf, private_key.get()) != 1) {
-    return absl::InvalidArgumentError("--tls-key is not the key of the certificate in --tls-cert");
+    return fault(names.key, " is not the key of the certificate in ", names.chain);
   }
   if (X509_cmp_current_time(X509_get0_notAfter(leaf)) < 0) {
-    return absl::InvalidArgumentError("the certificate in --tls-cert has expired");
+    return fault("the certificate in ", names.chain, " has expired");
   }
   // OpenSSL has rules of its own, such as the least size of a key.
   const Owned<SSL_CTX, SSL_CTX_free> context(SSL_CTX_new(TLS_server_method()));
   if (context == nullptr || SSL_CTX_use_certificate(context.get(), leaf) != 1) {
-    return absl::InvalidArgumentError(
-        absl::StrCat("OpenSSL refuses --tls-cert: ",
-                     absl::NullSafeStringView(ERR_reason_error_string(ERR_get_error()))));
+    return fault("OpenSSL refuses ", names.chain, ": ",
+                 absl::NullSafeStringView(ERR_reason_error_string(ERR_get_error())));
   }
   return absl::OkStatus();
 }

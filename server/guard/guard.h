@@ -19,11 +19,15 @@ struct GuardOptions {
   std::string tls_cert;
   std::string tls_key;
   std::string tls_client_ca;
+  // For calls to other nodes. Each has a default among the above.
+  std::string peer_cert;
+  std::string peer_key;
+  std::string peer_ca;
 };
 
 class Guard {
  public:
-  explicit Guard(const GuardOptions& options);
+  Guard(const GuardOptions& options, bool has_peers);
 
   // Reads the files for the first time. It must succeed before anything else is used.
   absl::Status Load();
@@ -36,10 +40,14 @@ class Guard {
   const Reloadable<Certificates>* certificates() const {
     return certificates_ ? &*certificates_ : nullptr;
   }
+  const Reloadable<Certificates>* peer_certificates() const {
+    return peer_certificates_ ? &*peer_certificates_ : nullptr;
+  }
 
  private:
   std::optional<Reloadable<Tokens>> tokens_;
   std::optional<Reloadable<Certificates>> certificates_;
+  std::optional<Reloadable<Certificates>> peer_certificates_;
 };
 
 }  // namespace calibrant::server

@@ -1,148 +1,19 @@
 #include "server/main/flags.h"
 
-#include <CLI/CLI.hpp>
-#include <algorithm>
-#include <cmath>
 #include <cstdlib>
 #include <iostream>
-#include <span>
 
-#include "absl/strings/ascii.h"
-#include "absl/strings/numbers.h"
-#include "absl/strings/str_cat.h"
-#include "absl/strings/str_join.h"
-#include "absl/strings/str_replace.h"
-#include "server/common/refusal.h"
+#include "absl/strings/str_split.h"
+#include "server/main/flag_section.h"
 
 namespace calibrant::server {
 namespace {
-
-constexpr uint64_t kKiB = 1 << 10;
-constexpr uint64_t kMiB = 1 << 20;
-constexpr uint64_t kGiB = 1 << 30;
-
-struct Unit {
-  const char* suffix;
-  double factor;
-};
-
-// In each, the last unit that divides a value is the one to show it in.
-constexpr Unit kCountUnits[] = {{"", 1}};
-constexpr Unit kSizeUnits[] = {{"", 1},        {"KB", 1e3},   {"MB", 1e6},   {"GB", 1e9},
-                               {"TB", 1e12},   {"Ki", kKiB},  {"Mi", kMiB},  {"Gi", kGiB},
-                               {"Ti", 0x1p40}, {"KiB", kKiB}, {"MiB", kMiB}, {"GiB", kGiB},
-                               {"TiB", 0x1p40}};
-constexpr Unit kMillisecondUnits[] = {{"ms", 1}, {"", 1e3}, {"s", 1e3}, {"m", 6e4}, {"h", 3.6e6}};
-
-std::string Show(uint64_t value, std::span<const Unit> units) {
-  const Unit* best = units.data();
-  for (const Unit& unit : units) {
-    if (value > 0 && value % static_cast<uint64_t>(unit.factor) == 0) best = &unit;
-  }
-  return absl::StrCat(value / static_cast<uint64_t>(best->factor), best->suffix);
-}
-
-// NaN if `text` is not a number followed by one of `units`.
-double Measure(const std::string& text, std::span<const Unit> units) {
-  const size_t end = text.find_last_of("0123456789") + 1;
-  double number = 0;
-  if (absl::SimpleAtod(text.substr(0, end), &number)) {
-    for (const Unit& unit : units) {
-      if (text.substr(end) == unit.suffix) return number * unit.factor;
-    }
-  }
-  return NAN;
-}
-
-// Declares flags under one heading of the help.
-class Section {
- public:
-  Section(CLI::App& app, const char* heading) : app_(app), heading_(heading) {}
-
-  void Switch(const char* name, bool& target, const char* help) {
-    Place(name, app_.add_flag(name, target, help));
-  }
-
-  // An empty value is refused: it is usually an unset shell variable, and would turn a guard off.
-  CLI::Option* Text(const char* name, const char* type, std::string& target, const char* help) {
-    return Add(name, type, target, help, [name, &target](const std::string& text) {
-      if (text.empty()) throw CLI::ValidationError(name, "the value is empty");
-      target = text;
-    });
-  }
-
-  template <typename T>
-  void Choice(const char* name, T& target, std::vector<std::pair<std::string, T>> choices,
-              const char* help) {
-    const std::string names = absl::StrJoin(
-        choices, "|", [](std::string* out, const auto& choice) { *out += choice.first; });
-    const auto initial = std::ranges::find(choices, target, &std::pair<std::string, T>::second);
-    Add(name, names, initial->first, help, [=, &target](const std::string& text) {
-      const auto choice = std::ranges::find(choices, text, &std::pair<std::string, T>::first);
-      if (choice == choices.end()) {
-        throw CLI::ValidationError(name, absl::StrCat(Quoted(text), " is not one of ", names));
-      }
-      target = choice->second;
-    });
-  }
-
-  template <typename T>
-  void Count(const char* name, T& target, uint64_t least, uint64_t most, const char* help) {
-    Quantity(name, "NUMBER", kCountUnits, static_cast<uint64_t>(target), least, most, help,
-             [&target](uint64_t value) { target = static_cast<T>(value); });
-  }
-
-  void Size(const char* name, uint64_t& target, uint64_t least, uint64_t most, const char* help) {
-    Quantity(name, "SIZE", kSizeUnits, target, least, most, help,
-             [&target](uint64_t value) { target = value; });
-  }
-
-  void Duration(const char* name, std::chrono::milliseconds& target, uint64_t least,
-                const char* help) {
-    constexpr uint64_t kDay = 86'400'000;
-    Quantity(name, "DURATION", kMillisecondUnits, target.count(), least, kDay, help,
-             [&target](uint64_t value) { target = std::chrono::milliseconds(value); });
-  }
-
- private:
-  void Quantity(const char* name, const char* type, std::span<const Unit> units, uint64_t initial,
-                uint64_t least, uint64_t most, const char* help,
-                const std::function<void(uint64_t)>& set) {
-    Add(name, type, Show(initial, units), help, [=](const std::string& text) {
-      const double value = Measure(text, units);
-      const bool whole = units.size() > 1 || value == std::floor(value);
-      if (!(whole && value >= static_cast<double>(least) && value <= static_cast<double>(most))) {
-        throw CLI::ValidationError(
-            name, absl::StrCat(Quoted(text), " is not a ", units.size() > 1 ? "" : "whole ",
-                               absl::AsciiStrToLower(type), " from ", Show(least, units), " to ",
-                               Show(most, units)));
-      }
-      set(std::llround(value));
-    });
-  }
-
-  CLI::Option* Add(const char* name, const std::string& type, const std::string& initial,
-                   const char* help, const std::function<void(const std::string&)>& set) {
-    return Place(name, app_.add_option_function<std::string>(name, set, help))
-        ->type_name(type)
-        ->default_str(initial)
-        ->take_last();
-  }
-
-  CLI::Option* Place(const std::string& name, CLI::Option* option) {
-    const std::string variable = absl::StrReplaceAll(name.substr(2), {{"-", "_"}});
-    return option->group(heading_)->envname("CALIBRANT_" + absl::AsciiStrToUpper(variable));
-  }
-
-  CLI::App& app_;
-  const char* heading_;
-};
 
 // Large enough for any machine, and small enough that sums and products of limits do not overflow.
 constexpr uint64_t kMostItems = 1'000'000'000;
 constexpr uint64_t kMostBytes = uint64_t{1} << 50;
 
-void DeclareAddresses(Section section, Flags& flags) {
+void DeclareAddresses(FlagSection section, Flags& flags) {
   section.Text("--listen", "HOST:PORT", flags.listen, "Where to serve gRPC; port 0 picks one");
   section.Text("--metrics-listen", "HOST:PORT", flags.metrics_listen,
                "Where to serve /metrics, /livez and /readyz, or off");
@@ -150,7 +21,7 @@ void DeclareAddresses(Section section, Flags& flags) {
                "Write both addresses here as JSON, once serving");
 }
 
-void DeclareStorage(Section section, Flags& flags) {
+void DeclareStorage(FlagSection section, Flags& flags) {
   section.Text("--data-dir", "DIR", flags.data_dir, "Where the streams are stored");
   section.Switch("--in-memory", flags.in_memory, "Store nothing: the streams end with the process");
   section.Choice<SyncLevel>(
@@ -161,7 +32,7 @@ void DeclareStorage(Section section, Flags& flags) {
                "The length of journal after which a stream takes a checkpoint");
 }
 
-void DeclareSecurity(Section section, Flags& flags) {
+void DeclareSecurity(FlagSection section, Flags& flags) {
   GuardOptions& guard = flags.guard;
   section.Text("--tokens-file", "FILE", guard.tokens_file,
                "Require bearer tokens; each line is TOKEN read|predict|admin PREFIX*");
@@ -179,7 +50,7 @@ void DeclareSecurity(Section section, Flags& flags) {
                  "Allow a non-loopback --metrics-listen, which has no authentication");
 }
 
-void DeclareLimits(Section section, Flags& flags) {
+void DeclareLimits(FlagSection section, Flags& flags) {
   Limits& limits = flags.service.limits;
   section.Count("--max-streams", limits.max_streams, 1, kMostItems, "Streams in the server");
   section.Count("--max-groups", limits.max_groups, 1, kMostItems, "Groups in one stream");
@@ -198,9 +69,10 @@ void DeclareLimits(Section section, Flags& flags) {
   section.Size("--disk-budget", limits.disk_budget, 1, kMostBytes, "Size of the data directory");
 }
 
-void DeclareLoad(Section section, Flags& flags) {
+void DeclareLoad(FlagSection section, Flags& flags) {
   Limits& limits = flags.service.limits;
-  section.Count("--workers", flags.service.workers, 0, 1'024, "Worker threads; 0 is one a core");
+  section.Count("--workers", flags.service.workers, 0, 1'024,
+                "Worker threads; 0 is one a core, and at least four");
   section.Count("--max-queued-calls", limits.max_queued_calls, 1, kMostItems,
                 "Calls waiting for a worker or the disk");
   section.Count("--max-queued-calls-per-stream", limits.max_queued_calls_per_stream, 1, kMostItems,
@@ -215,7 +87,69 @@ void DeclareLoad(Section section, Flags& flags) {
                    "How long an export or import waits for a stalled client");
 }
 
-void DeclareProcess(Section section, Flags& flags) {
+// Reads lines of NAME=VALUE. A value may be a password, so no message quotes a line.
+void AddSettings(const char* flag, const std::string& text, KafkaSettings& settings) {
+  int number = 0;
+  for (absl::string_view line : absl::StrSplit(text, '\n')) {
+    ++number;
+    line = absl::StripAsciiWhitespace(line);
+    if (line.empty() || line.front() == '#') continue;
+    const size_t equals = line.find('=');
+    if (equals == 0 || equals == absl::string_view::npos) {
+      throw CLI::ValidationError(flag, absl::StrCat("line ", number, " is not NAME=VALUE"));
+    }
+    settings[std::string(absl::StripAsciiWhitespace(line.substr(0, equals)))] =
+        std::string(absl::StripAsciiWhitespace(line.substr(equals + 1)));
+  }
+}
+
+void DeclareCluster(FlagSection section, Flags& flags) {
+  ClusterOptions& cluster = flags.cluster;
+  auto* brokers = section.Text("--kafka-brokers", "HOST:PORT,...", cluster.brokers,
+                               "Join a cluster on these Kafka brokers");
+  section
+      .Text("--advertise", "HOST:PORT", cluster.advertise,
+            "Where other nodes reach this one, if not at --listen")
+      ->needs(brokers);
+  section.Text("--cluster-name", "NAME", cluster.name, "Names the topics and the consumer group");
+  section.Count("--partitions", cluster.partitions, 1, 1'024, "Fixed when the topics are created");
+  section.Count("--kafka-replication", cluster.replication, 0, 100,
+                "For new topics; 0 is three, or as many as there are brokers");
+  section.Repeated("--kafka-settings-file", "FILE", "Lines of --kafka-setting, such as secret ones",
+                   [&](const std::string& path) {
+                     const auto files = ReadFiles({path});
+                     if (!files.ok()) {
+                       throw CLI::ValidationError("--kafka-settings-file",
+                                                  MessageOf(files.status()));
+                     }
+                     AddSettings("--kafka-settings-file", files->front(), cluster.client_settings);
+                   });
+  section.Repeated("--kafka-setting", "NAME=VALUE", "A setting of librdkafka",
+                   [&](const std::string& text) {
+                     AddSettings("--kafka-setting", text, cluster.client_settings);
+                   });
+  section.Repeated("--kafka-topic-setting", "NAME=VALUE", "A setting of a new topic of changes",
+                   [&](const std::string& text) {
+                     AddSettings("--kafka-topic-setting", text, cluster.topic_settings);
+                   });
+
+  GuardOptions& guard = flags.guard;
+  auto* cert = section.Text("--peer-cert", "FILE", guard.peer_cert,
+                            "What this node shows to others, if not --tls-cert");
+  auto* key = section.Text("--peer-key", "FILE", guard.peer_key, "That certificate's private key");
+  cert->needs(key)->needs("--tls-cert");
+  key->needs(cert);
+  section
+      .Text("--peer-ca", "FILE", guard.peer_ca,
+            "Who vouches for other nodes, if not --tls-client-ca or --tls-cert")
+      ->needs("--tls-cert");
+  section
+      .Text("--peer-server-name", "NAME", flags.rpc.peer_server_name,
+            "The name in other nodes' certificates, if not their advertised host")
+      ->needs("--tls-cert");
+}
+
+void DeclareProcess(FlagSection section, Flags& flags) {
   section.Choice<spdlog::level::level_enum>("--log-level", flags.log_level,
                                             {{"debug", spdlog::level::debug},
                                              {"info", spdlog::level::info},
@@ -260,6 +194,7 @@ std::optional<int> ParseFlags(int argc, char** argv, Flags& flags) {
   DeclareSecurity({app, "Security"}, flags);
   DeclareLimits({app, "Limits"}, flags);
   DeclareLoad({app, "Load"}, flags);
+  DeclareCluster({app, "Cluster"}, flags);
   DeclareProcess({app, "Process"}, flags);
   try {
     app.parse(argc, argv);
@@ -271,6 +206,7 @@ std::optional<int> ParseFlags(int argc, char** argv, Flags& flags) {
               << " (see --help)\n";
     return 2;
   }
+  flags.rpc.max_calls_per_peer = flags.service.limits.max_queued_calls;
   return std::nullopt;
 }
 

@@ -8,6 +8,7 @@
 #include <optional>
 #include <string>
 
+#include "server/cluster/options.h"
 #include "server/guard/guard.h"
 #include "server/main/logging.h"
 #include "server/rpc/options.h"
@@ -28,6 +29,7 @@ struct Flags {
   bool allow_unauthenticated = false;
   bool allow_unauthenticated_metrics = false;
 
+  ClusterOptions cluster;  // With no brokers, this is a single server.
   ServiceOptions service;
   RpcOptions rpc;
 

@@ -10,16 +10,18 @@
 #include <cstring>
 #include <filesystem>
 #include <fstream>
+#include <future>
 #include <thread>
 
 #include "absl/strings/str_cat.h"
+#include "server/cluster/cluster.h"
 #include "server/common/refusal.h"
 #include "server/guard/address.h"
 #include "server/metrics/endpoint.h"
 #include "server/rpc/rpc_server.h"
 #include "server/storage/memory_store.h"
 #include "server/storage/rocks_store.h"
-#include "server/streams/stream_service.h"
+#include "server/streams/node.h"
 
 namespace calibrant::server {
 namespace {
@@ -49,10 +51,10 @@ class Signals {
     for (const int number : {SIGPIPE, SIGXFSZ}) std::signal(number, SIG_IGN);
   }
 
-  // The next signal, or -1 after one tick.
-  int Wait() const {
-    constexpr timespec kTimeout{0, std::chrono::nanoseconds(kTick).count()};
-    return sigtimedwait(&set_, nullptr, &kTimeout);
+  // The next signal, or -1 if none comes in time.
+  int Wait(std::chrono::nanoseconds under_a_second) const {
+    const timespec timeout{0, under_a_second.count()};
+    return sigtimedwait(&set_, nullptr, &timeout);
   }
 
  private:
@@ -93,11 +95,11 @@ void ExitAfter(std::chrono::milliseconds timeout) {
 
 class Process {
  public:
-  explicit Process(const Flags& flags) : flags_(flags), guard_(flags.guard) {}
+  explicit Process(const Flags& flags) : flags_(flags), guard_(flags.guard, InCluster()) {}
 
   // No handler or scrape may wait on the streams while it is being destroyed.
   ~Process() {
-    if (service_ != nullptr) service_->Stop();
+    if (node_ != nullptr) node_->Stop();
   }
 
   // All that can be judged without taking a port or a directory.
@@ -117,6 +119,7 @@ class Process {
             "this is meant"));
       }
     }
+    if (InCluster()) CALIBRANT_RETURN_IF_ERROR(Advertised(address_.port).status());
     return guard_.Load();
   }
 
@@ -125,15 +128,22 @@ class Process {
     std::unique_ptr<Listener> listener;
     CALIBRANT_RETURN_IF_ERROR(Take(Listener::Bind(address_), listener));
     const std::string listening = listener->address();
-    CALIBRANT_RETURN_IF_ERROR(OpenStreams());
+    // Reading a long log or waiting for Kafka takes a while, and nothing is at stake yet.
+    auto opened = std::async(std::launch::async, [&] { return OpenNode(listener->port()); });
+    while (opened.wait_for(kTick) != std::future_status::ready) {
+      if (const int number = signals_.Wait({}); number == SIGTERM || number == SIGINT) {
+        spdlog::info("stopped while starting");
+        std::_Exit(0);
+      }
+    }
+    CALIBRANT_RETURN_IF_ERROR(opened.get());
     std::string scraped = "off";
     if (metrics_address_) {
       CALIBRANT_RETURN_IF_ERROR(StartMetrics());
       scraped = metrics_address_->WithPort(metrics_->port());
     }
-    CALIBRANT_RETURN_IF_ERROR(
-        Take(RpcServer::Start(std::move(listener), {service_.get(), &guard_, &calls_}, flags_.rpc),
-             rpc_));
+    CALIBRANT_RETURN_IF_ERROR(Take(
+        RpcServer::Start(std::move(listener), {node_.get(), &guard_, &calls_}, flags_.rpc), rpc_));
     if (!flags_.address_file.empty()) {
       CALIBRANT_RETURN_IF_ERROR(WriteAtomically(
           flags_.address_file,
@@ -151,7 +161,7 @@ class Process {
   const char* ServeUntil(steady_clock::time_point end) {
     auto next_reload = steady_clock::now() + kReloadInterval;
     while (steady_clock::now() < end) {
-      const int number = signals_.Wait();
+      const int number = signals_.Wait(kTick);
       if (number == SIGTERM) return "SIGTERM";
       if (number == SIGINT) return "SIGINT";
       // The kernel's own notice follows the parent's thread, which may end before its process.
@@ -171,22 +181,43 @@ class Process {
     rpc_->Tick(/*serving=*/false);
     ServeUntil(steady_clock::now() + flags_.shutdown_delay);
     if (!flags_.address_file.empty()) unlink(flags_.address_file.c_str());
+    // While it hands its partitions over, a node still forwards calls.
+    node_->Stop();
     rpc_->CloseListener();
-    service_->Stop();
     std::this_thread::sleep_for(kLinger);
   }
 
  private:
+  bool InCluster() const { return !flags_.cluster.brokers.empty(); }
+
   bool Authenticates() const {
     return !flags_.guard.tokens_file.empty() || !flags_.guard.tls_client_ca.empty();
   }
 
   absl::Status Health() const {
     if (draining_) return Refusal(v1::REASON_NOT_SERVING, "the server is stopping");
-    return service_->Health();
+    return node_->Health();
   }
 
-  absl::Status OpenStreams() {
+  // Where other nodes reach this one, if it listens on `port`.
+  absl::StatusOr<std::string> Advertised(int port) const {
+    const std::string& given = flags_.cluster.advertise;
+    const auto address = Address::Parse(given.empty() ? flags_.listen : given);
+    if (!address.ok()) return address.status();
+    if (address->IsWildcard()) {
+      return absl::InvalidArgumentError(absl::StrCat(
+          "other nodes cannot reach this one at ", address->host, ": give --advertise HOST:PORT"));
+    }
+    return address->WithPort(address->port != 0 ? address->port : port);
+  }
+
+  absl::Status OpenNode(int port) {
+    if (InCluster()) {
+      ClusterOptions cluster = flags_.cluster;
+      CALIBRANT_RETURN_IF_ERROR(Take(Advertised(port), cluster.advertise));
+      if (!flags_.in_memory) cluster.data_directory = flags_.data_dir;
+      return Take(JoinCluster(std::move(cluster), flags_.service), node_);
+    }
     if (flags_.in_memory) {
       store_ = NewMemoryStore();
     } else {
@@ -195,14 +226,17 @@ class Process {
       options.memory_bytes = flags_.service.limits.memory_budget / 16;
       CALIBRANT_RETURN_IF_ERROR(Take(OpenRocksStore(options), store_));
     }
-    return Take(StreamService::Open(store_.get(), flags_.service), service_);
+    std::unique_ptr<StreamService> service;
+    CALIBRANT_RETURN_IF_ERROR(Take(StreamService::Open(store_.get(), flags_.service), service));
+    node_ = NewSingleNode(std::move(service));
+    return absl::OkStatus();
   }
 
   absl::Status StartMetrics() {
     MetricsSources sources;
     sources.calls = &calls_;
-    sources.summaries = [this] { return service_->Summaries(); };
-    sources.stats = [this] { return service_->Stats(); };
+    sources.summaries = [this] { return node_->Summaries(); };
+    sources.stats = [this] { return node_->Stats(); };
     sources.health = [this] { return Health(); };
     sources.limits = flags_.service.limits;
     sources.detailed_streams = flags_.metrics_detailed_streams;
@@ -220,7 +254,7 @@ class Process {
   Guard guard_;
   CallMetrics calls_;
   std::unique_ptr<Store> store_;
-  std::unique_ptr<StreamService> service_;
+  std::unique_ptr<Node> node_;
   std::unique_ptr<MetricsEndpoint> metrics_;
   std::unique_ptr<RpcServer> rpc_;
 };

@@ -27,6 +27,11 @@ void MethodMetrics::Record(absl::StatusCode code, v1::Reason reason,
   }
 }
 
+void MethodMetrics::RecordForwarded(absl::StatusCode code) {
+  if (static_cast<size_t>(code) >= forwarded_.size()) code = absl::StatusCode::kUnknown;
+  forwarded_[static_cast<size_t>(code)].fetch_add(1, std::memory_order_relaxed);
+}
+
 MethodMetrics* CallMetrics::ForMethod(std::string_view method) {
   const std::lock_guard lock(mutex_);
   return &methods_[std::string(method)];
@@ -40,15 +45,20 @@ void CallMetrics::WriteTo(Exposition& out) const {
     for (const auto& [name, method] : methods_) methods.emplace_back(name, &method);
   }
 
-  out.Counter("calls_total", "Finished calls, by gRPC status code.");
-  for (const auto& [name, method] : methods) {
-    for (int code = 0; code < MethodMetrics::kCodes; ++code) {
-      const uint64_t count = method->codes_[code];
-      if (code != 0 && count == 0) continue;
-      const std::string text = absl::StatusCodeToString(static_cast<absl::StatusCode>(code));
-      out.Add({{"method", name}, {"code", text}}, count);
+  const auto add_by_code = [&](auto MethodMetrics::* counters) {
+    for (const auto& [name, method] : methods) {
+      for (int code = 0; code < MethodMetrics::kCodes; ++code) {
+        const uint64_t count = (method->*counters)[code];
+        if (code != 0 && count == 0) continue;
+        const std::string text = absl::StatusCodeToString(static_cast<absl::StatusCode>(code));
+        out.Add({{"method", name}, {"code", text}}, count);
+      }
     }
-  }
+  };
+  out.Counter("calls_total", "Finished calls, by gRPC status code.");
+  add_by_code(&MethodMetrics::codes_);
+  out.Counter("forwarded_calls_total", "Calls passed to the node that owns their stream.");
+  add_by_code(&MethodMetrics::forwarded_);
 
   out.Counter("rows_total", "Events or outcomes carried by successful calls.");
   for (const auto& [name, method] : methods) out.Add({{"method", name}}, method->rows_);

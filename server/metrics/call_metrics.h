@@ -31,6 +31,9 @@ class MethodMetrics {
   void Record(absl::StatusCode code, v1::Reason reason, std::chrono::nanoseconds duration,
               uint64_t rows);
 
+  // A call that this node passed to another, which records it as above.
+  void RecordForwarded(absl::StatusCode code);
+
  private:
   friend class CallMetrics;
   using Counter = std::atomic<uint64_t>;
@@ -45,6 +48,7 @@ class MethodMetrics {
   Counter nanoseconds_{0};
   std::array<Counter, kDurationBounds.size() + 1> durations_{};
   std::array<Counter, kCodes> codes_{};
+  std::array<Counter, kCodes> forwarded_{};
   std::array<Counter, v1::Reason_ARRAYSIZE> reasons_{};
 };
 

@@ -1,5 +1,6 @@
 #include "server/rpc/handlers.h"
 
+#include "absl/strings/str_cat.h"
 #include "calibrant/v1/service.grpc.pb.h"
 #include "server/rpc/transfers.h"
 #include "server/rpc/unary_call.h"
@@ -34,8 +35,9 @@ class Handlers final : public RawService {
   using Reactor = grpc::ServerUnaryReactor;
 
  public:
-  Handlers(const Backend& backend, const RpcOptions& options, TransferWatch* watch)
-      : backend_(backend), options_(options), watch_(watch) {}
+  Handlers(const Backend& backend, const RpcOptions& options, const Router* router,
+           TransferWatch* watch)
+      : backend_(backend), options_(options), router_(router), watch_(watch) {}
 
   Reactor* Predict(Context* context, const Bytes* in, Bytes* out) override {
     return Unary({predict_, context}, &StreamService::Predict, in, out);
@@ -77,10 +79,10 @@ class Handlers final : public RawService {
     return Unary({delete_stream_, context}, &StreamService::DeleteStream, in, out);
   }
   grpc::ServerWriteReactor<Bytes>* ExportStream(Context* context, const Bytes* in) override {
-    return StartExport({export_stream_, context}, backend_.service, watch_, Consumable(in));
+    return StartExport({export_stream_, context}, router_, watch_, Consumable(in));
   }
   grpc::ServerReadReactor<Bytes>* ImportStream(Context* context, Bytes* out) override {
-    return StartImport({import_stream_, context}, backend_.service, watch_, out);
+    return StartImport({import_stream_, context}, router_, watch_, out);
   }
 
  private:
@@ -92,15 +94,17 @@ class Handlers final : public RawService {
                  void (StreamService::*operation)(const Request&, Response*, Call), const Bytes* in,
                  Bytes* out) {
     return (new UnaryCall<Request, Response>(exchange, &in_flight_, out))
-        ->Run(Consumable(in), backend_.service, operation);
+        ->Run(Consumable(in), *router_, operation);
   }
 
-  Method Declare(std::string_view name, Role role) const {
-    return {role, backend_.metrics->ForMethod(name), backend_.guard, options_.max_message_bytes};
+  Method Declare(const char* name, Role role) const {
+    return {absl::StrCat("/", Api::service_full_name(), "/", name), role,
+            backend_.metrics->ForMethod(name), backend_.guard, options_.max_message_bytes};
   }
 
   const Backend backend_;
   const RpcOptions options_;
+  const Router* const router_;
   TransferWatch* const watch_;
   InFlight in_flight_{options_.max_in_flight_bytes};
 
@@ -124,8 +128,8 @@ class Handlers final : public RawService {
 }  // namespace
 
 std::unique_ptr<grpc::Service> NewHandlers(const Backend& backend, const RpcOptions& options,
-                                           TransferWatch* watch) {
-  return std::make_unique<Handlers>(backend, options, watch);
+                                           const Router* router, TransferWatch* watch) {
+  return std::make_unique<Handlers>(backend, options, router, watch);
 }
 
 }  // namespace calibrant::server

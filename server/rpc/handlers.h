@@ -15,18 +15,19 @@ namespace calibrant::server {
 
 class CallMetrics;
 class Guard;
-class StreamService;
+class Node;
+class Router;
 class TransferWatch;
 
 // Each must outlive the handlers.
 struct Backend {
-  StreamService* service;
+  const Node* node;
   const Guard* guard;
   CallMetrics* metrics;
 };
 
 std::unique_ptr<grpc::Service> NewHandlers(const Backend& backend, const RpcOptions& options,
-                                           TransferWatch* watch);
+                                           const Router* router, TransferWatch* watch);
 
 }  // namespace calibrant::server
 

@@ -33,6 +33,7 @@ class Listener {
 
   // HOST:PORT, with the port that was picked in place of 0.
   std::string address() const { return address_.WithPort(address_.port); }
+  int port() const { return address_.port; }
 
  private:
   explicit Listener(Address address) : address_(std::move(address)) {}

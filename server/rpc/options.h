@@ -1,10 +1,11 @@
-// The limits of the gRPC layer. Each is set by the flag of the same name.
+// The settings of the gRPC layer. Each is set by the flag of the same name.
 
 #ifndef CALIBRANT_SERVER_RPC_OPTIONS_H_
 #define CALIBRANT_SERVER_RPC_OPTIONS_H_
 
 #include <chrono>
 #include <cstdint>
+#include <string>
 
 namespace calibrant::server {
 
@@ -14,6 +15,8 @@ struct RpcOptions {
   uint32_t max_calls_per_connection = 2'048;
   uint32_t max_transfers = 16;  // Exports and imports at one time.
   std::chrono::milliseconds transfer_timeout = std::chrono::seconds(60);
+  uint64_t max_calls_per_peer = 4'096;  // Follows --max-queued-calls.
+  std::string peer_server_name;
 };
 
 }  // namespace calibrant::server

@@ -2,20 +2,18 @@
 
 #include <grpc/grpc.h>
 #include <grpcpp/ext/proto_server_reflection_plugin.h>
-#include <grpcpp/generic/generic_stub.h>
 #include <grpcpp/grpcpp.h>
 #include <grpcpp/health_check_service_interface.h>
-#include <grpcpp/impl/codegen/proto_utils.h>
 
 #include <algorithm>
-#include <atomic>
 #include <climits>
 #include <optional>
 
 #include "calibrant/v1/service.pb.h"
-#include "grpc/health/v1/health.pb.h"
 #include "server/common/refusal.h"
 #include "server/guard/guard.h"
+#include "server/rpc/heartbeat.h"
+#include "server/rpc/router.h"
 #include "server/rpc/tls_credentials.h"
 #include "server/rpc/transfer_watch.h"
 
@@ -27,33 +25,6 @@ constexpr char kServiceName[] = "calibrant.v1.CalibrationService";
 // service.proto has no message, so nothing else would link the descriptor that reflection serves.
 [[gnu::used]] const void* const kServiceDescriptor =
     &descriptor_table_calibrant_2fv1_2fservice_2eproto;
-
-// gRPC's callback threads sleep for 100 ms after each second without an event, so an idle server
-// would answer that late. A health check from within the process keeps one of them awake.
-class Heartbeat {
- public:
-  explicit Heartbeat(grpc::Server& server) : stub_(server.InProcessChannel({})) {}
-
-  void Beat() {
-    if (!last_.expired()) return;
-    auto check = std::make_shared<Check>();
-    last_ = check;
-    stub_.UnaryCall(&check->context, "/grpc.health.v1.Health/Check", {}, &check->request,
-                    &check->response, [check](const grpc::Status&) {});
-  }
-
- private:
-  using Request = grpc::health::v1::HealthCheckRequest;
-  using Response = grpc::health::v1::HealthCheckResponse;
-  struct Check {
-    grpc::ClientContext context;
-    Request request;
-    Response response;
-  };
-
-  grpc::TemplatedGenericStub<Request, Response> stub_;
-  std::weak_ptr<Check> last_;
-};
 
 void BoundResources(const RpcOptions& options, grpc::ServerBuilder& builder) {
   // Up to this size a message reaches its handler, whose refusal names the flag.
@@ -79,7 +50,7 @@ void BoundResources(const RpcOptions& options, grpc::ServerBuilder& builder) {
   builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_TIMEOUT_MS, 60'000);
   builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_PERMIT_WITHOUT_CALLS, 1);
   builder.AddChannelArgument(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0);
-  builder.AddChannelArgument(GRPC_ARG_HTTP2_MIN_RECV_PING_INTERVAL_WITHOUT_DATA_MS, 5'000);
+  builder.AddChannelArgument(GRPC_ARG_HTTP2_MIN_RECV_PING_INTERVAL_WITHOUT_DATA_MS, 500);
 
   // Nothing reads its counters, which every call would update.
   builder.AddChannelArgument(GRPC_ARG_ENABLE_CHANNELZ, 0);
@@ -89,10 +60,14 @@ void BoundResources(const RpcOptions& options, grpc::ServerBuilder& builder) {
 
 // Each member may use those above it.
 struct RpcServer::Parts {
-  explicit Parts(const RpcOptions& options)
-      : watch(options.max_transfers, options.transfer_timeout) {}
+  Parts(const Backend& backend, const RpcOptions& options)
+      : watch(options.max_transfers, options.transfer_timeout),
+        peers(backend.guard->peer_certificates(), options.peer_server_name),
+        router(backend.node, &peers, options.max_calls_per_peer) {}
 
   TransferWatch watch;
+  Peers peers;
+  Router router;
   std::unique_ptr<grpc::Service> handlers;
   std::shared_ptr<grpc::ServerCredentials> credentials;
   std::unique_ptr<grpc::experimental::ExternalConnectionAcceptor> acceptor;
@@ -112,8 +87,8 @@ absl::StatusOr<std::unique_ptr<RpcServer>> RpcServer::Start(std::unique_ptr<List
   grpc::ServerBuilder builder;
   BoundResources(options, builder);
 
-  auto parts = std::make_unique<Parts>(options);
-  parts->handlers = NewHandlers(backend, options, &parts->watch);
+  auto parts = std::make_unique<Parts>(backend, options);
+  parts->handlers = NewHandlers(backend, options, &parts->router, &parts->watch);
   builder.RegisterService(parts->handlers.get());
   const auto* certificates = backend.guard->certificates();
   parts->credentials =
@@ -145,6 +120,7 @@ void RpcServer::Tick(bool serving) {
     }
   }
   parts_->watch.Sweep(std::chrono::steady_clock::now());
+  parts_->peers.Sweep();
   parts_->heartbeat->Beat();
 }
 

@@ -21,7 +21,7 @@ class TlsCredentials final : public grpc::ServerCredentials {
 
  private:
   int AddPortToServer(const std::string& address, grpc_server* server) override {
-    const auto request = certificates_->Get()->client_authorities.empty()
+    const auto request = certificates_->Get()->authorities.empty()
                              ? GRPC_SSL_DONT_REQUEST_CLIENT_CERTIFICATE
                              : GRPC_SSL_REQUEST_AND_REQUIRE_CLIENT_CERTIFICATE_AND_VERIFY;
     grpc_server_credentials* credentials = grpc_ssl_server_credentials_create_with_options(
@@ -42,7 +42,7 @@ class TlsCredentials final : public grpc::ServerCredentials {
     // gRPC insists on authorities even where it asks for no client certificate, and never uses
     // them.
     const std::string& authorities =
-        latest->client_authorities.empty() ? latest->chain : latest->client_authorities;
+        latest->authorities.empty() ? latest->chain : latest->authorities;
     *config = grpc_ssl_server_certificate_config_create(authorities.c_str(), &pair, 1);
     return GRPC_SSL_CERTIFICATE_CONFIG_RELOAD_NEW;
   }

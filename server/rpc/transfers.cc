@@ -5,6 +5,7 @@
 #include <optional>
 
 #include "server/common/refusal.h"
+#include "server/rpc/forward.h"
 
 namespace calibrant::server {
 namespace {
@@ -13,8 +14,8 @@ namespace {
 template <typename Reactor>
 class TransferReactor : public Reactor {
  public:
-  TransferReactor(const Exchange& exchange, StreamService* service, TransferWatch* watch)
-      : exchange_(exchange), service_(service), watch_(watch) {}
+  TransferReactor(const Exchange& exchange, const Router* router, TransferWatch* watch)
+      : exchange_(exchange), router_(router), watch_(watch) {}
 
   void OnDone() override { delete this; }
 
@@ -35,17 +36,39 @@ class TransferReactor : public Reactor {
     watch_->ClientMoved(*handle_, bytes, std::chrono::steady_clock::now());
   }
 
+  // Sets up either service() or forward().
+  absl::Status RouteTo(const std::string& stream_id) {
+    absl::StatusOr<Destination> destination = router_->ToStream(exchange_, stream_id);
+    if (!destination.ok()) return destination.status();
+    service_ = std::move(destination->local);
+    if (destination->peer != nullptr) forward_.emplace(&exchange_, destination->peer).Open();
+    return absl::OkStatus();
+  }
+
   void End(const absl::Status& status) {
-    if (handle_) watch_->End(*handle_);
-    this->Finish(exchange_.Conclude(status));
+    if (!forward_) return Conclude(status);
+    forward_->Cancel();
+    forward_->Close([this, status](const absl::Status& /*cancelled*/) { Conclude(status); });
+  }
+
+  void EndAsTheOwnerDid() {
+    forward_->Close([this](const absl::Status& status) { Conclude(status); });
   }
 
   const Exchange& exchange() const { return exchange_; }
   StreamService& service() const { return *service_; }
+  std::optional<Forward>& forward() { return forward_; }
 
  private:
+  void Conclude(const absl::Status& status) {
+    if (handle_) watch_->End(*handle_);
+    this->Finish(exchange_.Conclude(status));
+  }
+
   Exchange exchange_;
-  StreamService* service_;
+  const Router* router_;
+  std::shared_ptr<StreamService> service_;
+  std::optional<Forward> forward_;
   TransferWatch* watch_;
   std::optional<TransferWatch::Handle> handle_;
 };
@@ -55,12 +78,17 @@ class ExportReactor : public TransferReactor<grpc::ServerWriteReactor<grpc::Byte
   using TransferReactor::TransferReactor;
 
   void Start(grpc::ByteBuffer* bytes) {
-    const absl::Status status = Admit(bytes);
-    status.ok() ? Fetch() : End(status);
+    if (const absl::Status status = Admit(bytes); !status.ok()) return End(status);
+    if (!forward()) return Fetch();
+    forward()->Write(request_, [this](bool ok) {
+      if (!ok) return EndAsTheOwnerDid();
+      forward()->EndWrites();
+      Fetch();
+    });
   }
 
   void OnWriteDone(bool ok) override {
-    ClientMoved(piece_.data().size());
+    ClientMoved(piece_bytes_);
     ok ? Fetch() : End(absl::CancelledError("the export was cancelled"));
   }
 
@@ -70,19 +98,28 @@ class ExportReactor : public TransferReactor<grpc::ServerWriteReactor<grpc::Byte
     if (!scope.ok()) return scope.status();
     CALIBRANT_RETURN_IF_ERROR(exchange().Parse(bytes, &request_));
     CALIBRANT_RETURN_IF_ERROR(scope->Check(request_.stream_id()));
-    return Begin();
+    CALIBRANT_RETURN_IF_ERROR(Begin());
+    return RouteTo(request_.stream_id());
   }
 
   void Fetch() {
+    if (forward()) {
+      return forward()->Read(&bytes_, [this](bool ok) { ok ? Send() : EndAsTheOwnerDid(); });
+    }
     piece_.Clear();
     service().ExportPiece(
         request_, &exporter_, &piece_,
-        exchange().Then([this](absl::Status status) { Send(std::move(status)); }));
+        exchange().Then([this](absl::Status status) { Fetched(std::move(status)); }));
   }
 
-  void Send(absl::Status status) {
+  void Fetched(absl::Status status) {
     if (status.ok()) status = Exchange::Serialize(piece_, &bytes_);
     if (!status.ok() || piece_.data().empty()) return End(status);
+    Send();
+  }
+
+  void Send() {
+    piece_bytes_ = bytes_.Length();
     AwaitClient();
     StartWrite(&bytes_);
   }
@@ -91,6 +128,7 @@ class ExportReactor : public TransferReactor<grpc::ServerWriteReactor<grpc::Byte
   std::shared_ptr<Exporter> exporter_;
   v1::ExportStreamResponse piece_;
   grpc::ByteBuffer bytes_;
+  size_t piece_bytes_ = 0;
 };
 
 class ImportReactor : public TransferReactor<grpc::ServerReadReactor<grpc::ByteBuffer>> {
@@ -109,6 +147,10 @@ class ImportReactor : public TransferReactor<grpc::ServerReadReactor<grpc::ByteB
     if (!ok) return Complete();
     if (const absl::Status status = Admit(); !status.ok()) return End(status);
     ClientMoved(piece_.data().size());
+    if (forward()) {
+      return forward()->Write(
+          piece_, [this](bool sent) { sent ? ReadUnless(absl::OkStatus()) : EndAsTheOwnerDid(); });
+    }
     service().ImportPiece(piece_, &importer_, exchange().Then([this](const absl::Status& status) {
       ReadUnless(status);
     }));
@@ -126,6 +168,7 @@ class ImportReactor : public TransferReactor<grpc::ServerReadReactor<grpc::ByteB
     if (!stream_id_) {
       CALIBRANT_RETURN_IF_ERROR(scope_.Check(piece_.stream_id()));
       stream_id_ = piece_.stream_id();
+      CALIBRANT_RETURN_IF_ERROR(RouteTo(*stream_id_));
     }
     // Only the id that was authorised goes any further.
     piece_.set_stream_id(*stream_id_);
@@ -138,6 +181,10 @@ class ImportReactor : public TransferReactor<grpc::ServerReadReactor<grpc::ByteB
       return End(absl::CancelledError("the import was cancelled"));
     }
     if (!stream_id_) return End(Refusal(v1::REASON_INVALID_EXPORT, "the import has no message"));
+    if (forward()) {
+      forward()->EndWrites();
+      return forward()->Read(answer_, [this](bool /*ok*/) { EndAsTheOwnerDid(); });
+    }
     service().FinishImport(std::move(importer_), &stream_,
                            exchange().Then([this](const absl::Status& status) {
                              End(status.ok() ? Exchange::Serialize(stream_, answer_) : status);
@@ -156,18 +203,17 @@ class ImportReactor : public TransferReactor<grpc::ServerReadReactor<grpc::ByteB
 }  // namespace
 
 grpc::ServerWriteReactor<grpc::ByteBuffer>* StartExport(const Exchange& exchange,
-                                                        StreamService* service,
-                                                        TransferWatch* watch,
+                                                        const Router* router, TransferWatch* watch,
                                                         grpc::ByteBuffer* request) {
-  auto* reactor = new ExportReactor(exchange, service, watch);
+  auto* reactor = new ExportReactor(exchange, router, watch);
   reactor->Start(request);
   return reactor;
 }
 
 grpc::ServerReadReactor<grpc::ByteBuffer>* StartImport(const Exchange& exchange,
-                                                       StreamService* service, TransferWatch* watch,
+                                                       const Router* router, TransferWatch* watch,
                                                        grpc::ByteBuffer* answer) {
-  auto* reactor = new ImportReactor(exchange, service, watch);
+  auto* reactor = new ImportReactor(exchange, router, watch);
   reactor->Start(answer);
   return reactor;
 }

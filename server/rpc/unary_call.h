@@ -11,7 +11,10 @@
 
 #include "server/common/refusal.h"
 #include "server/rpc/exchange.h"
+#include "server/rpc/forward.h"
 #include "server/rpc/in_flight.h"
+#include "server/rpc/listing.h"
+#include "server/rpc/router.h"
 
 namespace calibrant::server {
 
@@ -42,15 +45,13 @@ class UnaryCall {
         in_flight_(in_flight),
         answer_(answer) {}
 
-  grpc::ServerUnaryReactor* Run(grpc::ByteBuffer* bytes, StreamService* service,
+  grpc::ServerUnaryReactor* Run(grpc::ByteBuffer* bytes, const Router& router,
                                 Operation operation) {
     grpc::ServerUnaryReactor* reactor = reactor_;
     if (absl::Status status = Admit(bytes); !status.ok()) {
       Finish(std::move(status));
     } else {
-      (service->*operation)(*request_, response_, exchange_.Then([this](absl::Status result) {
-        Finish(std::move(result));
-      }));
+      Delegate(router, operation);
     }
     return reactor;
   }
@@ -80,9 +81,28 @@ class UnaryCall {
     return absl::OkStatus();
   }
 
+  void Delegate(const Router& router, [[maybe_unused]] Operation operation) {
+    auto done = [this](absl::Status status) { Finish(std::move(status)); };
+    if constexpr (kIsListing) {
+      ListEverywhere(router, exchange_, *request_, response_, done);
+    } else {
+      absl::StatusOr<Destination> destination = router.ToStream(exchange_, Subject());
+      if (!destination.ok()) return Finish(destination.status());
+      if (destination->peer != nullptr) {
+        forward_ = std::make_unique<Forward>(&exchange_, std::move(destination->peer));
+        return forward_->Unary(*request_, answer_, done);
+      }
+      service_ = destination->local;
+      (*service_.*operation)(*request_, response_, exchange_.Then(done));
+    }
+  }
+
   void Finish(absl::Status status) {
-    if (status.ok()) status = Exchange::Serialize(*response_, answer_);
+    if (status.ok() && forward_ == nullptr) status = Exchange::Serialize(*response_, answer_);
     in_flight_->Release(Subject(), admitted_bytes_);
+    // Once the call is finished, the server may be gone.
+    forward_.reset();
+    service_.reset();
     reactor_->Finish(exchange_.Conclude(status, RowsOf(*request_)));
     delete this;
   }
@@ -92,6 +112,8 @@ class UnaryCall {
   InFlight* in_flight_;
   grpc::ByteBuffer* answer_;
   uint64_t admitted_bytes_ = 0;
+  std::shared_ptr<StreamService> service_;
+  std::unique_ptr<Forward> forward_;
 
   // Holds a single event and its answer, which then need no allocation of their own.
   alignas(std::max_align_t) std::array<char, 4'096> first_block_;

@@ -6,6 +6,7 @@
 
 #include "absl/strings/ascii.h"
 #include "server/common/refusal.h"
+#include "server/streams/stream_page.h"
 #include "server/translate/config.h"
 
 namespace calibrant::server {
@@ -13,10 +14,6 @@ namespace {
 
 constexpr Table kCatalogTable = {kServerOwner, TableKind::kCatalog};
 constexpr Table kTrashTable = {kServerOwner, TableKind::kTrash};
-
-constexpr uint32_t kDefaultStreamsInPage = 100;
-constexpr uint32_t kMostStreamsInPage = 1'000;
-constexpr size_t kMostBytesInPage = size_t{2} << 20;
 
 // Less than this is left to the store's own housekeeping.
 constexpr uint64_t kBytesWorthReclaiming = uint64_t{1} << 20;
@@ -126,23 +123,13 @@ std::vector<std::shared_ptr<Stream>> Registry::All() const {
 
 absl::Status Registry::List(const v1::ListStreamsRequest& request,
                             v1::ListStreamsResponse* response) const {
-  const uint32_t page_size = request.page_size() == 0
-                                 ? kDefaultStreamsInPage
-                                 : std::min(request.page_size(), kMostStreamsInPage);
-  // A page token is the id of the page's first stream.
   const std::string& from = std::max(request.page_token(), request.prefix());
-  size_t bytes = 0;
+  StreamPage page(request, response);
   const std::shared_lock lock(mutex_);
   if (!ready_) return StoreRecovering();
   for (auto next = streams_.lower_bound(from);
        next != streams_.end() && next->first.starts_with(request.prefix()); ++next) {
-    if (static_cast<uint32_t>(response->streams_size()) == page_size || bytes > kMostBytesInPage) {
-      response->set_next_page_token(next->first);
-      break;
-    }
-    v1::Stream& listed = *response->add_streams();
-    listed = next->second->Describe();
-    bytes += listed.ByteSizeLong();
+    if (!page.Add(next->second->Describe())) break;
   }
   return absl::OkStatus();
 }

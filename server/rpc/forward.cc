@@ -1,0 +1,88 @@
+#include "server/rpc/forward.h"
+
+#include <grpcpp/generic/generic_stub.h>
+
+#include "absl/strings/str_cat.h"
+#include "server/common/refusal.h"
+
+namespace calibrant::server {
+
+Forward::Forward(Exchange* exchange, std::shared_ptr<Peer> peer, const std::string& mark)
+    : exchange_(exchange),
+      peer_(std::move(peer)),
+      context_(grpc::ClientContext::FromCallbackServerContext(*exchange->context())) {
+  ++peer_->open_calls;
+  context_->AddMetadata(kForwardedHeader, mark);
+  if (const auto token = exchange->Header(kAuthorizationHeader)) {
+    context_->AddMetadata(kAuthorizationHeader, std::string(*token));
+  }
+}
+
+Forward::~Forward() { --peer_->open_calls; }
+
+void Forward::Unary(const google::protobuf::Message& request, grpc::ByteBuffer* answer, Done done) {
+  if (absl::Status status = Exchange::Serialize(request, &sent_); !status.ok()) {
+    return done(std::move(status));
+  }
+  done_ = std::move(done);
+  grpc::GenericStub(peer_->channel)
+      .UnaryCall(context_.get(), exchange_->method().path, {}, &sent_, answer,
+                 [this](const grpc::Status& status) { OnDone(status); });
+}
+
+void Forward::Open() {
+  grpc::GenericStub(peer_->channel)
+      .PrepareBidiStreamingCall(context_.get(), exchange_->method().path, {}, this);
+  AddHold();
+  StartCall();
+}
+
+void Forward::Write(const google::protobuf::Message& message, Step next) {
+  if (!Exchange::Serialize(message, &sent_).ok()) {
+    Cancel();
+    return next(false);
+  }
+  step_ = std::move(next);
+  StartWrite(&sent_);
+}
+
+void Forward::Read(grpc::ByteBuffer* bytes, Step next) {
+  step_ = std::move(next);
+  StartRead(bytes);
+}
+
+void Forward::Close(Done done) {
+  done_ = std::move(done);
+  RemoveHold();
+}
+
+void Forward::OnDone(const grpc::Status& status) {
+  absl::Status result = Translate(status);
+  exchange_->method().metrics->RecordForwarded(result.code());
+  std::exchange(done_, nullptr)(std::move(result));
+}
+
+absl::Status Forward::Translate(const grpc::Status& status) const {
+  const auto& trailers = context_->GetServerTrailingMetadata();
+  const auto trailer = trailers.find(kReasonTrailer);
+  if (status.ok() || trailer != trailers.end()) {
+    exchange_->MarkRecordedElsewhere();
+    if (status.ok()) return absl::OkStatus();
+    v1::Reason reason{};
+    const std::string name(trailer->second.data(), trailer->second.size());
+    if (v1::Reason_Parse(kReasonPrefix + name, &reason)) {
+      return Refusal(reason, status.error_message());
+    }
+    // A newer release's reason.
+    return {static_cast<absl::StatusCode>(status.error_code()), status.error_message()};
+  }
+  if (status.error_code() == grpc::StatusCode::DEADLINE_EXCEEDED) {
+    return absl::DeadlineExceededError("the deadline passed while the stream's owner had the call");
+  }
+  if (exchange_->context()->IsCancelled()) return absl::CancelledError("the call was cancelled");
+  return Refusal(v1::REASON_MOVING, absl::StrCat("the stream's owner, ", peer_->address,
+                                                 ", did not answer; retry with the same ids: ",
+                                                 status.error_message()));
+}
+
+}  // namespace calibrant::server

@@ -1,0 +1,1 @@
+calibrant_test(guard_tokens_test SOURCES tokens_test.cc DEPS calibrant_server_guard)

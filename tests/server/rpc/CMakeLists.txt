@@ -1,0 +1,1 @@
+calibrant_test(rpc_admission_test SOURCES admission_test.cc DEPS calibrant_server_admission)

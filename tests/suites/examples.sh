@@ -3,7 +3,7 @@
 # shellcheck source=tools/env.sh
 source "$(dirname "$0")/../../tools/env.sh"
 
-build release calibrant-server calibrant
+build release calibrant-server calibrant calibrant-example
 need_packages examples
 # A Go or a Node that is already there may not be Debian's, and could conflict with it.
 command -v go >/dev/null || need_packages go

@@ -63,9 +63,9 @@ def main() -> None:
         report = client.get_report(STREAM)
 
     print(f"{report.outcome_count} outcomes, {report.events.discarded} flights discarded")
-    print("                K  sigmas  log loss")
+    print("                K  net sigmas  log loss")
     for name, of in ("score", report.lifetime.score), ("calibrated", report.lifetime.calibrated):
-        print(f"{name:10} {of.multicalibration_error:.4f} {of.max_sigmas:7.1f} {of.log_loss:9.4f}")
+        print(f"{name:10} {of.multicalibration_error:.4f} {of.max_sigmas:11.1f} {of.log_loss:9.4f}")
 
 
 if __name__ == "__main__":

@@ -58,6 +58,7 @@ void ExpiryQueue::OpenLane() {
 }
 
 void ExpiryQueue::Push(std::string_view id, Micros deadline) {
+  if (deadline < last_deadline()) OpenLane();
   Lane& lane = lanes_.back();
   core::ByteWriter writer(&lane.open_block);
   writer.Fixed(deadline);

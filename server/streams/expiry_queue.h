@@ -46,7 +46,7 @@ class ExpiryQueue {
   // Later events go to a lane of their own.
   void OpenLane();
 
-  // The earliest deadline that Push accepts.
+  // Pushing an earlier deadline than this opens a lane.
   Micros last_deadline() const { return lanes_.back().last_deadline; }
   void Push(std::string_view id, Micros deadline);
 

@@ -51,9 +51,14 @@ std::optional<EventRecord> Session::Find(std::string_view id, const StoredEvents
 core::Prediction Session::Predict(std::string_view id, const core::Event& event,
                                   uint64_t fingerprint, Micros now) {
   const core::Prediction prediction = forecaster_->Predict(event, &ticket_);
-  // A clock that was set back must not put a lane out of order.
-  const Micros deadline =
-      std::max(now + ToMicros(config_.outcome_window()), ledger_.queue().last_deadline());
+  // A small step back of the clock is absorbed, which keeps the lanes few. After a large one,
+  // events must not wait for a time that was wrong.
+  constexpr Micros kLargestAbsorbedStep = 600'000'000;
+  Micros deadline = now + ToMicros(config_.outcome_window());
+  if (const Micros last = ledger_.queue().last_deadline();
+      last - deadline <= kLargestAbsorbedStep) {
+    deadline = std::max(deadline, last);
+  }
   Entry entry;
   entry.id = id;
   entry.record = {.fingerprint = fingerprint,

@@ -153,6 +153,19 @@ TEST_F(ExpiryTest, AClockThatIsSetBackExpiresNothingEarly) {
   EXPECT_EQ(Counts().expired(), 2);
 }
 
+TEST_F(ExpiryTest, AClockThatWasFarAheadHoldsUpNoLaterEvent) {
+  constexpr int kYear = 365 * 86'400;
+  ASSERT_TRUE(Create("s", kWindowConfig).ok());
+  Pass(kYear);
+  PredictRange(0, 1);
+  Pass(-kYear);
+  PredictRange(1, 3);
+  Pass(100);
+  EXPECT_EQ(Counts().expired(), 2);
+  Restart();
+  EXPECT_EQ(Counts().awaited(), 1);
+}
+
 TEST_F(ExpiryTest, ExpiredEventsLeaveTheStore) {
   ASSERT_TRUE(Create("s", kWindowConfig).ok());
   Drive("s", 0, 5000, 2500);

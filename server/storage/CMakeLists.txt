@@ -5,3 +5,4 @@ calibrant_library(calibrant_server_storage
           rocks_store.cc sweeper.cc tuning.cc
   DEPS calibrant_server_common RocksDB::rocksdb-shared absl::btree absl::flat_hash_set absl::hash
        Threads::Threads)
+calibrant_compile_in_batches(calibrant_server_storage)

@@ -80,10 +80,14 @@ class Database::Listener final : public rocksdb::EventListener {
       return;
     }
     // A failed compaction loses nothing, so one stream's damaged block need not stop the others.
-    if (!compaction_failed_.exchange(true)) {
-      spdlog::error("Compaction is paused: {}", MessageOf(directory_->Explain("compact", *error)));
-    }
     *error = rocksdb::Status::OK();
+  }
+
+  void OnCompactionCompleted(rocksdb::DB* /*db*/, const rocksdb::CompactionJobInfo& info) override {
+    if (!info.status.IsCorruption() && !info.status.IsIOError()) return;
+    if (compaction_failures_.at(info.cf_id).exchange(true)) return;
+    spdlog::error("compaction is paused, so deleted records keep their space: {}",
+                  MessageOf(directory_->Explain("compact", info.status)));
   }
 
   // RocksDB would resume without telling those who hold state that the failed write had changed.
@@ -100,13 +104,13 @@ class Database::Listener final : public rocksdb::EventListener {
   }
 
   bool stalled() const { return stalled_families_ > 0; }
-  std::atomic<bool>* compaction_failed() { return &compaction_failed_; }
+  CompactionFailures* compaction_failures() { return &compaction_failures_; }
 
  private:
   const DataDirectory* directory_;
   std::function<void(absl::Status)> on_failure_;
   std::atomic<int> stalled_families_ = 0;
-  std::atomic<bool> compaction_failed_ = false;
+  CompactionFailures compaction_failures_{};
 };
 
 absl::StatusOr<std::unique_ptr<Database>> Database::Open(
@@ -135,7 +139,7 @@ absl::StatusOr<std::unique_ptr<Database>> Database::Open(
                   &database->families_, &db)));
   database->db_.reset(db);
   database->sweeper_.emplace(db, database->families_, &database->sweeps_stopped_,
-                             database->listener_->compaction_failed());
+                             database->listener_->compaction_failures());
   if (!*exists) {
     CALIBRANT_RETURN_IF_ERROR(directory->FinishCreation());
     database->filter_.Refill([] { return true; });

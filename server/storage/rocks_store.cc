@@ -13,7 +13,6 @@
 #include "server/storage/database.h"
 #include "server/storage/directory.h"
 #include "server/storage/group_commit.h"
-#include "spdlog/spdlog.h"
 
 namespace calibrant::server {
 namespace {
@@ -133,9 +132,7 @@ class RocksStore final : public Store {
       Close();
       status = Open();
     }
-    if (!status.ok()) return Fail(status);
-    spdlog::info("The data directory {} takes writes again", directory_->path());
-    return status;
+    return status.ok() ? status : Fail(status);
   }
 
   bool Congested() const override {
@@ -179,10 +176,7 @@ class RocksStore final : public Store {
     const std::lock_guard lock(mutex_);
     ++failure_reports_;
     failure_ = Refusal(v1::REASON_STORAGE_UNAVAILABLE, MessageOf(cause));
-    if (!failed_.exchange(true)) {
-      ++failures_;
-      spdlog::error("Writes are refused until this is put right: {}", MessageOf(cause));
-    }
+    if (!failed_.exchange(true)) ++failures_;
     return failure_;
   }
 

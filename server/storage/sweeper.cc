@@ -13,15 +13,12 @@ constexpr int kRestPerWork = 30;
 }  // namespace
 
 Sweeper::Sweeper(rocksdb::DB* db, std::vector<rocksdb::ColumnFamilyHandle*> families,
-                 std::atomic<bool>* stopped, std::atomic<bool>* compaction_failed)
-    : db_(db),
-      families_(std::move(families)),
-      stopped_(stopped),
-      compaction_failed_(compaction_failed) {}
+                 std::atomic<bool>* stopped, CompactionFailures* failures)
+    : db_(db), families_(std::move(families)), stopped_(stopped), failures_(failures) {}
 
 void Sweeper::Sweep(std::span<const rocksdb::Range> emptied) {
-  if (PauseAfterFailedCompaction()) return;
   for (rocksdb::ColumnFamilyHandle* family : families_) {
+    if (PauseAfterFailedCompaction(family)) continue;
     for (const rocksdb::Range& range : emptied) {
       uint64_t bytes = 0;
       db_->GetApproximateSizes({.include_memtables = true}, family, &range, 1, &bytes)
@@ -38,22 +35,17 @@ void Sweeper::Sweep(std::span<const rocksdb::Range> emptied) {
 }
 
 // RocksDB would try again every second, and in the end hold up all writes to wait for it.
-bool Sweeper::PauseAfterFailedCompaction() {
-  if (!*compaction_failed_) return false;
-  const auto now = Clock::now();
-  const bool pause = !paused_until_;
-  if (pause) {
-    paused_until_ = now + kCompactionPause;
-  } else if (now < *paused_until_) {
-    return true;
-  } else {
-    paused_until_.reset();
-    *compaction_failed_ = false;
+bool Sweeper::PauseAfterFailedCompaction(rocksdb::ColumnFamilyHandle* family) {
+  std::atomic<bool>& failed = failures_->at(family->GetID());
+  if (!failed) return false;
+  const auto [until, pause] = paused_until_.try_emplace(family, Clock::now() + kCompactionPause);
+  if (!pause) {
+    if (Clock::now() < until->second) return true;
+    paused_until_.erase(until);
+    failed = false;
   }
-  for (rocksdb::ColumnFamilyHandle* family : families_) {
-    db_->SetOptions(family, {{"disable_auto_compactions", pause ? "true" : "false"}})
-        .PermitUncheckedError();
-  }
+  db_->SetOptions(family, {{"disable_auto_compactions", pause ? "true" : "false"}})
+      .PermitUncheckedError();
   return pause;
 }
 

@@ -4,10 +4,10 @@
 #ifndef CALIBRANT_SERVER_STORAGE_SWEEPER_H_
 #define CALIBRANT_SERVER_STORAGE_SWEEPER_H_
 
+#include <array>
 #include <atomic>
 #include <chrono>
 #include <map>
-#include <optional>
 #include <span>
 #include <vector>
 
@@ -15,12 +15,14 @@
 
 namespace calibrant::server {
 
+// Whether a compaction has failed, for each column family by its id. RocksDB's listener sets them.
+using CompactionFailures = std::array<std::atomic<bool>, 2>;
+
 class Sweeper {
  public:
-  // Any thread may set `stopped` to cut the work short. RocksDB's listener sets
-  // `compaction_failed`.
+  // Any thread may set `stopped` to cut the work short.
   Sweeper(rocksdb::DB* db, std::vector<rocksdb::ColumnFamilyHandle*> families,
-          std::atomic<bool>* stopped, std::atomic<bool>* compaction_failed);
+          std::atomic<bool>* stopped, CompactionFailures* failures);
 
   // Compacts where that frees enough to be worth it: the `emptied` ranges of keys, and any column
   // family that is largely deletions. Slow.
@@ -29,7 +31,7 @@ class Sweeper {
  private:
   using Clock = std::chrono::steady_clock;
 
-  bool PauseAfterFailedCompaction();
+  bool PauseAfterFailedCompaction(rocksdb::ColumnFamilyHandle* family);
   bool IsLargelyDeleted(rocksdb::ColumnFamilyHandle* family) const;
   void Compact(rocksdb::ColumnFamilyHandle* family, const rocksdb::Slice* begin,
                const rocksdb::Slice* end);
@@ -38,9 +40,9 @@ class Sweeper {
   rocksdb::DB* db_;
   std::vector<rocksdb::ColumnFamilyHandle*> families_;
   std::atomic<bool>* stopped_;
-  std::atomic<bool>* compaction_failed_;
+  CompactionFailures* failures_;
 
-  std::optional<Clock::time_point> paused_until_;
+  std::map<rocksdb::ColumnFamilyHandle*, Clock::time_point> paused_until_;
   std::map<rocksdb::ColumnFamilyHandle*, Clock::time_point> resting_until_;
   bool logs_hold_garbage_ = false;
   rocksdb::SequenceNumber last_sequence_ = 0;

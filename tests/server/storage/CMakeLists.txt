@@ -7,3 +7,4 @@ calibrant_library(calibrant_test_disk
 calibrant_test(storage_test
   SOURCES contract_test.cc key_filter_test.cc rocks_store_test.cc
   DEPS calibrant_test_disk)
+calibrant_compile_in_batches(storage_test)

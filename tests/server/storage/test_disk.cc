@@ -39,7 +39,9 @@ class TestDisk::FileSystem final : public rocksdb::FileSystemWrapper {
                            IODebugContext* debug) override {
     const std::lock_guard lock(mutex_);
     IOStatus status = target()->NewWritableFile(path, options, file, debug);
-    if (status.ok()) Wrap(*file, names_[NameOf(path)] = std::make_shared<Contents>());
+    if (status.ok())
+      Wrap(*file, names_[NameOf(path)] =
+                      std::make_shared<Contents>(Contents{"", 0, path.ends_with(".log")}));
     return status;
   }
 
@@ -86,11 +88,23 @@ class TestDisk::FileSystem final : public rocksdb::FileSystemWrapper {
     return image;
   }
 
-  void BeforeEachSync(std::function<void()> hook) {
-    const std::lock_guard lock(hook_mutex_);
-    hook_ = std::move(hook);
-  }
+  class Hook {
+   public:
+    void Set(std::function<void()> action) {
+      const std::lock_guard lock(mutex_);
+      action_ = std::move(action);
+    }
+    void Run() {
+      if (const std::lock_guard lock(mutex_); action_) action_();
+    }
 
+   private:
+    std::mutex mutex_;
+    std::function<void()> action_;
+  };
+
+  Hook before_sync;
+  Hook before_batch;
   std::atomic<bool> full = false;
   std::atomic<bool> syncs_fail = false;
 
@@ -98,6 +112,7 @@ class TestDisk::FileSystem final : public rocksdb::FileSystemWrapper {
   struct Contents {
     std::string bytes;
     size_t synced = 0;
+    bool is_log = false;
   };
 
   class File final : public rocksdb::FSWritableFileOwnerWrapper {
@@ -109,6 +124,7 @@ class TestDisk::FileSystem final : public rocksdb::FileSystemWrapper {
 
     IOStatus Append(const rocksdb::Slice& data, const IOOptions& options,
                     IODebugContext* debug) override {
+      if (contents_->is_log) disk_->before_batch.Run();
       const std::lock_guard lock(disk_->mutex_);
       const bool fails = disk_->full;
       const rocksdb::Slice stored(data.data(), fails ? data.size() / 2 : data.size());
@@ -164,7 +180,7 @@ class TestDisk::FileSystem final : public rocksdb::FileSystemWrapper {
   }
 
   IOStatus Sync(const std::function<void()>& make_durable) {
-    if (const std::lock_guard lock(hook_mutex_); hook_) hook_();
+    before_sync.Run();
     if (syncs_fail) return IOStatus::IOError("the test disk cannot sync");
     const std::lock_guard lock(mutex_);
     make_durable();
@@ -172,9 +188,6 @@ class TestDisk::FileSystem final : public rocksdb::FileSystemWrapper {
   }
 
   const std::string path_;
-
-  std::mutex hook_mutex_;
-  std::function<void()> hook_;
 
   std::mutex mutex_;
   std::map<std::string, std::shared_ptr<Contents>> names_;
@@ -203,7 +216,11 @@ absl::StatusOr<std::unique_ptr<Store>> TestDisk::Open(uint64_t memory_bytes) {
 DiskImage TestDisk::After(Crash crash) const { return file_system_->After(crash); }
 
 void TestDisk::BeforeEachSync(std::function<void()> hook) {
-  file_system_->BeforeEachSync(std::move(hook));
+  file_system_->before_sync.Set(std::move(hook));
+}
+
+void TestDisk::BeforeEachBatch(std::function<void()> hook) {
+  file_system_->before_batch.Set(std::move(hook));
 }
 
 void TestDisk::SetFull(bool full) { file_system_->full = full; }

@@ -40,6 +40,9 @@ class TestDisk {
   // Runs `hook` before each sync of a file or directory takes effect, on the thread that syncs.
   void BeforeEachSync(std::function<void()> hook);
 
+  // Runs `hook` before each write to a write-ahead log: a batch, or a piece of a large one.
+  void BeforeEachBatch(std::function<void()> hook);
+
   // While full, a write stores half of its bytes and fails.
   void SetFull(bool full);
   void SetSyncsFail(bool fail);

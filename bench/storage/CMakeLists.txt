@@ -1,0 +1,1 @@
+calibrant_program(snapshot_latency SOURCES snapshot_latency.cc DEPS calibrant_server_streams)

@@ -50,10 +50,7 @@ class ClusterNode final : public Node, private Membership::Listener {
     // A thread that is still in a call to Kafka owns all that it uses, and is not waited for.
     const auto give_up = std::chrono::steady_clock::now() + std::chrono::seconds(1);
     for (auto& [partition, thread] : threads_) {
-      while (!partition->finished() && std::chrono::steady_clock::now() < give_up) {
-        std::this_thread::sleep_for(std::chrono::milliseconds(5));
-      }
-      partition->finished() ? thread.join() : thread.detach();
+      partition->WaitUntilFinished(give_up) ? thread.join() : Abandon(std::move(thread));
     }
   }
 
@@ -169,6 +166,10 @@ class ClusterNode final : public Node, private Membership::Listener {
     const auto give_up = std::chrono::steady_clock::now() + kHandOverPatience;
     for (const auto& drain : drains) drain.wait_until(give_up);
     for (const auto& partition : leaving) partition->Close();
+    // A producer that is still asking for the transactional id would fence the next owner.
+    for (const auto& partition : leaving) {
+      if (!lost) partition->WaitUntilFinished(give_up);
+    }
     for (const int32_t number : numbers) {
       spdlog::info("partition {} is {}", number, lost ? "lost" : "handed over");
     }
@@ -176,7 +177,7 @@ class ClusterNode final : public Node, private Membership::Listener {
 
   bool NeedsRejoin() override {
     threads_.remove_if([](auto& running) {
-      if (!running.first->finished()) return false;
+      if (!running.first->WaitUntilFinished({})) return false;
       running.second.join();
       return true;
     });
@@ -230,6 +231,11 @@ absl::StatusOr<std::unique_ptr<Node>> JoinCluster(ClusterOptions cluster, Servic
   if (cluster.advertise.empty() || cluster.partitions == 0) {
     return absl::InvalidArgumentError(
         "a node of a cluster needs --advertise and at least one partition");
+  }
+  if (cluster.client_settings.contains("group.instance.id")) {
+    return absl::InvalidArgumentError(
+        "the Kafka setting group.instance.id cannot be used: a static member does not hand its "
+        "partitions over when it stops");
   }
   // Each partition has workers of its own.
   if (service.workers == 0) service.workers = 2;

@@ -4,6 +4,9 @@
 #include <syslog.h>
 
 #include <array>
+#include <cstdio>
+#include <cstdlib>
+#include <mutex>
 
 #include "absl/strings/numbers.h"
 #include "server/common/refusal.h"
@@ -15,13 +18,32 @@ namespace {
 constexpr int kDefaultSessionMillis = 6'000;
 
 void LogKafkaLine(const rd_kafka_t* /*client*/, int level, const char* facility, const char* text) {
-  // Every client is given all the settings, and says which are not for its kind.
-  const bool routine = level > LOG_WARNING || std::string_view(facility) == "CONFWARN";
+  // Every client is given all the settings, and says which are not for its kind. An ERROR repeats
+  // a line that was logged when it happened.
+  const std::string_view kind = facility;
+  const bool routine = level > LOG_WARNING || kind == "CONFWARN" || kind == "ERROR";
   spdlog::log(routine ? spdlog::level::debug : spdlog::level::warn, "kafka: {}: {}", facility,
               text);
 }
 
 }  // namespace
+
+void SkipExitHandlers() {
+  static std::once_flag once;
+  std::call_once(once, [] {
+    on_exit(
+        [](int status, void* /*unused*/) {
+          std::fflush(nullptr);
+          std::_Exit(status);
+        },
+        nullptr);
+  });
+}
+
+void Abandon(std::thread thread) {
+  SkipExitHandlers();
+  thread.detach();
+}
 
 std::chrono::milliseconds SessionTimeout(const ClusterOptions& options) {
   int millis = 0;
@@ -37,12 +59,14 @@ absl::StatusOr<KafkaClient> NewKafkaClient(const ClusterOptions& options, const 
                             {"socket.nagle.disable", "true"},
                             {"socket.keepalive.enable", "true"},
                             {"reconnect.backoff.max.ms", "1000"},
-                            {"log.connection.close", "false"},
-                            {"message.max.bytes", std::to_string(kKafkaMessageBytes)}};
+                            {"log.connection.close", "false"}};
   for (const auto& [name, value] : spec.defaults) settings[name] = value;
   for (const auto& [name, value] : options.client_settings) settings[name] = value;
   KafkaSettings required = spec.required;
   required["bootstrap.servers"] = options.brokers;
+  required["message.max.bytes"] = std::to_string(kKafkaMessageBytes);
+  // A topic that a broker made up would have its default settings, and delete by age.
+  required["allow.auto.create.topics"] = "false";
   for (const auto& [name, value] : required) {
     const auto given = options.client_settings.find(name);
     if (given != options.client_settings.end() && given->second != value) {
@@ -72,10 +96,24 @@ absl::Status KafkaFailure(std::string_view action, std::string_view cause) {
                  fmt::format("cannot {} in Kafka: {}", action, cause));
 }
 
+absl::Status CheckLogin(rd_kafka_t* client) {
+  const KafkaQueue queue(rd_kafka_queue_get_main(client));
+  while (const KafkaEvent event{rd_kafka_queue_poll(queue.get(), 0)}) {
+    const rd_kafka_resp_err_t error = rd_kafka_event_error(event.get());
+    if (error == RD_KAFKA_RESP_ERR_NO_ERROR) continue;
+    const std::string cause = rd_kafka_event_error_string(event.get());
+    if (error == RD_KAFKA_RESP_ERR__AUTHENTICATION) {
+      return absl::FailedPreconditionError("cannot log in to Kafka: " + cause);
+    }
+    spdlog::debug("kafka: {}", cause);
+  }
+  return absl::OkStatus();
+}
+
 absl::StatusOr<KafkaEvent> AskKafka(
     rd_kafka_t* client, std::string_view action, std::chrono::milliseconds timeout,
     const std::function<void(const rd_kafka_AdminOptions_t*, rd_kafka_queue_t*)>& send) {
-  const KafkaHandle<rd_kafka_queue_t, rd_kafka_queue_destroy> queue(rd_kafka_queue_new(client));
+  const KafkaQueue queue(rd_kafka_queue_new(client));
   const KafkaHandle<rd_kafka_AdminOptions_t, rd_kafka_AdminOptions_destroy> options(
       rd_kafka_AdminOptions_new(client, RD_KAFKA_ADMIN_OP_ANY));
   const int millis = static_cast<int>(timeout.count());

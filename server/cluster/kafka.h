@@ -10,6 +10,7 @@
 #include <memory>
 #include <string>
 #include <string_view>
+#include <thread>
 
 #include "absl/status/statusor.h"
 #include "server/cluster/options.h"
@@ -27,6 +28,7 @@ using KafkaClient = KafkaHandle<rd_kafka_t, rd_kafka_destroy>;
 using KafkaError = KafkaHandle<rd_kafka_error_t, rd_kafka_error_destroy>;
 using KafkaEvent = KafkaHandle<rd_kafka_event_t, rd_kafka_event_destroy>;
 using KafkaMessage = KafkaHandle<rd_kafka_message_t, rd_kafka_message_destroy>;
+using KafkaQueue = KafkaHandle<rd_kafka_queue_t, rd_kafka_queue_destroy>;
 using KafkaTopic = KafkaHandle<rd_kafka_topic_t, rd_kafka_topic_destroy>;
 using KafkaPartitions =
     KafkaHandle<rd_kafka_topic_partition_list_t, rd_kafka_topic_partition_list_destroy>;
@@ -45,11 +47,21 @@ struct ClientSpec {
 
 absl::StatusOr<KafkaClient> NewKafkaClient(const ClusterOptions& options, const ClientSpec& spec);
 
+// Says that librdkafka's threads may be running until the process ends, so that it then exits
+// without destroying the globals that they use.
+void SkipExitHandlers();
+
+// Lets a thread that is stuck in a call to Kafka run on. It must own all that it uses.
+void Abandon(std::thread thread);
+
 // How long the group waits for a silent node: `session.timeout.ms`.
 std::chrono::milliseconds SessionTimeout(const ClusterOptions& options);
 
 // REASON_STORAGE_UNAVAILABLE, saying that Kafka did not let us do `action`.
 absl::Status KafkaFailure(std::string_view action, std::string_view cause);
+
+// Logs the errors that the client has met in the background. Fails if one is a refused login.
+absl::Status CheckLogin(rd_kafka_t* client);
 
 // Sends a request of the admin API through `send`, and waits for its result.
 absl::StatusOr<KafkaEvent> AskKafka(

@@ -59,13 +59,14 @@ absl::Status KafkaStore::CommitQueued(LogWriter& writer, std::unique_lock<std::m
   lock.lock();
   CALIBRANT_RETURN_IF_ERROR(status);
   commit_began_ = Clock::time_point::max();
-  // The group waits a whole session for a silent node, so for half of one no other can be serving.
+  // The group waits a whole session for a silent node, so another is unlikely to be serving within
+  // half of one. Only predictions that may be lost anyway are answered on the strength of this.
   lease_end_ = began + session_timeout_ / 2;
   const Waiters committed = std::exchange(committing_, {});
 
   lock.unlock();
   for (const auto& done : committed) done(absl::OkStatus());
-  if (!records.empty()) {
+  {
     const std::shared_lock cache_lock(cache_mutex_);
     // After a long pause, a transaction that committed says little about where the log ends now.
     if (cache_) status = cache_->Apply(records, writer.position(), tenure() == Tenure::kLeased);
@@ -91,6 +92,11 @@ void KafkaStore::Close(const absl::Status& reason) {
   work_.notify_all();
   progress_.notify_all();
   for (const auto& done : failed) done(reason_);
+}
+
+void KafkaStore::ReleaseDirectory() {
+  // An unfinished export may still hold a view, which only a store on disk can be closed under.
+  if (!persistent_) return;
   const std::lock_guard cache_lock(cache_mutex_);
   cache_ = nullptr;
 }

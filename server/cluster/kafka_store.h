@@ -31,9 +31,12 @@ class KafkaStore final : public Store {
   // store.
   absl::Status CommitUntilClosed(LogWriter& writer);
 
-  // Fails every waiting and later call with `reason`, and lets go of the cache. It does not wait
-  // for a transaction under way, which may or may not commit.
+  // Fails every waiting and later write or sync with `reason`. It does not wait for a transaction
+  // under way, which may or may not commit.
   void Close(const absl::Status& reason);
+
+  // Frees the cache's directory for another store. Call it after Close, once no scan is running.
+  void ReleaseDirectory();
 
   uint64_t uncommitted_bytes() const { return uncommitted_bytes_; }
 
@@ -65,7 +68,7 @@ class KafkaStore final : public Store {
   const bool persistent_;
 
   mutable std::shared_mutex cache_mutex_;
-  std::unique_ptr<Cache> cache_;  // Null once closed.
+  std::unique_ptr<Cache> cache_;  // Null once its directory is released.
 
   std::mutex mutex_;
   std::condition_variable work_;

@@ -81,8 +81,14 @@ absl::StatusOr<std::unique_ptr<LogWriter>> LogWriter::TakeOver(
   if (!writer->topic_)
     return KafkaFailure("open the topic", rd_kafka_err2str(rd_kafka_last_error()));
 
+  // With no broker connected yet, librdkafka would wait half a second before it looked again.
+  const rd_kafka_metadata_t* metadata = nullptr;
+  if (rd_kafka_metadata(writer->client_.get(), 0, writer->topic_.get(), &metadata, 500) ==
+      RD_KAFKA_RESP_ERR_NO_ERROR) {
+    rd_kafka_metadata_destroy(metadata);
+  }
   while (!cancelled()) {
-    const KafkaError error(rd_kafka_init_transactions(writer->client_.get(), 1'000));
+    const KafkaError error(rd_kafka_init_transactions(writer->client_.get(), 200));
     if (!error) return writer;
     if (rd_kafka_error_is_retriable(error.get()) == 0) {
       return KafkaFailure("take the transactional id", rd_kafka_error_string(error.get()));

@@ -4,6 +4,7 @@
 #define CALIBRANT_SERVER_CLUSTER_MEMBERSHIP_H_
 
 #include <atomic>
+#include <chrono>
 #include <cstdint>
 #include <memory>
 #include <mutex>
@@ -32,7 +33,7 @@ class Membership {
   };
 
   Membership(ClusterOptions options, Listener& listener, ClusterCounters& counters);
-  ~Membership() { Stop(); }
+  ~Membership();
 
   // Fails if the settings do not allow a consumer.
   absl::Status Start();
@@ -43,19 +44,24 @@ class Membership {
  private:
   // What the partitions' threads may ask of the consumer, for as long as each has its partition.
   struct Grants;
+  // One stay in the group. Closing it may outlast this object.
+  struct Consumer;
 
   absl::Status Join();
   void Run();
   void Leave();
-  void Rebalance(rd_kafka_resp_err_t event, rd_kafka_topic_partition_list_t* list);
+  // False if the consumer is in no state to go on.
+  bool Assign(const std::vector<int32_t>& partitions);
+  void PauseBeforeRejoin();
   void Revoke(const std::vector<int32_t>& partitions, bool lost);
 
   const ClusterOptions options_;
   Listener& listener_;
   ClusterCounters& counters_;
   const std::shared_ptr<Grants> grants_;
-  KafkaClient consumer_;
-  bool rejoin_ = false;
+  std::unique_ptr<Consumer> consumer_;
+  std::chrono::steady_clock::time_point joined_;
+  std::chrono::milliseconds pause_{};
   std::atomic<bool> stopping_ = false;
   std::thread thread_;
 };

@@ -32,7 +32,16 @@ void Partition::Run() {
     const v1::Reason reason = ReasonOf(status);
     failed_ = store_ || (reason != v1::REASON_FORMAT_TOO_NEW && reason != v1::REASON_DATA_DAMAGED);
   }
-  finished_ = true;
+  {
+    const std::lock_guard lock(mutex_);
+    finished_ = true;
+  }
+  finishing_.notify_all();
+}
+
+bool Partition::WaitUntilFinished(std::chrono::steady_clock::time_point give_up) {
+  std::unique_lock lock(mutex_);
+  return finishing_.wait_until(lock, give_up, [this] { return finished_; });
 }
 
 absl::Status Partition::Serve() {
@@ -130,6 +139,7 @@ void Partition::Close() {
   if (!Leave()) return;
   store_->Close(Moving("has left this node"));
   service_->Stop();
+  store_->ReleaseDirectory();
 }
 
 uint64_t Partition::uncommitted_bytes() const {

@@ -6,6 +6,8 @@
 #define CALIBRANT_SERVER_CLUSTER_PARTITION_H_
 
 #include <atomic>
+#include <chrono>
+#include <condition_variable>
 #include <memory>
 #include <mutex>
 
@@ -44,7 +46,8 @@ class Partition : public std::enable_shared_from_this<Partition> {
 
   // Whether the node must rejoin the group, because it can no longer write to the partition.
   bool failed() const { return failed_; }
-  bool finished() const { return finished_; }
+  // Whether Run has returned, or does by `give_up`.
+  bool WaitUntilFinished(std::chrono::steady_clock::time_point give_up);
   uint64_t uncommitted_bytes() const;
 
  private:
@@ -57,7 +60,6 @@ class Partition : public std::enable_shared_from_this<Partition> {
   const Setup setup_;
   std::atomic<bool> leaving_ = false;
   std::atomic<bool> failed_ = false;
-  std::atomic<bool> finished_ = false;
 
   std::mutex cache_mutex_;  // Held while the thread uses `cache_`, and while it starts the streams.
   std::unique_ptr<Cache> cache_;  // Until the store takes it.
@@ -66,6 +68,8 @@ class Partition : public std::enable_shared_from_this<Partition> {
   std::unique_ptr<KafkaStore> store_;       // Set once.
   std::unique_ptr<StreamService> service_;  // Set once.
   absl::Status fault_;
+  bool finished_ = false;
+  std::condition_variable finishing_;
 };
 
 }  // namespace calibrant::server

@@ -22,6 +22,8 @@ constexpr auto kStartPatience = std::chrono::seconds(30);
 constexpr auto kStartPause = std::chrono::milliseconds(250);
 constexpr auto kAdminTimeout = std::chrono::milliseconds(5'000);
 constexpr int kAdminTimeoutMillis = kAdminTimeout.count();
+// A topic may say "for ever" with a number that no clock can add.
+constexpr std::chrono::milliseconds kLongestRetention = std::chrono::years(10);
 
 struct TopicShape {
   uint32_t partitions = 0;
@@ -41,8 +43,8 @@ absl::Status Unsuitable(const std::string& topic, const std::string& why) {
 absl::StatusOr<Census> TakeCensus(const ClusterOptions& options, rd_kafka_t* admin) {
   const rd_kafka_metadata_t* raw = nullptr;
   const rd_kafka_resp_err_t error = rd_kafka_metadata(admin, 1, nullptr, &raw, kAdminTimeoutMillis);
-  rd_kafka_poll(admin, 0);
   if (error != RD_KAFKA_RESP_ERR_NO_ERROR) {
+    CALIBRANT_RETURN_IF_ERROR(CheckLogin(admin));
     return KafkaFailure("reach the brokers " + options.brokers, rd_kafka_err2str(error));
   }
   const KafkaHandle<const rd_kafka_metadata_t, rd_kafka_metadata_destroy> metadata(raw);
@@ -207,6 +209,9 @@ absl::StatusOr<TopicFacts> TryPrepareTopics(const ClusterOptions& options, rd_ka
   }
   auto settings = CheckTopic(admin, changes, shape);
   CALIBRANT_RETURN_IF_ERROR(settings.status());
+  if (SettingAsNumber(*settings, "delete.retention.ms") < 1'000) {
+    return Unsuitable(changes, "needs a delete.retention.ms longer than any restore takes");
+  }
   if (!census->topics.contains(layouts)) {
     CALIBRANT_RETURN_IF_ERROR(CreateTopic(admin, layouts, {1, shape.replicas}, {}));
     return KafkaFailure("find " + layouts, "it is still being created");
@@ -227,8 +232,8 @@ absl::StatusOr<TopicFacts> TryPrepareTopics(const ClusterOptions& options, rd_ka
     spdlog::warn("the Kafka topic {} has a replication factor of {}: losing a broker can lose data",
                  changes, shape.replicas);
   }
-  return TopicFacts{layout->cluster_id(),
-                    std::chrono::milliseconds(SettingAsNumber(*settings, "delete.retention.ms"))};
+  const std::chrono::milliseconds retention(SettingAsNumber(*settings, "delete.retention.ms"));
+  return TopicFacts{layout->cluster_id(), std::min(retention, kLongestRetention)};
 }
 
 }  // namespace

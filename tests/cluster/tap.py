@@ -1,0 +1,111 @@
+"""A loopback proxy between nodes and Kafka, which puts a fault at an exact request."""
+
+import contextlib
+import socket
+import threading
+
+# Kafka's numbers for its requests.
+INIT_PRODUCER_ID = 22
+END_TRANSACTION = 26
+
+
+class Gate:
+    """Holds up every request of one kind, or its answer, until it is opened."""
+
+    def __init__(self, request, answers):
+        self.request, self.answers = request, answers
+        self._reached, self._opened = threading.Event(), threading.Event()
+        self._dropped = False
+
+    def reached(self):
+        return self._reached.is_set()
+
+    def open(self):
+        self._opened.set()
+
+    def drop(self):
+        """Loses what is held, with its connection, and lets later ones by."""
+        self._dropped = True
+        self.open()
+
+    def pass_through(self):
+        if not self._opened.is_set():
+            self._reached.set()
+            self._opened.wait()
+            if self._dropped:
+                raise ConnectionAbortedError
+
+
+def _shut(*connections):
+    for connection in connections:
+        with contextlib.suppress(OSError):
+            connection.shutdown(socket.SHUT_RDWR)
+
+
+class Tap:
+    def __init__(self, kafka):
+        self._brokers = kafka.brokers
+        self._gates, self._listeners, self._connections = [], [], set()
+        self._refusing = False
+        self.address = ",".join(f"127.0.0.1:{broker.tap_port}" for broker in kafka.brokers)
+
+    def __enter__(self):
+        for broker in self._brokers:
+            listener = socket.create_server(("127.0.0.1", broker.tap_port))
+            self._listeners.append(listener)
+            threading.Thread(target=self._accept, args=(listener, broker), daemon=True).start()
+        return self
+
+    def __exit__(self, *_):
+        _shut(*self._listeners, *self._connections.copy())
+        for listener in self._listeners:
+            listener.close()
+        for gate in self._gates:
+            gate.open()
+
+    def hold(self, request, answers=False):
+        self._gates.append(Gate(request, answers))
+        return self._gates[-1]
+
+    @contextlib.contextmanager
+    def severed(self):
+        """Ends every connection and takes no new one."""
+        self._refusing = True
+        _shut(*self._connections.copy())
+        try:
+            yield
+        finally:
+            self._refusing = False
+
+    def _accept(self, listener, broker):
+        with contextlib.suppress(OSError):
+            while True:
+                node, _ = listener.accept()
+                threading.Thread(target=self._serve, args=(node, broker), daemon=True).start()
+
+    def _serve(self, node, broker):
+        address = ("127.0.0.1", broker.ports["TAPPED"])
+        with node, contextlib.suppress(OSError), socket.create_connection(address) as upstream:
+            self._connections |= {node, upstream}
+            if not self._refusing:
+                asked = {}  # The kind of each unanswered request, by its correlation id.
+                back = threading.Thread(target=self._relay, args=(upstream, node, asked, True))
+                back.start()
+                self._relay(node, upstream, asked, False)
+                back.join()
+            self._connections -= {node, upstream}
+
+    def _relay(self, source, target, asked, answers):
+        target.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        with contextlib.suppress(OSError), source.makefile("rb") as frames:
+            while size := frames.read(4):
+                frame = frames.read(int.from_bytes(size, "big"))
+                if answers:
+                    request = asked.pop(frame[:4], None)
+                else:
+                    request = asked[frame[4:8]] = int.from_bytes(frame[:2], "big")
+                for gate in self._gates:
+                    if (gate.request, gate.answers) == (request, answers):
+                        gate.pass_through()
+                target.sendall(size + frame)
+        _shut(source, target)

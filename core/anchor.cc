@@ -42,6 +42,9 @@ constexpr float kWatchInformation = 160;
 constexpr float kAlarmSquare = 3.6F * 3.6F * kWatchInformation / 2;
 constexpr Lanes kAlarmVariance = Lanes::Of({0, 0.06, 0.06, 0.06, 0.06, 0.06, 0.06, 0.06});
 
+// An error measured on a sample is about this sure.
+constexpr float kPresetVariance = 0.03;
+
 struct Prior {
   Lanes variance, drift;
 };
@@ -92,8 +95,7 @@ float ScoreLogit(std::optional<double> score) {
 
 bool Anchor::Coefficient::IsValid() const {
   // No step is large enough to change a float of 1e12, so learning keeps to these bounds.
-  return Within(mean, -1e12, 1e12) && Within(variance, 0, 3) && mean.low[0] == 0 &&
-         variance.low[0] == 0;
+  return Within(mean, -1e12, 1e12) && Within(variance, 0, 3);
 }
 
 Anchor::Input::Input(float score_logit) : logit(score_logit) {
@@ -115,6 +117,14 @@ void Anchor::AddGroup(bool joint) {
 void Anchor::Prefetch(std::span<const ActiveGroup> groups) const {
   PrefetchActive(groups_, groups);
   PrefetchActive(watches_, groups);
+}
+
+void Anchor::Preset(uint32_t group, double logit) {
+  // The score's lane too, or the blend would dilute what is proven: a small group has little say
+  // in the shares.
+  Coefficient& intercept = groups_[group].intercept;
+  intercept.mean = Lanes::All(static_cast<float>(logit));
+  intercept.variance = Max(intercept.variance, Lanes::All(kPresetVariance));
 }
 
 Lanes Anchor::Correct(std::span<const ActiveGroup> groups, const Input& input) const {
@@ -147,7 +157,8 @@ Lanes Anchor::Variance(std::span<const ActiveGroup> groups, const Input& input) 
 Anchor::Forecast Anchor::Predict(std::span<const ActiveGroup> groups,
                                  std::optional<double> score) const {
   Forecast forecast;
-  const Lanes forecasts = Correct(groups, Input(ScoreLogit(score)));
+  forecast.memo.score = ScoreLogit(score);
+  const Lanes forecasts = Correct(groups, Input(forecast.memo.score));
   forecast.probability = Sigmoid(blend_.Predict(forecasts, &forecast.memo));
   return forecast;
 }
@@ -156,7 +167,7 @@ void Anchor::Learn(std::span<const ActiveGroup> groups, const Memo& memo, double
                    double weight, double delay) {
   const auto y = static_cast<float>(outcome);
   const auto omega = static_cast<float>(weight);
-  const Input input(memo.forecasts[0]);
+  const Input input(memo.score);
 
   // Today's coefficients, not the memo's: outcomes that arrive together would otherwise each
   // correct the same error in full.

@@ -53,6 +53,8 @@ class Anchor {
   // Adds the group with the next index. The first is everyone. A `joint` group is the intersection
   // of others, which explain most of it, so less is expected of its own coefficients.
   void AddGroup(bool joint = false);
+  // Starts a new group from an error of `logit` that was measured before it was tracked.
+  void Preset(uint32_t group, double logit);
   size_t group_count() const { return groups_.size(); }
 
   // `groups` are distinct and have been added, with everyone first. `score` is in [0, 1].
@@ -73,7 +75,7 @@ class Anchor {
   }
 
  private:
-  // One coefficient of each correction. The first lane is the score's, and stays 0.
+  // One coefficient of each correction. The first lane is the score's, and is 0 unless Preset.
   struct Coefficient {
     bool IsValid() const;
 

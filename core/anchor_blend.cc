@@ -101,7 +101,8 @@ void AnchorBlend::Dispersion::Learn(double error, double variance, double delay)
 
 bool AnchorBlend::IsValid(const Memo& memo) {
   return Within(Lanes::Of(memo.forecasts), -kMaxLogit, kMaxLogit) &&
-         std::abs(memo.mean) <= kMaxLogit && std::abs(memo.adjusted) <= kMaxLogit;
+         std::abs(memo.score) <= kMaxLogit && std::abs(memo.mean) <= kMaxLogit &&
+         std::abs(memo.adjusted) <= kMaxLogit;
 }
 
 AnchorBlend::AnchorBlend() : shares_(kFirstShares), trust_(kFirstTrust) {}

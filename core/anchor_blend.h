@@ -27,6 +27,7 @@ class AnchorBlend {
   // What was said at the time of a prediction.
   struct Memo {
     std::array<float, Lanes::kCount> forecasts{};  // The first is the caller's score.
+    float score = 0;  // Its logit as it was given, which only the Anchor uses.
     float mean = 0;
     float adjusted = 0;
   };

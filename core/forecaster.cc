@@ -13,6 +13,7 @@
 #include "core/grid.h"
 #include "core/groups.h"
 #include "core/measures.h"
+#include "core/portable_math.h"
 #include "core/prefetch.h"
 #include "core/random.h"
 #include "core/reduction.h"
@@ -29,6 +30,14 @@ constexpr size_t kDiscoveryCandidates = 32;
 std::unique_ptr<Learner> MakeLearner(const Config& config, const Vocabulary& vocabulary) {
   if (config.ftpl) return std::make_unique<FtplLearner>(config, vocabulary);
   return std::make_unique<FiniteLearner>(config.grid.size());
+}
+
+// Half an outcome of each kind keeps it finite where all were alike.
+double LogitError(const Suspect& suspect) {
+  const auto logit = [count = static_cast<double>(suspect.outcome_count)](double mean) {
+    return Logit((mean * count + 0.5) / (count + 1));
+  };
+  return logit(suspect.mean_outcome) - logit(suspect.mean_prediction);
 }
 
 absl::Status ForeignTicket() {
@@ -109,13 +118,14 @@ struct Forecaster::Parts {
     for (const Suspect& suspect : result.suspects) {
       const Conjunction& conjunction = suspect.conjunction;
       if (suspect.sigmas <= result.noise_sigmas || !CanDiscover()) break;
-      if (Weigh(sample, grid, query, conjunction).sigmas <= result.noise_sigmas) continue;
+      const Suspect rest = Weigh(sample, grid, query, conjunction);
+      if (rest.sigmas <= result.noise_sigmas) continue;
       sample.Explain(conjunction);
-      if (conjunction.size() > config.depth && !groups.Tracks(conjunction)) {
-        groups.AddDiscovered(conjunction, predictions);
-      }
+      if (conjunction.size() <= config.depth || groups.Tracks(conjunction)) continue;
+      groups.AddDiscovered(conjunction, predictions);
+      TrackNewGroups();
+      if (config.anchor) anchor.Preset(groups.size() - 1, LogitError(rest));
     }
-    TrackNewGroups();
   }
 
   bool CanDiscover() const {

@@ -1,0 +1,1 @@
+calibrant_program(calibrant-bench-rates SOURCES main.cc DEPS calibrant_core)

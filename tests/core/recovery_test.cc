@@ -33,12 +33,15 @@ std::vector<Setting> Settings() {
   }
   constexpr auto kConvex = FunctionClass::Kind::kLipschitzConvex;
   return {
-      {"Everyone", {}, 0x0},
-      {"Default", {.attributes = abc, .seed = 7}, 0x0},
-      {"Limited", {.attributes = abc, .depth = 3}, 0x0, {.max_groups = 20, .max_values = 2}},
+      {"Everyone", {}, 0xada44369a3c3ece5},
+      {"Default", {.attributes = abc, .seed = 7}, 0x1852680416ffb185},
+      {"Limited",
+       {.attributes = abc, .depth = 3},
+       0x5094ef2ef3a2a7e0,
+       {.max_groups = 20, .max_values = 2}},
       {"NoAnchor",
        {.attributes = abc, .grid = UniformGrid(201), .anchor = false, .audit_sample_size = 0},
-       0x0},
+       0x6389c2c5d45ad6e5},
       {"Declared",
        {.attributes = {"a"},
         .features = ranges,
@@ -47,21 +50,21 @@ std::vector<Setting> Settings() {
         .grid = LogitGrid(30, 0.01, 0.9),
         .recent_half_life = 3,
         .audit_sample_size = 100},
-       0x0},
+       0x55809b3816829693},
       {"Classes",
        {.features = ranges,
         .classes = {{.name = "cubic", .features = {"u", "v"}, .degree = 3},
                     {.name = "hinges", .features = {"v"}, .kind = kConvex},
                     {.name = "cells", .features = {"u", "v"}, .kind = kConvex, .pieces = 3}}},
-       0x0},
+       0x9f6b58099f9e71f7},
       {"Discovery",
        {.attributes = abc, .depth = 0, .audit_sample_size = 900, .discovery = {{2, 250, 8}}},
-       0x0},
+       0x58937f97a5d3e57d},
       {"Transductive",
        {.attributes = {"a", "b"},
         .grid = UniformGrid(6),
         .ftpl = {{.contexts = contexts, .oracle = FtplConfig::Oracle::kEnumeration, .leaders = 8}}},
-       0x0},
+       0x2d03771e8962936e},
       {"Separator",
        {.attributes = abc,
         .grid = ArcsineGrid(8),
@@ -69,7 +72,7 @@ std::vector<Setting> Settings() {
                   .tolerance = 0.5,
                   .oracle_interval = 3,
                   .max_contexts = 20}}},
-       0x0}};
+       0x7e539b244a666e6f}};
 }
 
 Config Extended(Config config) {

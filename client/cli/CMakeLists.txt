@@ -24,6 +24,7 @@ calibrant_program(calibrant
   DEPS calibrant_cli_files CLI11::CLI11 Threads::Threads)
 target_include_directories(calibrant PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/generated)
 target_compile_definitions(calibrant PRIVATE CALIBRANT_VERSION="${PROJECT_VERSION}")
+calibrant_compile_in_batches(calibrant calibrant_cli_files)
 if(NOT CMAKE_UNITY_BUILD)
   # CLI11 is slow to optimise, and runs once.
   set_source_files_properties(main.cc PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O0>)

@@ -4,3 +4,4 @@ calibrant_library(calibrant_client
 target_link_libraries(calibrant_client PRIVATE calibrant_grpc absl::cleanup absl::strings)
 target_include_directories(calibrant_client PUBLIC
                            $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>)
+calibrant_compile_in_batches(calibrant_client)

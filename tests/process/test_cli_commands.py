@@ -190,7 +190,7 @@ def test_control_characters_never_reach_the_terminal(run):
         run("report s"),
         run("report s --json"),
         run("audit s"),
-        run("report", hostile, code=4),
+        run("report", hostile, code=3),
         run("replay -", *COLUMNS, stdin=f'score,outcome\n"{hostile}",1\n'.encode(), code=3),
     ]
     for output in outputs:

@@ -132,21 +132,21 @@ LONG = csv_text(table(12_000))
 
 
 @pytest.mark.parametrize(
-    ("data", "cause"),
+    ("data", "code", "cause"),
     [
-        ((LONG + "x,ios,1,1,85,1\n").encode(), 'line 12002, column "score": "85" is not a score'),
-        ((LONG + "x,ios,1,1,0.").encode(), 'line 12002, column "outcome": the row has 5 cells'),
-        ((LONG + "x" * 5000 + ",ios,1,1,0.5,1\n").encode(), 'line 12002, column "country": '),
-        (gzip.compress(LONG.encode())[:-4], "the gzip data is cut short"),
+        (f"{LONG}x,ios,1,1,85,1".encode(), 3, 'line 12002, column "score": "85" is not a score'),
+        (f"{LONG}x,ios,1,1,0.".encode(), 3, 'line 12002, column "outcome": the row has 5 cells'),
+        (f"{LONG}{'x' * 5000},ios,1,1,0.5,1".encode(), 8, 'line 12002, column "country": '),
+        (gzip.compress(LONG.encode())[:-4], 3, "the gzip data is cut short"),
     ],
     ids=["score", "cut short", "long value", "gzip"],
 )
-def test_a_late_error_leaves_no_output(tmp_path, data, cause):
+def test_a_late_error_leaves_no_output(tmp_path, data, code, cause):
     (tmp_path / "in.csv").write_bytes(data)
     (tmp_path / "out.csv").write_text("kept")
     outputs = ("--output", "out.csv", "--html", "out.html")
     env = {"TMPDIR": str(tmp_path)}
-    assert cause in cli("replay", "in.csv", *FLAGS, *outputs, cwd=tmp_path, env=env, code=3)
+    assert cause in cli("replay", "in.csv", *FLAGS, *outputs, cwd=tmp_path, env=env, code=code)
     assert sorted(os.listdir(tmp_path)) == ["in.csv", "out.csv"]
     assert (tmp_path / "out.csv").read_text() == "kept"
 

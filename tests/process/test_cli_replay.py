@@ -25,8 +25,8 @@ FLAGS = (*COLUMNS, *SEGMENTS, "--seed", 1)
 
 
 def predictions(text):
-    frame = pd.read_csv(io.StringIO(text), float_precision="round_trip")
-    return list(zip(frame.probability, frame.mean_probability, strict=True))
+    frame = pd.read_csv(io.StringIO(text), dtype=str)
+    return list(zip(map(float, frame.probability), map(float, frame.mean_probability), strict=True))
 
 
 def with_gaps(rows):

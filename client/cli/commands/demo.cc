@@ -145,8 +145,8 @@ std::string DemoHeading(const DemoPlan& plan) {
   return absl::StrFormat(
       "Simulated payments. The score is overconfident, and blind to country, device and customer.\n"
       "Outcomes come about %s late, and %.0f%% never come.\n\n"
-      "             Recent multicalibration error\n"
-      "     Events    Score (.)  Calibrated (#)\n",
+      "               Recent multicalibration error\n"
+      "     Events     Score  Calibrated\n",
       Counted(plan.delay, "event"), 100 * plan.unanswered);
 }
 
@@ -165,10 +165,8 @@ std::string DemoLine(uint64_t events, const v1::WindowReport& recent, bool json)
   if (std::isnan(score + calibrated)) {
     return absl::StrFormat("%11s  no outcomes yet\n", WithCommas(events));
   }
-  const auto length = [](double figure) { return std::min<size_t>(std::lround(250 * figure), 55); };
-  std::string bar(length(calibrated), '#');
-  bar.resize(std::max(bar.size(), length(score)), '.');
-  return absl::StrFormat("%11s  %11.4f  %14.4f  %s\n", WithCommas(events), score, calibrated, bar);
+  const std::string bar(std::min<size_t>(std::lround(1000 * calibrated), 50), '#');
+  return absl::StrFormat("%11s  %8.4f  %10.4f  %s\n", WithCommas(events), score, calibrated, bar);
 }
 
 absl::Status Simulate(const client::Client& client, const std::string& stream_id,
@@ -183,7 +181,7 @@ absl::Status Simulate(const client::Client& client, const std::string& stream_id
     const uint64_t before = simulation.sent();
     if (!json && before > 0 && before % plan.drift_every == 0) {
       CALIBRANT_TRY(
-          Print("             Drift: the risk of android, BR and JP payments changes.\n"));
+          Print("               Drift: the risk of android, BR and JP payments changes.\n"));
     }
     const uint64_t count =
         std::min({plan.step, plan.events - before, plan.line_every - before % plan.line_every,

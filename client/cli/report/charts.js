@@ -29,7 +29,7 @@ function ticks(low, high) {
 
 // An empty chart with its axes, and the functions that place a value on it.
 function axes({width, height, xTicks, yTicks, xLabel, yLabel}) {
-  const [left, right, top, bottom] = [50, width - 12, 8, height - 34];
+  const [left, right, top, bottom] = [50, width - 18, 8, height - 34];
   const scale = (values, from, to) => (value) => {
     const share = (value - values[0]) / (values.at(-1) - values[0]);
     return (from + Math.min(1, Math.max(0, share)) * (to - from)).toFixed(1);

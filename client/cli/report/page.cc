@@ -13,22 +13,16 @@ namespace calibrant::cli {
 namespace {
 
 // By each of the four rankings. A page with every group of a large stream would be 60 MB.
-constexpr size_t kGroupsOnPage = 1000;
+constexpr size_t kGroupsOnPage = 1500;
 
 std::string HtmlText(const std::string& text) {
   return absl::StrReplaceAll(text, {{"&", "&amp;"}, {"<", "&lt;"}, {">", "&gt;"}});
 }
 
-// How many groups of the whole stream are wrong beyond noise.
-std::string WrongCounts(const v1::Report& report,
-                        const v1::GroupWindow& (v1::GroupReport::*window)() const) {
-  int score = 0;
-  int calibrated = 0;
-  for (const v1::GroupReport& group : report.groups()) {
-    score += (group.*window)().score().significant() ? 1 : 0;
-    calibrated += (group.*window)().calibrated().significant() ? 1 : 0;
-  }
-  return JsonObject({{"score", JsonNumber(score)}, {"calibrated", JsonNumber(calibrated)}});
+std::string WrongCounts(const v1::Report& report, Window window) {
+  return JsonObject(
+      {{"score", std::to_string(CountWrong(report, window, Source::kScore))},
+       {"calibrated", std::to_string(CountWrong(report, window, Source::kCalibrated))}});
 }
 
 v1::Report WithWorstGroupsOnly(const v1::Report& report) {
@@ -56,12 +50,12 @@ std::string Page(const v1::Report& report, const std::string& title, Window wind
                  const std::string& summary) {
   std::vector<std::string> warnings = Warnings(report);
   for (std::string& warning : warnings) warning = JsonString(Printable(warning));
-  const std::string data = JsonObject(
-      {{"window", JsonString(window == Window::kRecent ? "recent" : "lifetime")},
-       {"wrong", JsonObject({{"lifetime", WrongCounts(report, &v1::GroupReport::lifetime)},
-                             {"recent", WrongCounts(report, &v1::GroupReport::recent)}})},
-       {"warnings", JsonArray(warnings)},
-       {"report", ToJson(WithWorstGroupsOnly(report))}});
+  const std::string data =
+      JsonObject({{"window", JsonString(window == Window::kRecent ? "recent" : "lifetime")},
+                  {"wrong", JsonObject({{"lifetime", WrongCounts(report, Window::kLifetime)},
+                                        {"recent", WrongCounts(report, Window::kRecent)}})},
+                  {"warnings", JsonArray(warnings)},
+                  {"report", ToJson(WithWorstGroupsOnly(report))}});
   // One pass, so that a marker within a user's text is not itself replaced. With no "<" in the
   // data, no name can end its <script> element.
   return absl::StrReplaceAll(kPageHtml,

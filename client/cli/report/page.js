@@ -16,7 +16,7 @@ const view = {window: data.window, column: 7, descending: true, rows: ROWS_AT_A_
 const figures = () => report[view.window];
 const sources = () => Object.keys(SOURCES).filter((source) => figures()[source]?.weight > 0);
 const scored = () => sources().includes('score');
-const judged = () => figures().calibrated.max_sigmas !== undefined;
+const judged = (source) => figures()[source].max_sigmas !== undefined;
 const card = (title, ...children) => html('div', {class: 'card'}, html('h3', {}, ...title), ...children);
 
 // How a figure moved from the score to the calibrated probability, in words.
@@ -31,7 +31,9 @@ function change(name) {
 
 function verdict() {
   if (!scored()) return [['There is no score to compare with.', '']];
-  if (!judged()) return [['Too early to say.', ''], ' There are too few outcomes to rule out noise.'];
+  if (!sources().some(judged)) {
+    return [['Too early to say.', ''], ' There are too few outcomes to rule out noise.'];
+  }
   const [error, loss] = [change('multicalibration_error'), change('log_loss')];
   const {score: before, calibrated: after} = data.wrong[view.window];
   let answer = ['Little changed.', ''];
@@ -47,7 +49,7 @@ function verdict() {
 
 function remaining() {
   const wrong = data.wrong[view.window].calibrated;
-  if (!judged()) return [['Too early to say.', ''], ' No group has enough outcomes.'];
+  if (!judged('calibrated')) return [['Too early to say.', ''], ' No group has enough outcomes.'];
   if (wrong === 0) return [['Nowhere that these outcomes can show.', 'good'], ' Every group is within noise.'];
   return [[`On ${count(wrong)} of ${counted(report.group_count, 'group')}.`, 'bad'],
     ' The others are within noise, or have too few outcomes to tell.'];
@@ -209,7 +211,8 @@ function show() {
   const noise = figures().calibrated.noise_sigmas;
   byId('noise').textContent = 'Observed, Score and Calibrated are means. Sigmas measure a group’s ' +
     'error in standard deviations, so a small sample does not pass for a miss.' +
-    (noise ? ` Among this many groups, noise alone seldom passes ${noise.toFixed(1)}.` : '');
+    (noise ? ` A real miss passes ${noise.toFixed(1)} even after allowing for the grid’s steps and ` +
+      'for rare outcomes, which noise alone almost never does among this many groups.' : '');
   showFigures();
   showDiagrams();
   showHistory();

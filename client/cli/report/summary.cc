@@ -2,7 +2,7 @@
 
 #include <algorithm>
 #include <functional>
-#include <optional>
+#include <tuple>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
@@ -14,6 +14,9 @@ namespace calibrant::cli {
 namespace {
 
 using Cells = std::vector<std::vector<std::string>>;
+
+// A group with less has too few outcomes for its sigmas to mean much.
+constexpr double kLeastVariance = 10;
 
 const v1::GroupAccuracy& FiguresOf(const v1::GroupReport& group, Window window, Source source) {
   const v1::GroupWindow& figures = window == Window::kRecent ? group.recent() : group.lifetime();
@@ -44,15 +47,12 @@ std::string Comparison(const v1::WindowReport& figures) {
     rows.push_back({name, Figure(old, scored), Figure(now),
                     old > 0 ? absl::StrFormat("%+.1f%%", 100 * (now / old - 1)) : "-"});
   }
-  rows.push_back({"Worst group, in sigmas", Sigmas(before.max_sigmas(), before.has_max_sigmas()),
-                  Sigmas(after.max_sigmas(), after.has_max_sigmas())});
+
   return FormatTable("lrrr", rows);
 }
 
 std::string WrongGroups(const v1::Report& report, Window window, Source source, size_t top) {
-  const size_t wrong = std::ranges::count_if(report.groups(), [&](const v1::GroupReport& group) {
-    return FiguresOf(group, window, source).significant();
-  });
+  const size_t wrong = CountWrong(report, window, source);
   const char* subject = source == Source::kScore ? "The score" : "The calibrated probability";
   if (wrong == 0) return absl::StrCat("\n", subject, " is within noise on every group.\n");
   std::string text = absl::StrCat("\n", subject, " is wrong beyond noise on ",
@@ -104,13 +104,20 @@ std::string Traffic(const v1::EventCounts& events) {
 
 }  // namespace
 
+size_t CountWrong(const v1::Report& report, Window window, Source source) {
+  return std::ranges::count_if(report.groups(), [&](const v1::GroupReport& group) {
+    return FiguresOf(group, window, source).significant();
+  });
+}
+
 std::vector<const v1::GroupReport*> WorstGroups(const v1::Report& report, Window window,
                                                 Source source, size_t count) {
   std::vector<const v1::GroupReport*> groups(report.groups().pointer_begin(),
                                              report.groups().pointer_end());
   std::ranges::stable_sort(groups, std::greater(), [&](const v1::GroupReport* group) {
     const v1::GroupAccuracy& figures = FiguresOf(*group, window, source);
-    return std::pair(figures.significant(), figures.sigmas());
+    return std::tuple(figures.significant(), figures.variance() >= kLeastVariance,
+                      figures.sigmas());
   });
   groups.resize(std::min(count, groups.size()));
   return groups;
@@ -150,13 +157,10 @@ std::string Summary(const v1::Report& report, const std::string& title, Window w
                     Counted(report.group_count(), "group"),
                     window == Window::kRecent ? "; the figures are for the recent ones" : "",
                     "\n\n", Comparison(figures), Classes(report, window));
-    if (!figures.calibrated().has_max_sigmas()) {
-      text += "\nThere are too few outcomes to tell a real miss from noise.\n";
-    } else {
-      if (figures.score().has_max_sigmas())
-        text += WrongGroups(report, window, Source::kScore, top);
-      text += WrongGroups(report, window, Source::kCalibrated, top);
-    }
+    if (figures.score().has_max_sigmas()) text += WrongGroups(report, window, Source::kScore, top);
+    text += figures.calibrated().has_max_sigmas()
+                ? WrongGroups(report, window, Source::kCalibrated, top)
+                : "\nThere are too few outcomes to tell a real miss from noise.\n";
   }
   const std::vector<std::string> warnings = Warnings(report);
   if (!warnings.empty()) text += "\n";

@@ -14,7 +14,10 @@ namespace calibrant::cli {
 enum class Window { kLifetime, kRecent };
 enum class Source { kScore, kCalibrated };
 
-// At most `count` groups: those wrong beyond noise first, and then by error in sigmas.
+// How many groups are wrong beyond noise.
+size_t CountWrong(const v1::Report& report, Window window, Source source);
+
+// At most `count` groups, by error in sigmas: those wrong beyond noise first, and tiny ones last.
 std::vector<const v1::GroupReport*> WorstGroups(const v1::Report& report, Window window,
                                                 Source source, size_t count);
 

@@ -1,5 +1,6 @@
 """The HTML report in headless Chromium."""
 
+import random
 import re
 import shutil
 
@@ -19,6 +20,9 @@ HOSTILE = [
     "W" * 250,
     "日本 😀 مرحبا",
 ]
+
+
+FLIPS = random.Random(1).choices("01", k=10_000)
 
 
 @pytest.fixture(scope="module")
@@ -125,8 +129,8 @@ def test_hostile_names_stay_text(tmp_path, open_page):
     [
         ([["0", "0"]], COLUMNS, "Too early"),
         ([["1", "1"]] * 3000, COLUMNS, "Too early"),
-        ([["", "1"], ["", "0"]] * 500, COLUMNS[2:], "There is no score"),
-        ([["0.5", "1"], ["0.5", "0"]] * 5000, COLUMNS, "Your score was calibrated already"),
+        ([["", flip] for flip in FLIPS], COLUMNS[2:], "There is no score"),
+        ([["0.5", flip] for flip in FLIPS], COLUMNS, "Your score was calibrated already"),
     ],
     ids=["one row", "all alike", "no score", "a good score"],
 )

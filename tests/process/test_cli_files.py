@@ -174,12 +174,10 @@ def test_a_full_disk_is_an_error(tmp_path):
 
 @pytest.mark.parametrize("signal_number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_leaves_nothing_behind(tmp_path, signal_number):
-    with start_cli(
-        *("replay", "-", *FLAGS, "--output", tmp_path / "out.csv"),
-        env={"TMPDIR": str(tmp_path)},
-        # A shell starts its background jobs with SIGINT ignored.
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    ) as process:
+    # A shell starts its background jobs with SIGINT ignored, which a child would inherit.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    flags = (*FLAGS, "--output", tmp_path / "out.csv")
+    with start_cli("replay", "-", *flags, env={"TMPDIR": str(tmp_path)}) as process:
         wait_until(lambda: list(tmp_path.glob("calibrant-*/address")), "the private server")
         assert len(os.listdir(tmp_path)) == 2
         process.send_signal(signal_number)

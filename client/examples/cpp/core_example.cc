@@ -2,6 +2,7 @@
 
 #include <cstdio>
 #include <iostream>
+#include <random>
 #include <string>
 #include <string_view>
 
@@ -16,11 +17,12 @@ absl::Status Run() {
 
   const std::string_view country[] = {"DE"};
   calibrant::core::Prediction prediction;
+  std::mt19937 world(1);
   std::string ticket;  // Yours to keep until the outcome comes.
-  for (int event = 0; event < 2000; ++event) {
+  for (int event = 0; event < 10'000; ++event) {
     prediction =
         (*forecaster)->Predict({.score = 0.1, .attributes = country, .features = {}}, &ticket);
-    absl::Status learned = (*forecaster)->Observe(ticket, /*outcome=*/event % 2, /*weight=*/1);
+    absl::Status learned = (*forecaster)->Observe(ticket, /*outcome=*/world() % 2, /*weight=*/1);
     if (!learned.ok()) return learned;
   }
   std::printf("a score of 0.1 became %.1f\n", prediction.mean_probability);

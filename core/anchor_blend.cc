@@ -14,11 +14,13 @@ constexpr Lanes kFirstShares = Lanes::Of({0.65, 0.05, 0.05, 0.05, 0.05, 0.05, 0.
 constexpr Lanes kParts = Lanes::Of({0, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 1});
 constexpr Lanes kFirstTrust = Lanes::Of({0.5, 0.02, 0.02, 0.02, 0.02, 0.02, 0.02, 0.38});
 
-// The part of the weights that returns to its first value at each outcome, so that a forecast that
+// The part of the weights that is dealt out afresh at each outcome, so that a forecast that
 // has lost for any length of time can win again as quickly. A smaller lead than this for each event
 // goes unrewarded, so it is small until dispersion shows that the stream is restless.
 constexpr float kCalmSwitchRate = 7e-6;
-constexpr float kMostSwitchRate = 5e-4;
+constexpr float kMostSwitchRate = 3e-4;
+// Not back to the score, which would hold a restless stream away from any large correction.
+constexpr Lanes kEqualShares = Lanes::All(1.F / Lanes::kCount);
 
 constexpr float kRegressionPrior = 0.1;
 constexpr float kRegressionForgetting = 1e-6;
@@ -26,15 +28,17 @@ constexpr float kRegressionForgetting = 1e-6;
 constexpr float kRegressionCaution = 0.3;
 
 constexpr double kDispersionMemoryInDelays = 50;
+// A bias that is yet to be corrected looks like dispersion too, and must not stop its own cure.
+constexpr double kMostDispersion = 150;
 constexpr double kMaxDispersionSum = 1e18;
 
 // Bayes' rule, with the likelihood of each forecast raised to the power `weight`.
-[[gnu::always_inline]] inline Lanes Reweigh(Lanes shares, Lanes first_shares, Lanes forecasts,
+[[gnu::always_inline]] inline Lanes Reweigh(Lanes shares, Lanes dealt, Lanes forecasts,
                                             float outcome, float weight, float switch_rate) {
   const Lanes fit = forecasts * outcome - Log(Exp(forecasts) + 1);
   // The floor keeps the products normal numbers.
   const Lanes earned = shares * Exp(Max(fit * weight, Lanes::All(-60)));
-  return earned * ((1 - switch_rate) / Sum(earned)) + first_shares * switch_rate;
+  return earned * ((1 - switch_rate) / Sum(earned)) + dealt * switch_rate;
 }
 
 bool AreShares(Lanes shares) { return Within(shares, 1e-7, 1) && std::abs(Sum(shares) - 1) < 1e-3; }
@@ -96,7 +100,8 @@ void AnchorBlend::Dispersion::Learn(double error, double variance, double delay)
   recent_variance = bound(recent_variance * keep * keep + variance);
   observed = bound(observed * remember + recent_error * recent_error * step);
   expected = bound(expected * remember + recent_variance * step);
-  value = static_cast<float>(std::clamp((observed + 1) / (expected + 1), 1.0, 1 + delay));
+  value = static_cast<float>(
+      std::clamp((observed + 1) / (expected + 1), 1.0, std::min(1 + delay, kMostDispersion)));
 }
 
 bool AnchorBlend::IsValid(const Memo& memo) {
@@ -125,7 +130,7 @@ void AnchorBlend::Learn(const Memo& memo, float outcome, float weight, double de
                     weight / (1 + kRegressionCaution * (dispersion() - 1)));
   const double p = QuickSigmoid(Sum(trust_ * adjustments));
   dispersion_.Learn(weight * (outcome - p), weight * weight * p * (1 - p), delay);
-  shares_ = Reweigh(shares_, kFirstShares, forecasts, outcome, evidence, switch_rate);
+  shares_ = Reweigh(shares_, kEqualShares, forecasts, outcome, evidence, switch_rate);
   trust_ = Reweigh(trust_, kFirstTrust, adjustments, outcome, evidence, switch_rate);
 }
 
@@ -150,7 +155,7 @@ void AnchorBlend::Load(ByteReader* reader) {
   dispersion_.expected = reader->DoubleIn(0, kMaxDispersionSum);
   dispersion_.value = reader->Fixed<float>();
   reader->Require(AreShares(shares_) && AreShares(trust_) && regression_.IsSound() &&
-                  dispersion_.value >= 1 && std::isfinite(dispersion_.value));
+                  dispersion_.value >= 1 && dispersion_.value <= kMostDispersion);
 }
 
 }  // namespace calibrant::core

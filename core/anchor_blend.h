@@ -44,7 +44,7 @@ class AnchorBlend {
   // The mean of any eight values, with the weights of step 1.
   float Mean(Lanes values) const { return Sum(shares_ * values); }
 
-  // How many outcomes carry the evidence of one independent outcome, from 1 to 1 + delay. Events
+  // How many outcomes carry the evidence of one independent outcome, at most 1 + delay. Events
   // that are awaited together share whatever happened meanwhile, such as a storm.
   float dispersion() const { return dispersion_.value; }
 

@@ -32,6 +32,19 @@ void PrintLosses() {
        {.events = 100'000, .values = {5, 8}, .mean_logit = -6, .effect = 0.4}},
       {"Short stream, biased segments", {.events = 1'000, .values = {4, 4, 4}, .effect = 0.5}},
       {"11,000 sparse groups, biased", {.events = 50'000, .values = {1'000, 10}, .effect = 0.5}},
+      {"Biased, outcomes 30,000 late; the second half",
+       {.events = 120'000,
+        .values = {5, 5},
+        .effect = 0.7,
+        .delay = 30'000,
+        .judged_from = 60'000}},
+      {"The same, but the bias begins at event 100,000; the last third",
+       {.events = 270'000,
+        .values = {5, 5},
+        .effect = 0.7,
+        .delay = 30'000,
+        .change_at = 100'000,
+        .judged_from = 180'000}},
   };
   std::puts("| Stream | Events | The score | Calibrant |\n|---|--:|--:|--:|");
   for (const auto& [name, scenario] : scenarios) {

@@ -29,7 +29,8 @@ class Simulation {
     double score, truth, prediction;
   };
 
-  Simulation(const Scenario& scenario, uint64_t seed) : scenario_(scenario), random_(seed) {
+  Simulation(const Scenario& scenario, uint64_t seed)
+      : scenario_(scenario), random_(seed), awaited_(scenario.delay + 1) {
     config_.seed = seed;
     for (const size_t values : scenario.values) {
       config_.attributes.push_back("a" + std::to_string(effects_.size()));
@@ -54,14 +55,22 @@ class Simulation {
       attributes_[i] = texts_[value];
       logit += effects_[i][value];
     }
-    step.truth = Sigmoid(logit);
+    step.truth = events_ < scenario_.change_at ? step.score : Sigmoid(logit);
+    Awaited& latest = awaited_[events_++ % awaited_.size()];
     step.prediction =
-        forecaster_->Predict({step.score, attributes_, {}}, &ticket_).mean_probability;
-    if (!forecaster_->Observe(ticket_, Uniform() < step.truth ? 1 : 0, 1).ok()) std::abort();
+        forecaster_->Predict({step.score, attributes_, {}}, &latest.ticket).mean_probability;
+    latest.outcome = Uniform() < step.truth ? 1 : 0;
+    const Awaited& due = awaited_[events_ % awaited_.size()];
+    if (!due.ticket.empty() && !forecaster_->Observe(due.ticket, due.outcome, 1).ok()) std::abort();
     return step;
   }
 
  private:
+  struct Awaited {
+    std::string ticket;
+    double outcome = 0;
+  };
+
   // The standard library's distributions differ between its versions.
   double Uniform() { return static_cast<double>((random_() >> 11) + 1) * 0x1p-53; }
   double Normal() {
@@ -76,7 +85,8 @@ class Simulation {
   std::vector<std::string> texts_;
   std::vector<std::string_view> attributes_;
   std::unique_ptr<Forecaster> forecaster_;
-  std::string ticket_;
+  std::vector<Awaited> awaited_;  // A ring.
+  size_t events_ = 0;
 };
 
 double Divergence(double truth, double p) {
@@ -87,11 +97,12 @@ double Divergence(double truth, double p) {
 
 ExcessLoss MeasureExcessLoss(const Scenario& scenario, uint64_t runs) {
   ExcessLoss loss;
-  const auto events = static_cast<double>(runs * scenario.events);
+  const auto events = static_cast<double>(runs * (scenario.events - scenario.judged_from));
   for (uint64_t seed = 1; seed <= runs; ++seed) {
     Simulation simulation(scenario, seed);
     for (size_t i = 0; i < scenario.events; ++i) {
       const Simulation::Step step = simulation.Next();
+      if (i < scenario.judged_from) continue;
       loss.score += Divergence(step.truth, step.score) / events;
       loss.calibrated += Divergence(step.truth, step.prediction) / events;
     }

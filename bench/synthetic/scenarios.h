@@ -16,6 +16,9 @@ struct Scenario {
   double mean_logit = -0.5;         // Of the score. Its standard deviation is 1.2.
   double effect = 0;                // The standard deviation of what each value adds to the truth.
   double (*bend)(double logit) = nullptr;  // From the score's logit to the truth's.
+  size_t delay = 0;                        // Events that are predicted while an outcome is awaited.
+  size_t change_at = 0;                    // Before this event the score is perfect.
+  size_t judged_from = 0;                  // The loss of earlier events is left out.
 };
 
 // Expected log loss above that of the truth.

@@ -28,6 +28,13 @@ TEST(AccuracyTest, RemovesMostOfTheLossOfBiasedSegments) {
   }
 }
 
+TEST(AccuracyTest, RemovesALargeBiasUnderALongDelay) {
+  const ExcessLoss loss = MeasureExcessLoss(
+      {.events = 150'000, .values = {5, 5}, .effect = 0.7, .delay = 30'000, .judged_from = 120'000},
+      /*runs=*/2);
+  EXPECT_LT(loss.calibrated, loss.score / 50);
+}
+
 TEST(AccuracyTest, AnOldStreamMeetsAShiftNearlyAsQuicklyAsAYoungOne) {
   const Recovery young = MeasureRecovery(20'000, /*shift=*/1, /*segment_events=*/1'500);
   const Recovery old = MeasureRecovery(1'000'000, /*shift=*/1, /*segment_events=*/2'000);

@@ -1,0 +1,70 @@
+// Any sequence of calls.
+
+#include "tests/fuzz/harness.h"
+#include "tests/fuzz/inputs.pb.h"
+#include "tests/fuzz/mutator.h"
+
+namespace calibrant::fuzz {
+namespace {
+
+using server::StreamService;
+
+void Take(const Step& step, Harness& harness) {
+  const auto call = [&](auto operation, const auto& request) { harness.Call(operation, request); };
+  // A year at most, so that no script reaches the end of the clock.
+  constexpr uint32_t kLongestWait = 365 * 86'400;
+  switch (step.action_case()) {
+    case Step::kPredict:
+      return call(&StreamService::Predict, step.predict());
+    case Step::kObserve:
+      return call(&StreamService::Observe, step.observe());
+    case Step::kDiscard:
+      return call(&StreamService::Discard, step.discard());
+    case Step::kBatchPredict:
+      return call(&StreamService::BatchPredict, step.batch_predict());
+    case Step::kBatchObserve:
+      return call(&StreamService::BatchObserve, step.batch_observe());
+    case Step::kBackfill:
+      return call(&StreamService::Backfill, step.backfill());
+    case Step::kGetReport:
+      return call(&StreamService::GetReport, step.get_report());
+    case Step::kFindWorstGroups:
+      return call(&StreamService::FindWorstGroups, step.find_worst_groups());
+    case Step::kCreateStream: {
+      v1::CreateStreamRequest request = step.create_stream();
+      request.mutable_config()->set_seed(request.config().seed());  // So that a finding repeats.
+      return call(&StreamService::CreateStream, request);
+    }
+    case Step::kGetStream:
+      return call(&StreamService::GetStream, step.get_stream());
+    case Step::kListStreams:
+      return call(&StreamService::ListStreams, step.list_streams());
+    case Step::kUpdateStream:
+      return call(&StreamService::UpdateStream, step.update_stream());
+    case Step::kDeleteStream:
+      return call(&StreamService::DeleteStream, step.delete_stream());
+    case Step::kClone:
+      harness.Import(step.clone().to(), harness.Export(step.clone().from()));
+      return;
+    case Step::kWaitSeconds:
+      return harness.Wait(std::chrono::seconds(step.wait_seconds() % kLongestWait));
+    case Step::kRestart:
+      return harness.Restart();
+    case Step::ACTION_NOT_SET:
+      return;
+  }
+}
+
+}  // namespace
+
+const google::protobuf::Message& InputPrototype() { return Script::default_instance(); }
+
+void TestInput(const google::protobuf::Message& input) {
+  Harness harness;
+  for (const Step& step : static_cast<const Script&>(input).steps()) Take(step, harness);
+  const auto listing = harness.Call(&StreamService::ListStreams, v1::ListStreamsRequest());
+  Require(listing.has_value(), "the streams can be listed");
+  for (const v1::Stream& stream : listing->streams()) harness.CheckDurable(stream.stream_id());
+}
+
+}  // namespace calibrant::fuzz

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import threading
 import time
 
 import grpc
@@ -13,8 +12,9 @@ from grpc_reflection.v1alpha.proto_reflection_descriptor_database import (
     ProtoReflectionDescriptorDatabase,
 )
 
-from tests.support import Server, assert_refused, reason_of, refusal, traffic, wait_until
+from tests.support import Server, assert_refused, refusal, traffic, wait_until
 from tests.support.traffic import ids, observe, predict
+from tests.support.transfers import is_transferring, unfinished_import
 
 SERVICE = service_pb2.DESCRIPTOR.services_by_name["CalibrationService"]
 _numbers = itertools.count()
@@ -207,26 +207,12 @@ def test_an_export_imports_in_pieces_of_any_size(shared, stream):
     assert stub.Predict(predict("cut", "next")) == stub.Predict(predict(stream, "next"))
 
 
-def slot_is_free(stub):
-    error = refusal(stub.ExportStream, stream_pb2.ExportStreamRequest(stream_id="missing"))
-    return reason_of(error) == "STREAM_NOT_FOUND"
-
-
 def test_transfers_are_limited_and_a_cancelled_import_leaves_nothing(start_server):
     stub = start_server("--in-memory", "--max-transfers", 1).stub
     traffic.create(stub, "s")
-    data, release = traffic.export(stub, "s"), threading.Event()
-    call = stub.ImportStream.future(
-        traffic.then_wait(traffic.import_pieces("copy", data), release.wait)
-    )
-    try:
-        wait_until(lambda: not slot_is_free(stub), "the import to begin")
+    with unfinished_import(stub, stub, "copy", traffic.export(stub, "s")):
         error = refusal(stub.ExportStream, stream_pb2.ExportStreamRequest(stream_id="s"))
         assert_refused(error, "UNAVAILABLE", "OVERLOADED", "--max-transfers")
-        call.cancel()
-    finally:
-        release.set()
-    wait_until(lambda: slot_is_free(stub), "the import to end")
     error = refusal(stub.GetStream, stream_pb2.GetStreamRequest(stream_id="copy"))
     assert_refused(error, "NOT_FOUND", "STREAM_NOT_FOUND")
 
@@ -246,7 +232,7 @@ def test_stalled_transfers_are_cancelled(start_server):
             time.sleep(0.05)
 
     assert refusal(server.stub.ImportStream, trickle()).code() == grpc.StatusCode.CANCELLED
-    wait_until(lambda: slot_is_free(server.stub), "the import to end")
+    wait_until(lambda: not is_transferring(server.stub, "missing"), "the import to end")
     server.stub.ImportStream(traffic.import_pieces("s", data))
 
     # With a small fixed window, a client that does not read soon blocks the server's write.
@@ -254,7 +240,7 @@ def test_stalled_transfers_are_cancelled(start_server):
     request = stream_pb2.ExportStreamRequest(stream_id="s").SerializeToString()
     unread = channel.unary_stream(f"/{SERVICE.full_name}/ExportStream")(request)
     wait_until(lambda: server.log().count("--transfer-timeout") == 2, "the export's cancellation")
-    wait_until(lambda: slot_is_free(server.stub), "the export to end")
+    wait_until(lambda: not is_transferring(server.stub, "missing"), "the export to end")
     with pytest.raises(grpc.RpcError):
         list(unread)
 

@@ -76,6 +76,7 @@ def test_errors_say_what_to_do(client, stream):
         (lambda c, s: c.predict(s, 0.5, ["DE"]), "dict by name"),
         (lambda c, s: c.predict(s, 0.5, {"tier": [1]}), "attribute 'tier'.*not list"),
         (lambda c, s: c.predict(s, 0.5, features={"amount": "a"}), "'amount'.*not a number"),
+        (lambda c, s: c.observe(s, c.predict(s), 1), "event_id: .*not Prediction"),
         (lambda c, s: c.discard(s, "abc"), r"write \['abc'\]"),
         (lambda c, s: c.create_stream("new", ["country"]), "attributes="),
         (lambda c, s: c.create_stream("new", attributes="country"), "attributes"),

@@ -66,7 +66,7 @@ def keeping_partial(results: Results, wrap: Callable[[Results], object]) -> Iter
             error.partial = wrap({name: values[:done] for name, values in results.items()})
             error.args = (
                 f"{error} [The first {done} rows were applied, and error.partial has their "
-                f"results. A row number in this message counts from row {done}.]",
+                f"results. A row number in this message counts within the piece that failed.]",
             )
         raise
 

@@ -172,6 +172,7 @@ class StreamCalls:
         target = Path(path).resolve()
         if target.exists() and not target.is_file():
             raise InvalidArgumentError(f"an export goes to a regular file, and {path} is not one")
+        target.parent.stat()  # Fails naming the folder, where mkstemp would name its draft.
         request = stream_pb2.ExportStreamRequest(stream_id=stream_id)
         descriptor, draft = tempfile.mkstemp(dir=target.parent, prefix=f".{target.name}.")
         try:

@@ -7,7 +7,7 @@ import numbers
 import secrets
 import sys
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, is_dataclass
 from typing import Any, TypeVar
 
 from calibrant._errors import InvalidArgumentError
@@ -60,7 +60,7 @@ def exact_text(value: object) -> str:
         return ""
     if _is_moment(value):
         raise InvalidArgumentError(f"{value!r} can be written in many ways: format it as text")
-    if isinstance(value, Collection):
+    if isinstance(value, Collection) or is_dataclass(value):
         raise InvalidArgumentError(f"expected text or a number, not {type(value).__name__}")
     if (pandas := sys.modules.get("pandas")) is not None and isinstance(value, pandas.Interval):
         # The ends of pd.cut's intervals also turn into floats once their column has a gap.

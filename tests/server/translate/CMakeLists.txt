@@ -1,0 +1,1 @@
+calibrant_test(translate_test SOURCES translate_test.cc DEPS calibrant_server_translate)

@@ -47,7 +47,7 @@ class Load:
         self.jobs = 0
         self.acknowledged: dict[str, list[int]] = {"BatchPredict": [], "BatchObserve": []}
         self.refusals: collections.Counter[str] = collections.Counter()
-        self._methods = {
+        self._methods: dict[str, Any] = {
             m: server.channel.unary_unary(f"/{SERVICE}/{m}") for m in self.acknowledged
         }
         self._finished: queue.SimpleQueue[tuple[str, int, Any]] = queue.SimpleQueue()
@@ -115,7 +115,7 @@ def all_is_there(server: Server, load: Load) -> bool:
     unobserved = set(load.acknowledged["BatchPredict"]) - observed
     results: set[int] = set()
     for method, jobs in [("BatchObserve", observed), ("BatchPredict", unobserved)]:
-        send = server.channel.unary_unary(f"/{SERVICE}/{method}")
+        send: Any = server.channel.unary_unary(f"/{SERVICE}/{method}")
         for call in traffic.pipelined(send, (request_of(method, job) for job in sorted(jobs)), 8):
             response = getattr(events_pb2, f"{method}Response").FromString(call.result())
             results.update(getattr(response, "predictions", response).results)

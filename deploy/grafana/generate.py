@@ -23,7 +23,8 @@ def main(folder: Path) -> None:
             if isinstance(panel, Panel):
                 panel.plugin_version = GRAFANA_VERSION
         for link in dashboard.links or []:
-            link.placement = None  # The SDK's default hides it in a menu.
+            # The SDK's default hides it in a menu, and its type allows no other value.
+            link.placement = None  # type: ignore[assignment]
         text = JSONEncoder(sort_keys=True, indent=2).encode(dashboard)
         (folder / f"{make.__name__}.json").write_text(text + "\n")
 

@@ -37,6 +37,6 @@ for package; do
     DESTDIR=$root cmake --install "$build" --prefix /usr --component development >/dev/null
   fi
   dpkg-gencontrol -p"$package" -P"$root"
-  rm -f "$build/packages/${package}"_*.deb
+  rm -f debian/substvars "$build/packages/${package}"_*.deb
   dpkg-deb --root-owner-group --build "$root" "$build/packages"
 done

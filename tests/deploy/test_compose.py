@@ -41,7 +41,10 @@ def test_only_the_demo_is_optional(services):
 
 
 def test_the_server_accepts_its_settings(services):
+    flags = output_of(binary("calibrant-server"), "--help").split()
     for name, settings in servers(services).items():
+        for key in settings:
+            assert key.replace("CALIBRANT_", "--").replace("_", "-").lower() in flags
         assert settings.get("CALIBRANT_ADVERTISE") == (
             f"{name}:50051" if "kafka" in services else None
         )

@@ -7,7 +7,12 @@ from deploy.grafana.panels import graph, new_dashboard, number, rate, series, to
 
 def add_headlines(board: dashboard.Dashboard) -> None:
     for panel in (
-        number("Nodes", "Good: as many as you run.", "short", f"max({series('cluster_members')})"),
+        number(
+            "Nodes",
+            "Nodes that own a partition. Good: as many as you run.",
+            "short",
+            f"max({series('cluster_members')})",
+        ),
         number(
             "Cut off from Kafka",
             "Nodes that get no answer from Kafka. Good: 0.",
@@ -33,7 +38,7 @@ def add_headlines(board: dashboard.Dashboard) -> None:
         ),
         number(
             "Unowned",
-            "Partitions that no node owns. Good: 0, except during a move.",
+            "Partitions that nobody has served for a session timeout. Good: 0, except during a move.",
             "short",
             f"max({series('cluster_unowned_partitions')})",
             red_from=1,

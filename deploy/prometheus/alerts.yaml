@@ -173,8 +173,8 @@ groups:
 
       - alert: CalibrantPartitionsUnserved
         expr: |
-          max by (namespace, job) (calibrant_cluster_unowned_partitions)
-          + sum by (namespace, job) (calibrant_cluster_restoring_partitions) > 0
+          max by (namespace, job) (calibrant_cluster_unowned_partitions) > 0
+          or sum by (namespace, job) (calibrant_cluster_restoring_partitions) > 0
         for: 3m
         labels:
           severity: critical

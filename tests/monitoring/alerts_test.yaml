@@ -276,10 +276,11 @@ tests:
     input_series:
       - {series: 'calibrant_cluster_kafka_reachable{instance="bad"}', values: 0x20}
       - {series: 'calibrant_cluster_kafka_reachable{instance="blip"}', values: 1x19 0}
-      - {series: 'calibrant_cluster_unowned_partitions{job="bad",instance="a"}', values: 1x20}
+      - {series: 'calibrant_cluster_unowned_partitions{job="bad",instance="a"}', values: 3x20}
       - {series: 'calibrant_cluster_unowned_partitions{job="bad",instance="b"}', values: 1x20}
       - {series: 'calibrant_cluster_restoring_partitions{job="bad",instance="a"}', values: 2x20}
       - {series: 'calibrant_cluster_restoring_partitions{job="bad",instance="b"}', values: 0x20}
+      - {series: 'calibrant_cluster_restoring_partitions{job="bad-restore",instance="d"}', values: 2x20}
       - {series: 'calibrant_cluster_unowned_partitions{job="moving",instance="c"}', values: 0x20}
       - {series: 'calibrant_cluster_restoring_partitions{job="moving",instance="c"}', values: 0x18 4x1}
       - {series: 'calibrant_forwarded_calls_total{instance="bad",method="Predict",code="OK"}', values: 0+50x20}
@@ -302,6 +303,10 @@ tests:
           - exp_labels: {severity: critical, job: bad}
             exp_annotations:
               summary: 3 partitions of bad are not being served.
+              description: See whether their restore is advancing.
+          - exp_labels: {severity: critical, job: bad-restore}
+            exp_annotations:
+              summary: 2 partitions of bad-restore are not being served.
               description: See whether their restore is advancing.
       - eval_time: 20m
         alertname: CalibrantForwardingFails

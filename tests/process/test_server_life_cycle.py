@@ -9,6 +9,8 @@ import subprocess
 import sys
 import threading
 import time
+import urllib.error
+import urllib.request
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -120,6 +122,9 @@ def test_during_the_delay_health_fails_and_calls_go_on(start_server):
     server.process.terminate()
     wait_until(lambda: traffic.health(server.channel) == "NOT_SERVING", "health to fail")
     assert traffic.health(server.channel, "calibrant.v1.CalibrationService") == "NOT_SERVING"
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    with pytest.raises(urllib.error.HTTPError, match="503"):
+        opener.open(f"http://{server.metrics_address}/readyz")
     assert server.new_stub().Predict(predict("s")).event_id
     server.stop()  # A second signal ends the delay.
 

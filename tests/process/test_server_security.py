@@ -128,6 +128,17 @@ def test_health_needs_no_token(guarded):
     assert traffic.health(guarded.channel, "calibrant.v1.CalibrationService") == "SERVING"
 
 
+@pytest.mark.parametrize("groups", [0, 5])
+def test_attribute_values_can_be_kept_out_of_the_metrics(start_server, groups):
+    server = start_server("--in-memory", "--summary-groups", groups)
+    traffic.create(server.stub, "s")
+    batch = traffic.backfill("s", traffic.ids("e", 1000))
+    batch.events.attributes[0].values[:] = ["private", "personal"] * 500
+    server.stub.Backfill(batch)
+    wait_until(lambda: server.metric("calibrant_outcomes_total") == 1000, "the stream's metrics")
+    assert ("private" in server.scrape()) == (groups > 0)
+
+
 def replace(path, contents):
     """Changes a file in one step, as a secret's manager does."""
     path.with_suffix(".new").write_bytes(contents)

@@ -1,3 +1,4 @@
 calibrant_library(calibrant_server_common
   SOURCES refusal.cc
-  DEPS calibrant_proto absl::status absl::statusor absl::strings absl::cord spdlog::spdlog)
+  DEPS calibrant_proto absl::status absl::statusor absl::strings absl::cord absl::flat_hash_set absl::hash
+       spdlog::spdlog)

@@ -8,26 +8,30 @@
 #include <new>
 
 #include "absl/container/btree_set.h"
-#include "absl/container/flat_hash_set.h"
-#include "absl/hash/hash.h"
+#include "server/common/hashed_key.h"
 
 namespace calibrant::server {
 namespace {
 
-// A key and its value in one allocation, which copies share. It is the size of a pointer, where a
-// shared_ptr to two strings would cost more than a typical event.
+// A key and its value in one allocation, which copies share. A shared_ptr to two strings
+// would cost more than a typical event.
 class MemoryRecord {
  public:
   MemoryRecord(std::string_view key, std::string_view value)
       : header_(new(::operator new(sizeof(Header) + key.size() + value.size()))
                     Header{.key_size = static_cast<uint32_t>(key.size()),
-                           .value_size = static_cast<uint32_t>(value.size())}) {
+                           .value_size = static_cast<uint32_t>(value.size())}),
+        hash_(HashedKey(key).hash()) {
     std::ranges::copy(value, std::ranges::copy(key, text()).out);
   }
-  MemoryRecord(const MemoryRecord& other) : header_(other.header_) { ++header_->holders; }
-  MemoryRecord(MemoryRecord&& other) noexcept : header_(std::exchange(other.header_, nullptr)) {}
+  MemoryRecord(const MemoryRecord& other) : header_(other.header_), hash_(other.hash_) {
+    ++header_->holders;
+  }
+  MemoryRecord(MemoryRecord&& other) noexcept
+      : header_(std::exchange(other.header_, nullptr)), hash_(other.hash_) {}
   MemoryRecord& operator=(MemoryRecord other) noexcept {
     std::swap(header_, other.header_);
+    hash_ = other.hash_;
     return *this;
   }
   ~MemoryRecord() {
@@ -36,6 +40,7 @@ class MemoryRecord {
 
   std::string_view key() const { return {text(), header_->key_size}; }
   std::string_view value() const { return {text() + header_->key_size, header_->value_size}; }
+  size_t hash() const { return hash_; }
 
   // With the allocator's own word, and its rounding.
   size_t bytes() const {
@@ -54,21 +59,14 @@ class MemoryRecord {
   char* text() const { return reinterpret_cast<char*>(header_ + 1); }
 
   Header* header_;
+  size_t hash_;
 };
 
-// Lets the containers find a record by its key.
+// Lets the ordered container find a record by its key.
 struct KeyOf {
   KeyOf(std::string_view text) : key(text) {}               // NOLINT(google-explicit-constructor)
   KeyOf(const MemoryRecord& record) : key(record.key()) {}  // NOLINT(google-explicit-constructor)
   std::string_view key;
-};
-struct KeyHash {
-  using is_transparent = void;
-  size_t operator()(KeyOf a) const { return absl::Hash<std::string_view>()(a.key); }
-};
-struct KeyEqual {
-  using is_transparent = void;
-  bool operator()(KeyOf a, KeyOf b) const { return a.key == b.key; }
 };
 struct KeyLess {
   using is_transparent = void;
@@ -80,12 +78,16 @@ class MemoryTable {
  public:
   explicit MemoryTable(TableKind kind) : is_hashed_(kind == TableKind::kEvents) {}
 
+  void Prefetch(std::string_view key) const {
+    if (is_hashed_) hashed_.prefetch(HashedKey(key));
+  }
+
   const MemoryRecord* Find(std::string_view key) const {
-    const auto find = [&](const auto& records) {
-      const auto found = records.find(key);
+    const auto find = [](const auto& records, const auto& wanted) {
+      const auto found = records.find(wanted);
       return found == records.end() ? nullptr : &*found;
     };
-    return is_hashed_ ? find(hashed_) : find(ordered_);
+    return is_hashed_ ? find(hashed_, HashedKey(key)) : find(ordered_, key);
   }
 
   void Put(MemoryRecord record) {
@@ -99,13 +101,13 @@ class MemoryTable {
   }
 
   void Delete(std::string_view key) {
-    const auto erase = [&](auto& records) {
-      const auto found = records.find(key);
+    const auto erase = [&](auto& records, const auto& wanted) {
+      const auto found = records.find(wanted);
       if (found == records.end()) return;
       record_bytes_ -= found->bytes();
       records.erase(found);
     };
-    is_hashed_ ? erase(hashed_) : erase(ordered_);
+    is_hashed_ ? erase(hashed_, HashedKey(key)) : erase(ordered_, key);
     if (hashed_.size() < hashed_.capacity() / 16) hashed_.rehash(0);
   }
 
@@ -140,7 +142,7 @@ class MemoryTable {
 
  private:
   bool is_hashed_;
-  absl::flat_hash_set<MemoryRecord, KeyHash, KeyEqual> hashed_;
+  HashedSet<MemoryRecord> hashed_;
   absl::btree_set<MemoryRecord, KeyLess> ordered_;
   size_t record_bytes_ = 0;
 };
@@ -198,6 +200,7 @@ class MemoryStore final : public Store {
     const auto found = tables_.find(table);
     if (found == tables_.end()) return values;
     for (size_t i = 0; i < keys.size(); ++i) {
+      if (i + kPrefetchDistance < keys.size()) found->second->Prefetch(keys[i + kPrefetchDistance]);
       if (const MemoryRecord* record = found->second->Find(keys[i])) values[i] = record->value();
     }
     return values;
@@ -230,7 +233,10 @@ class MemoryStore final : public Store {
     const size_t bytes_before = records->bytes();
     if (records.use_count() > 1) records = std::make_shared<MemoryTable>(*records);
     size_t written = 0;
-    for (const Batch::Change& change : changes) {
+    for (size_t i = 0; i < changes.size(); ++i) {
+      if (i + kPrefetchDistance < changes.size())
+        records->Prefetch(changes[i + kPrefetchDistance].key);
+      const Batch::Change& change = changes[i];
       written += change.key.size() + change.value.value_or("").size();
       if (change.value) {
         records->Put({change.key, *change.value});

@@ -22,19 +22,15 @@ uint64_t SnapshotPieces(const storage::v1::Checkpoint& checkpoint) {
 
 void WriteEvents(const JournalTail& tail, Table table, BulkWriter& writer) {
   std::string value;
-  for (auto [id, bytes] : tail.SortedEvents()) {
-    core::ByteReader reader(bytes);
-    Entry entry = Entry::Read(reader);
-    if (entry.kind == EntryKind::kExpired) {
-      writer.Delete(table, id);
-      continue;
-    }
-    if (!entry.record.needs_ticket()) entry.record.ticket = {};
+  tail.ForEachEvent([&](const Entry& entry) {
+    if (entry.kind == EntryKind::kExpired) return writer.Delete(table, entry.id);
+    EventRecord record = entry.record;
+    if (!record.needs_ticket()) record.ticket = {};
     value.clear();
     core::ByteWriter encoder(&value);
-    entry.record.Write(encoder);
-    writer.Put(table, id, value);
-  }
+    record.Write(encoder);
+    writer.Put(table, entry.id, value);
+  });
 }
 
 }  // namespace

@@ -1,6 +1,7 @@
 #include "server/streams/journal.h"
 
 #include <algorithm>
+#include <array>
 #include <utility>
 
 namespace calibrant::server {
@@ -58,26 +59,53 @@ void JournalTail::Append(const Entry& entry) {
   } else {
     unwritten_.push_back(bytes);
   }
-  if (entry.is_event()) latest_[core::ByteReader(bytes.substr(1)).Text()] = bytes;
+  if (entry.is_event()) latest_.insert({HashedKey(entry.id).hash(), bytes}).first->entry = bytes;
 }
 
 std::vector<std::string_view> JournalTail::TakeUnwritten() { return std::exchange(unwritten_, {}); }
 
-std::optional<Entry> JournalTail::Find(std::string_view id) const {
+std::optional<Entry> JournalTail::Find(const HashedKey& id) const {
   const auto found = latest_.find(id);
   if (found == latest_.end()) return std::nullopt;
-  core::ByteReader reader(found->second);
+  core::ByteReader reader(found->entry);
   return Entry::Read(reader);
 }
 
-std::vector<std::pair<std::string_view, std::string_view>> JournalTail::SortedEvents() const {
-  std::vector<std::pair<std::string_view, std::string_view>> events(latest_.begin(), latest_.end());
-  std::ranges::sort(events, {}, &std::pair<std::string_view, std::string_view>::first);
-  return events;
+void JournalTail::ForEachEvent(absl::FunctionRef<void(const Entry&)> visit) const {
+  // The entries lie all over the tail, so they are sorted by a copy of how their ids begin.
+  struct Event {
+    std::array<uint64_t, 2> beginning;
+    std::string_view entry;
+  };
+  std::vector<Event> events;
+  events.reserve(latest_.size());
+  for (const Slot& slot : latest_) events.push_back({{}, slot.entry});
+  const auto id_of = [](const Event& event) { return Slot{0, event.entry}.key(); };
+  const auto each = [&](const auto& act) {
+    for (size_t i = 0; i < events.size(); ++i) {
+      const char* ahead = events[std::min(i + kPrefetchDistance, events.size() - 1)].entry.data();
+      __builtin_prefetch(ahead);
+      __builtin_prefetch(ahead + 64);
+      act(events[i]);
+    }
+  };
+  each([&](Event& event) {
+    id_of(event).copy(reinterpret_cast<char*>(event.beginning.data()), sizeof event.beginning);
+    for (uint64_t& word : event.beginning) word = __builtin_bswap64(word);
+  });
+  std::ranges::sort(events, [&](const Event& a, const Event& b) {
+    if (a.beginning[0] != b.beginning[0]) return a.beginning[0] < b.beginning[0];
+    if (a.beginning[1] != b.beginning[1]) return a.beginning[1] < b.beginning[1];
+    return id_of(a) < id_of(b);
+  });
+  each([&](const Event& event) {
+    core::ByteReader reader(event.entry);
+    visit(Entry::Read(reader));
+  });
 }
 
 size_t JournalTail::MemoryBytes() const {
-  return block_bytes_ + latest_.capacity() * (1 + sizeof(decltype(latest_)::value_type));
+  return block_bytes_ + latest_.capacity() * (1 + sizeof(Slot));
 }
 
 }  // namespace calibrant::server

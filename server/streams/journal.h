@@ -13,7 +13,8 @@
 #include <string_view>
 #include <vector>
 
-#include "absl/container/flat_hash_map.h"
+#include "absl/functional/function_ref.h"
+#include "server/common/hashed_key.h"
 #include "server/streams/event_record.h"
 
 namespace calibrant::server {
@@ -50,18 +51,27 @@ class JournalTail {
   // The bytes appended since the last call, as the values of journal records.
   std::vector<std::string_view> TakeUnwritten();
 
-  bool Contains(std::string_view id) const { return latest_.contains(id); }
-  std::optional<Entry> Find(std::string_view id) const;
+  void Prefetch(const HashedKey& id) const { latest_.prefetch(id); }
+  bool Contains(const HashedKey& id) const { return latest_.contains(id); }
+  std::optional<Entry> Find(const HashedKey& id) const;
 
-  // The latest entry of each id, encoded, in the order of the ids.
-  std::vector<std::pair<std::string_view, std::string_view>> SortedEvents() const;
+  // Visits the latest entry of each id, in the order of the ids.
+  void ForEachEvent(absl::FunctionRef<void(const Entry&)> visit) const;
 
   size_t entry_bytes() const { return entry_bytes_; }
   size_t MemoryBytes() const;
 
  private:
+  struct Slot {
+    std::string_view key() const { return core::ByteReader(entry.substr(1)).Text(); }
+    size_t hash() const { return id_hash; }
+
+    size_t id_hash;
+    mutable std::string_view entry;
+  };
+
   std::deque<std::string> blocks_;  // Never grown past their capacity, so views stay valid.
-  absl::flat_hash_map<std::string_view, std::string_view> latest_;
+  HashedSet<Slot> latest_;
   std::vector<std::string_view> unwritten_;
   size_t entry_bytes_ = 0;
   size_t block_bytes_ = 0;

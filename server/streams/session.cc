@@ -21,8 +21,14 @@ Session::Session(Environment& env, uint64_t owner, uint64_t seed)
       tail_(std::make_shared<JournalTail>()) {}
 
 absl::StatusOr<StoredEvents> Session::Fetch(std::vector<std::string_view> ids) const {
+  for (const std::string_view id : ids) {
+    const HashedKey key(id);
+    tail_->Prefetch(key);
+    if (frozen_tail_) frozen_tail_->Prefetch(key);
+  }
   std::erase_if(ids, [&](std::string_view id) {
-    return tail_->Contains(id) || (frozen_tail_ && frozen_tail_->Contains(id));
+    const HashedKey key(id);
+    return tail_->Contains(key) || (frozen_tail_ && frozen_tail_->Contains(key));
   });
   StoredEvents stored;
   if (ids.empty()) return stored;
@@ -32,14 +38,16 @@ absl::StatusOr<StoredEvents> Session::Fetch(std::vector<std::string_view> ids) c
     std::optional<std::string>& value = (*values)[i];
     if (!value) continue;
     if (!EventRecord::Decode(*value)) return Damaged("the record of event " + Quoted(ids[i]));
+    if (stored.empty()) stored.reserve(ids.size() - i);
     stored.emplace(ids[i], *std::move(value));
   }
   return stored;
 }
 
 std::optional<EventRecord> Session::Find(std::string_view id, const StoredEvents& stored) const {
-  std::optional<Entry> entry = tail_->Find(id);
-  if (!entry && frozen_tail_) entry = frozen_tail_->Find(id);
+  const HashedKey key(id);
+  std::optional<Entry> entry = tail_->Find(key);
+  if (!entry && frozen_tail_) entry = frozen_tail_->Find(key);
   if (entry) {
     return entry->kind == EntryKind::kExpired ? std::nullopt : std::optional(entry->record);
   }

@@ -272,6 +272,7 @@ absl::Status Stream::Load(Session::Source source) {
   auto session = Session::Load(env_, owner_, record()->seed(), source);
   CALIBRANT_RETURN_IF_ERROR(session.status());
   session_ = *std::move(session);
+  last_changed_ = env_.Now();
   if (session_->ledger().counts().remembered() == 0) resumed_at_.reset();
   return absl::OkStatus();
 }

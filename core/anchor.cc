@@ -37,10 +37,11 @@ constexpr float kEveryoneSlopeRatio = 0.25;
 constexpr float kShapeDriftRatio = 0.01;
 
 // A group's errors fade over this much information, the sum of p(1 - p), and raise the alarm at
-// 3.6 standard deviations. The variance is then that of a change of about a quarter in the logit.
+// 3.6 standard deviations. The variance is then that of a change of about 0.4 in the logit, in the
+// score's lane too, since a small group has little say in the blend.
 constexpr float kWatchInformation = 160;
 constexpr float kAlarmSquare = 3.6F * 3.6F * kWatchInformation / 2;
-constexpr Lanes kAlarmVariance = Lanes::Of({0, 0.06, 0.06, 0.06, 0.06, 0.06, 0.06, 0.06});
+constexpr Lanes kAlarmVariance = Lanes::All(0.15);
 
 // An error measured on a sample is about this sure.
 constexpr float kPresetVariance = 0.03;

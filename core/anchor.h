@@ -75,7 +75,8 @@ class Anchor {
   }
 
  private:
-  // One coefficient of each correction. The first lane is the score's, and is 0 unless Preset.
+  // One coefficient of each correction. The first lane is the score's, and is 0 but for Preset and
+  // alarms.
   struct Coefficient {
     bool IsValid() const;
 

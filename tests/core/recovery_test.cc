@@ -33,11 +33,11 @@ std::vector<Setting> Settings() {
   }
   constexpr auto kConvex = FunctionClass::Kind::kLipschitzConvex;
   return {
-      {"Everyone", {}, 0xada44369a3c3ece5},
-      {"Default", {.attributes = abc, .seed = 7}, 0x1852680416ffb185},
+      {"Everyone", {}, 0x156230a7b0d22874},
+      {"Default", {.attributes = abc, .seed = 7}, 0x7bd672711809c84a},
       {"Limited",
        {.attributes = abc, .depth = 3},
-       0x5094ef2ef3a2a7e0,
+       0x20d6b88e9f49dce0,
        {.max_groups = 20, .max_values = 2}},
       {"NoAnchor",
        {.attributes = abc, .grid = UniformGrid(201), .anchor = false, .audit_sample_size = 0},
@@ -50,21 +50,21 @@ std::vector<Setting> Settings() {
         .grid = LogitGrid(30, 0.01, 0.9),
         .recent_half_life = 3,
         .audit_sample_size = 100},
-       0x55809b3816829693},
+       0xc002b103520e9ac1},
       {"Classes",
        {.features = ranges,
         .classes = {{.name = "cubic", .features = {"u", "v"}, .degree = 3},
                     {.name = "hinges", .features = {"v"}, .kind = kConvex},
                     {.name = "cells", .features = {"u", "v"}, .kind = kConvex, .pieces = 3}}},
-       0x9f6b58099f9e71f7},
+       0x30d59186dfd72ee0},
       {"Discovery",
        {.attributes = abc, .depth = 0, .audit_sample_size = 900, .discovery = {{2, 250, 8}}},
-       0x58937f97a5d3e57d},
+       0x4075b4912a81401e},
       {"Transductive",
        {.attributes = {"a", "b"},
         .grid = UniformGrid(6),
         .ftpl = {{.contexts = contexts, .oracle = FtplConfig::Oracle::kEnumeration, .leaders = 8}}},
-       0x2d03771e8962936e},
+       0xac49bde7d97b3a74},
       {"Separator",
        {.attributes = abc,
         .grid = ArcsineGrid(8),
@@ -72,7 +72,7 @@ std::vector<Setting> Settings() {
                   .tolerance = 0.5,
                   .oracle_interval = 3,
                   .max_contexts = 20}}},
-       0x7e539b244a666e6f}};
+       0xddf37dbdf27f584e}};
 }
 
 Config Extended(Config config) {

@@ -28,6 +28,8 @@ services:
     profiles: [demo]
     build: ..
     read_only: true
+    # As a first process it would ignore SIGTERM.
+    init: true
     entrypoint: [calibrant]
     command: [demo, --server, "calibrant:50051", --rate, "200", --forever]
     healthcheck:

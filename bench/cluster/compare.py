@@ -10,6 +10,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from bench.markdown import print_table
+from tests.cluster import topics
 from tests.cluster.kafka import Kafka
 from tests.cluster.load import Client
 from tests.cluster.nodes import Cluster
@@ -79,20 +80,36 @@ def failover(kafka: Kafka, folder: Path, events: int) -> list[str]:
         for start in range(0, events, BACKFILL_ROWS):
             ids = traffic.ids(f"{start:026}", min(BACKFILL_ROWS, events - start))
             client.Backfill(traffic.backfill("s", ids, attributes=6))
+        written = first.metric("calibrant_store_written_bytes_total") or 0
+        sizes = [
+            f"{size / events:.0f}" for size in (written, topics.disk_bytes(kafka, cluster.name))
+        ]
         second = cluster.grow(1).nodes[1]
         cold = outage(client, first.kill)
         records = second.gauge("restored_records_total")
         first.start()
         cluster.settle()
         assert second.serving() == 1
-        return [f"{events:,}", f"{records:,.0f}", cold, outage(client, second.stop)]
+        return [
+            f"{events:,}",
+            " / ".join(sizes),
+            f"{records:,.0f}",
+            cold,
+            outage(client, second.stop),
+        ]
 
 
 def measure_failover(kafka: Kafka, folder: Path, size: float) -> None:
     measure = functools.partial(failover, kafka, folder)
     print_table(
         "Failover",
-        ["Remembered events", "Messages restored", "`kill -9`, no cache, s", "SIGTERM, cache, s"],
+        [
+            "Remembered events",
+            "Bytes an event, written / in Kafka",
+            "Messages restored",
+            "`kill -9`, no cache, s",
+            "SIGTERM, cache, s",
+        ],
         [measure(int(events * size)) for events in (1_000, 100_000, 1_000_000, 3_000_000)],
     )
 

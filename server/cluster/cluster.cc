@@ -37,12 +37,12 @@ void AddStats(const ServiceStats& part, ServiceStats* total) {
 class ClusterNode final : public Node, private Membership::Listener {
  public:
   ClusterNode(ClusterOptions cluster, ServiceOptions service, TopicFacts topic,
-              std::unique_ptr<CacheDirectory> directory, KafkaClient admin)
+              std::unique_ptr<CacheDirectory> directory, std::unique_ptr<Owners> owners)
       : cluster_(std::move(cluster)),
         service_(std::move(service)),
         topic_(topic),
         directory_(std::move(directory)),
-        owners_(cluster_, std::move(admin)),
+        owners_(std::move(owners)),
         membership_(cluster_, *this, *counters_) {}
 
   ~ClusterNode() override {
@@ -70,7 +70,7 @@ class ClusterNode final : public Node, private Membership::Listener {
         return Route{.local = *std::move(service), .owner = {}};
       }
     }
-    std::string owner = owners_.Of(number);
+    std::string owner = owners_->Of(number);
     if (owner.empty() || owner == cluster_.advertise) {
       return Refusal(v1::REASON_MOVING,
                      fmt::format("the stream's partition, {}, has no owner at the moment: retry "
@@ -101,7 +101,7 @@ class ClusterNode final : public Node, private Membership::Listener {
       for (const auto& [number, partition] : held_)
         cluster.uncommitted_bytes += partition->uncommitted_bytes();
     }
-    owners_.Fill(&cluster);
+    owners_->Fill(&cluster);
     cluster.rebalances = counters_->rebalances;
     cluster.rejoins = counters_->rejoins;
     cluster.commits = counters_->commits;
@@ -120,7 +120,7 @@ class ClusterNode final : public Node, private Membership::Listener {
 
   absl::Status Health() const override {
     if (stopping_) return Stopping();
-    if (!owners_.reachable()) return KafkaFailure("reach the group's coordinator", "no answer");
+    if (!owners_->reachable()) return KafkaFailure("reach the group's coordinator", "no answer");
     for (const auto& service : Services()) {
       const absl::Status health = service->Health();
       if (ReasonOf(health) == v1::REASON_STORAGE_UNAVAILABLE) return health;
@@ -216,7 +216,7 @@ class ClusterNode final : public Node, private Membership::Listener {
   std::list<std::pair<std::shared_ptr<Partition>, std::thread>> threads_;
   std::chrono::steady_clock::time_point next_sweep_;
 
-  Owners owners_;
+  const std::unique_ptr<Owners> owners_;
   Membership membership_;
 };
 
@@ -250,9 +250,11 @@ absl::StatusOr<std::unique_ptr<Node>> JoinCluster(ClusterOptions cluster, Servic
   CALIBRANT_RETURN_IF_ERROR(LogWriter::CheckSettings(cluster));
   const auto topic = PrepareTopics(cluster, admin->get());
   CALIBRANT_RETURN_IF_ERROR(topic.status());
+  auto owners = Owners::Watch(cluster);
+  CALIBRANT_RETURN_IF_ERROR(owners.status());
 
   auto node = std::make_unique<ClusterNode>(std::move(cluster), std::move(service), *topic,
-                                            *std::move(directory), *std::move(admin));
+                                            *std::move(directory), *std::move(owners));
   CALIBRANT_RETURN_IF_ERROR(node->Start());
   return node;
 }

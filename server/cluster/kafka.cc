@@ -19,9 +19,11 @@ constexpr int kDefaultSessionMillis = 6'000;
 
 void LogKafkaLine(const rd_kafka_t* /*client*/, int level, const char* facility, const char* text) {
   // Every client is given all the settings, and says which are not for its kind. An ERROR repeats
-  // a line that was logged when it happened.
+  // a line that was logged when it happened. A TXNERR comes with most rebalances, and we report it
+  // if it matters.
   const std::string_view kind = facility;
-  const bool routine = level > LOG_WARNING || kind == "CONFWARN" || kind == "ERROR";
+  const bool routine =
+      level > LOG_WARNING || kind == "CONFWARN" || kind == "ERROR" || kind == "TXNERR";
   spdlog::log(routine ? spdlog::level::debug : spdlog::level::warn, "kafka: {}: {}", facility,
               text);
 }

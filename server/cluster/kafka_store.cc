@@ -14,7 +14,6 @@ constexpr uint64_t kMostUncommittedBytes = uint64_t{16} << 20;
 // How long writes that nobody waits for may gather. An unclean change of owner loses them.
 constexpr auto kCommitLinger = std::chrono::milliseconds(100);
 
-constexpr auto kIdlePeriod = std::chrono::seconds(1);
 constexpr auto kHealthCheckPeriod = std::chrono::milliseconds(100);
 
 }  // namespace
@@ -27,13 +26,9 @@ KafkaStore::KafkaStore(std::unique_ptr<Cache> cache, std::chrono::milliseconds s
 absl::Status KafkaStore::CommitUntilClosed(LogWriter& writer) {
   std::unique_lock lock(mutex_);
   while (!closed_) {
-    if (!work_.wait_for(lock, kIdlePeriod,
-                        [&] { return closed_ || urgent_ || !queued_.empty(); })) {
-      lock.unlock();
-      writer.Idle();
-      lock.lock();
-      continue;
-    }
+    // An idle owner commits too. That keeps its lease and its claim, and shows if it was fenced.
+    work_.wait_for(lock, session_timeout_ / 4,
+                   [&] { return closed_ || urgent_ || !queued_.empty(); });
     work_.wait_for(lock, kCommitLinger, [&] { return closed_ || urgent_; });
     if (closed_) break;
     if (absl::Status status = CommitQueued(writer, lock); !status.ok() && !closed_) {

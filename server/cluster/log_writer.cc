@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <thread>
 
+#include "server/cluster/owners.h"
 #include "server/common/refusal.h"
 
 namespace calibrant::server {
@@ -52,9 +53,10 @@ absl::Status LogWriter::CheckSettings(const ClusterOptions& options) {
   return NewKafkaClient(options, ProducerSpec(options, 0)).status();
 }
 
-LogWriter::LogWriter(std::string topic, int32_t partition, Credentials credentials,
+LogWriter::LogWriter(const ClusterOptions& options, int32_t partition, Credentials credentials,
                      ClusterCounters& counters)
-    : topic_name_(std::move(topic)),
+    : topic_name_(options.name),
+      address_(options.advertise),
       partition_(partition),
       credentials_(std::move(credentials)),
       counters_(counters) {}
@@ -63,7 +65,7 @@ absl::StatusOr<std::unique_ptr<LogWriter>> LogWriter::TakeOver(
     const ClusterOptions& options, int32_t partition, Credentials credentials,
     ClusterCounters& counters, const std::function<bool()>& cancelled) {
   std::unique_ptr<LogWriter> writer(
-      new LogWriter(options.name, partition, std::move(credentials), counters));
+      new LogWriter(options, partition, std::move(credentials), counters));
   ClientSpec spec = ProducerSpec(options, partition);
   spec.prepare = [&](rd_kafka_conf_t* conf) {
     rd_kafka_conf_set_opaque(conf, &writer->delivered_);
@@ -93,7 +95,7 @@ absl::StatusOr<std::unique_ptr<LogWriter>> LogWriter::TakeOver(
     if (rd_kafka_error_is_retriable(error.get()) == 0) {
       return KafkaFailure("take the transactional id", rd_kafka_error_string(error.get()));
     }
-    writer->Idle();
+    rd_kafka_poll(writer->client_.get(), 0);
   }
   return KafkaFailure("take the transactional id", "the partition has left this node");
 }
@@ -118,6 +120,7 @@ absl::Status LogWriter::Commit(const std::vector<LogRecord>& records) {
     if (error) return KafkaFailure("abort a transaction", rd_kafka_error_string(error.get()));
     std::this_thread::sleep_for(kPauseAfterAbort);
   }
+  rd_kafka_poll(client_.get(), 0);  // Background errors must not pile up.
   if (!records.empty()) position_ = delivered_;
   for (const LogRecord& record : records)
     counters_.committed_bytes += record.bytes() - sizeof record;
@@ -141,11 +144,15 @@ KafkaError LogWriter::Attempt(const std::vector<LogRecord>& records, const Group
     return KafkaError(rd_kafka_error_new(refused, "%s", rd_kafka_err2str(refused)));
   }
 
-  // Nobody reads this offset. Sending it makes the group's coordinator refuse a former member,
+  // Sending an offset makes the group's coordinator refuse a former member,
   // whom the transactional id alone would favour for having initialised last.
   const KafkaPartitions offsets(rd_kafka_topic_partition_list_new(1));
-  rd_kafka_topic_partition_list_add(offsets.get(), topic_name_.c_str(), partition_)->offset =
-      position_;
+  rd_kafka_topic_partition_t* offset =
+      rd_kafka_topic_partition_list_add(offsets.get(), topic_name_.c_str(), partition_);
+  const std::string claim = NewClaim(address_);
+  offset->offset = position_;
+  offset->metadata = rd_kafka_mem_malloc(client, claim.size());  // The list frees it.
+  offset->metadata_size = claim.copy(static_cast<char*>(offset->metadata), claim.size());
   KafkaError error = Persist(give_up_, [&] {
     return rd_kafka_send_offsets_to_transaction(client, offsets.get(), group.get(),
                                                 kRestOfTransaction);

@@ -31,23 +31,22 @@ class LogWriter {
   // Whether the settings allow such a producer. It takes no id.
   static absl::Status CheckSettings(const ClusterOptions& options);
 
-  // Writes the records, if any, in one transaction that also proves membership of the group.
+  // Writes the records, if any, in one transaction that also proves membership of the group and
+  // claims the partition.
   // After an error it is not known whether they were written, and the writer is of no further use.
   absl::Status Commit(const std::vector<LogRecord>& records);
 
   // The offset after the last record committed.
   int64_t position() const { return position_; }
 
-  // Serves librdkafka's queue while there is nothing to commit.
-  void Idle() { rd_kafka_poll(client_.get(), 0); }
-
  private:
-  LogWriter(std::string topic, int32_t partition, Credentials credentials,
+  LogWriter(const ClusterOptions& options, int32_t partition, Credentials credentials,
             ClusterCounters& counters);
 
   KafkaError Attempt(const std::vector<LogRecord>& records, const GroupMetadata& group);
 
   const std::string topic_name_;
+  const std::string address_;
   const int32_t partition_;
   const Credentials credentials_;
   ClusterCounters& counters_;

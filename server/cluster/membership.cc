@@ -7,6 +7,7 @@
 #include <future>
 #include <map>
 #include <span>
+#include <utility>
 
 #include "server/common/refusal.h"
 
@@ -60,7 +61,7 @@ struct Membership::Consumer {
 
     KafkaError error;
     if (event == RD_KAFKA_RESP_ERR__ASSIGN_PARTITIONS) {
-      was_assigned = true;
+      if (!std::exchange(was_assigned, true)) spdlog::info("this node has joined the group");
       // The group only hands out ownership. This consumer reads nothing.
       for (auto& element : elements) element.offset = RD_KAFKA_OFFSET_END;
       error.reset(rd_kafka_incremental_assign(client.get(), list));
@@ -118,12 +119,11 @@ absl::Status Membership::Join() {
   const auto session = SessionTimeout(options_).count();
   ClientSpec spec;
   spec.type = RD_KAFKA_CONSUMER;
-  spec.defaults = {{"session.timeout.ms", std::to_string(session)},
+  spec.defaults = {{"client.id", options_.advertise},
+                   {"session.timeout.ms", std::to_string(session)},
                    {"heartbeat.interval.ms", "500"},
                    {"max.poll.interval.ms", std::to_string(std::max<int64_t>(30'000, session))}};
-  // Other nodes read the client id from the group's description, to learn where to forward.
   spec.required = {{"group.id", options_.name},
-                   {"client.id", options_.advertise},
                    {"partition.assignment.strategy", "cooperative-sticky"},
                    {"enable.auto.commit", "false"}};
   auto consumer = std::make_unique<Consumer>();

@@ -2,74 +2,82 @@
 
 #include <spdlog/spdlog.h>
 
-#include <algorithm>
+#include <set>
 #include <span>
 
 #include "server/common/refusal.h"
+#include "server/streams/format.h"
 
 namespace calibrant::server {
 namespace {
 
-constexpr auto kOwnersPeriod = std::chrono::milliseconds(250);
-constexpr auto kDescribeTimeout = std::chrono::milliseconds(1'500);
+constexpr auto kOwnersPeriod = std::chrono::milliseconds(200);
+constexpr int kOwnersTimeoutMillis = 1'000;
 
 }  // namespace
 
-Owners::Owners(const ClusterOptions& options, KafkaClient admin)
-    : group_(options.name),
+std::string NewClaim(std::string_view address) {
+  return fmt::format("{} {:x}", address, RandomNumber());
+}
+
+absl::StatusOr<std::unique_ptr<Owners>> Owners::Watch(const ClusterOptions& options) {
+  ClientSpec spec;
+  spec.type = RD_KAFKA_CONSUMER;
+  spec.defaults = {{"socket.timeout.ms", "5000"}};
+  // It never subscribes, so it is no member. It is shown committed offsets alone at either level,
+  // but at the other Kafka would refuse it for as long as any transaction is open.
+  spec.required = {{"group.id", options.name},
+                   {"enable.auto.commit", "false"},
+                   {"isolation.level", "read_uncommitted"}};
+  auto client = NewKafkaClient(options, spec);
+  CALIBRANT_RETURN_IF_ERROR(client.status());
+  return std::unique_ptr<Owners>(new Owners(options, *std::move(client)));
+}
+
+Owners::Owners(const ClusterOptions& options, KafkaClient client)
+    : topic_(options.name),
       session_timeout_(SessionTimeout(options)),
-      admin_(std::move(admin)),
-      addresses_(options.partitions),
+      client_(std::move(client)),
+      partitions_(options.partitions),
       thread_([this](const std::stop_token& stop) {
         while (!stop.stop_requested()) {
           Refresh();
+          rd_kafka_poll(client_.get(), 0);
+          // The group's errors have a queue of their own, which must not grow.
+          const KafkaQueue errors(rd_kafka_queue_get_consumer(client_.get()));
+          while (const KafkaEvent event{rd_kafka_queue_poll(errors.get(), 0)}) {
+          }
           std::this_thread::sleep_for(kOwnersPeriod);
         }
       }) {}
 
 void Owners::Refresh() {
-  const auto event =
-      AskKafka(admin_.get(), "describe the group", kDescribeTimeout, [&](auto* how, auto* queue) {
-        const char* name = group_.c_str();
-        rd_kafka_DescribeConsumerGroups(admin_.get(), &name, 1, how, queue);
-      });
-  if (!event.ok()) return spdlog::debug("{}", MessageOf(event.status()));
-  size_t count = 0;
-  const rd_kafka_ConsumerGroupDescription_t** groups =
-      rd_kafka_DescribeConsumerGroups_result_groups(
-          rd_kafka_event_DescribeConsumerGroups_result(event->get()), &count);
-  if (count != 1) return;
-  if (const rd_kafka_error_t* error = rd_kafka_ConsumerGroupDescription_error(groups[0])) {
-    return spdlog::debug("cannot describe the group in Kafka: {}", rd_kafka_error_string(error));
+  const int count = static_cast<int>(partitions_.size());
+  const KafkaPartitions offsets(rd_kafka_topic_partition_list_new(count));
+  rd_kafka_topic_partition_list_add_range(offsets.get(), topic_.c_str(), 0, count - 1);
+  if (const auto error = rd_kafka_committed(client_.get(), offsets.get(), kOwnersTimeoutMillis);
+      error != RD_KAFKA_RESP_ERR_NO_ERROR) {
+    return spdlog::debug("cannot read the owners from Kafka: {}", rd_kafka_err2str(error));
   }
 
+  const auto now = std::chrono::steady_clock::now();
   const std::lock_guard lock(mutex_);
-  trusted_until_ = std::chrono::steady_clock::now() + session_timeout_;
-  members_ = rd_kafka_ConsumerGroupDescription_member_count(groups[0]);
-  // During a rebalance Kafka shows no assignments, though most partitions stay where they are.
-  const rd_kafka_consumer_group_state_t state = rd_kafka_ConsumerGroupDescription_state(groups[0]);
-  if (state == RD_KAFKA_CONSUMER_GROUP_STATE_PREPARING_REBALANCE ||
-      state == RD_KAFKA_CONSUMER_GROUP_STATE_COMPLETING_REBALANCE) {
-    return;
-  }
-  std::ranges::fill(addresses_, "");
-  for (size_t index = 0; index < members_; ++index) {
-    const rd_kafka_MemberDescription_t* member =
-        rd_kafka_ConsumerGroupDescription_member(groups[0], index);
-    const rd_kafka_topic_partition_list_t* list =
-        rd_kafka_MemberAssignment_partitions(rd_kafka_MemberDescription_assignment(member));
-    if (list == nullptr) continue;
-    for (const rd_kafka_topic_partition_t& element : std::span(list->elems, list->cnt)) {
-      if (element.topic == group_ && static_cast<size_t>(element.partition) < addresses_.size()) {
-        addresses_[element.partition] = rd_kafka_MemberDescription_client_id(member);
-      }
+  for (const rd_kafka_topic_partition_t& offset : std::span(offsets->elems, offsets->cnt)) {
+    if (offset.err != RD_KAFKA_RESP_ERR_NO_ERROR) continue;
+    trusted_until_ = now + session_timeout_;
+    const std::string_view claim(static_cast<const char*>(offset.metadata), offset.metadata_size);
+    Sighting& seen = partitions_.at(offset.partition);
+    if (claim != seen.claim) {
+      seen = {std::string(claim), now, std::string(claim.substr(0, claim.find(' ')))};
+    } else if (now - seen.since > session_timeout_) {
+      seen.owner.clear();
     }
   }
 }
 
 std::string Owners::Of(uint32_t partition) const {
   const std::lock_guard lock(mutex_);
-  return partition < addresses_.size() ? addresses_[partition] : "";
+  return partition < partitions_.size() ? partitions_[partition].owner : "";
 }
 
 bool Owners::reachable() const {
@@ -80,9 +88,16 @@ bool Owners::reachable() const {
 void Owners::Fill(ClusterStats* stats) const {
   stats->kafka_reachable = reachable();
   const std::lock_guard lock(mutex_);
-  stats->partitions = addresses_.size();
-  stats->unowned_partitions = std::ranges::count(addresses_, "");
-  stats->members = members_;
+  std::set<std::string_view> owners;
+  for (const Sighting& seen : partitions_) {
+    if (seen.owner.empty()) {
+      ++stats->unowned_partitions;
+    } else {
+      owners.insert(seen.owner);
+    }
+  }
+  stats->partitions = partitions_.size();
+  stats->members = owners.size();
 }
 
 }  // namespace calibrant::server

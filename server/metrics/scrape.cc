@@ -64,7 +64,7 @@ void WriteService(const ServiceStats& stats, Exposition& out) {
 }
 
 void WriteCluster(const ClusterStats& stats, Exposition& out) {
-  out.Gauge("cluster_members", "Nodes in the cluster.").Add({}, stats.members);
+  out.Gauge("cluster_members", "Nodes that own a partition.").Add({}, stats.members);
   out.Gauge("cluster_partitions", "Partitions of the cluster.").Add({}, stats.partitions);
   out.Gauge("cluster_unowned_partitions", "Partitions of the cluster that no node owns.")
       .Add({}, stats.unowned_partitions);

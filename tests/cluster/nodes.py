@@ -6,6 +6,8 @@ import time
 import uuid
 from concurrent.futures import ThreadPoolExecutor
 
+from calibrant.v1.stream_pb2 import ListStreamsRequest
+
 from tests.cluster.kafka import free_port
 from tests.support import Server, wait_until
 
@@ -19,6 +21,16 @@ class Node(Server):
     def serving(self):
         """How many partitions it serves."""
         return self.gauge("serving_partitions")
+
+    def has_joined(self):
+        return "has joined the group" in self.log()[self._log_start :]
+
+    def knows_every_owner(self):
+        return not self.stub.ListStreams.future(ListStreamsRequest(), timeout=5).exception()
+
+    def start(self):
+        self._log_start = len(self.log()) if hasattr(self, "process") else 0
+        return super().start()
 
     def streams(self):
         """The streams that it has metrics for."""
@@ -84,7 +96,10 @@ class Cluster:
         return self.settle()
 
     def awake(self):
-        return [node for node in self.nodes if node.running and not node.paused]
+        nodes = [node for node in self.nodes if node.running and not node.paused]
+        for node in nodes:
+            assert node.process.poll() is None or not node.running, node.log()[-4000:]
+        return nodes
 
     def settle(self):
         """Waits until the nodes that are awake serve even shares of all the partitions."""
@@ -96,8 +111,7 @@ class Cluster:
             return (
                 sum(shares) == self.partitions
                 and max(shares) - min(shares) <= 1
-                and all(node.gauge("members") == len(nodes) for node in nodes)
-                and all(node.gauge("unowned_partitions") == 0 for node in nodes)
+                and all(node.has_joined() and node.knows_every_owner() for node in nodes)
             )
 
         wait_until(settled, "the partitions to be shared out", seconds=90)

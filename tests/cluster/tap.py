@@ -5,15 +5,19 @@ import socket
 import threading
 
 # Kafka's numbers for its requests.
+PRODUCE = 0
 INIT_PRODUCER_ID = 22
 END_TRANSACTION = 26
 
 
 class Gate:
-    """Holds up every request of one kind, or its answer, until it is opened."""
+    """Holds up every request of one kind, or its answer, until it is opened.
 
-    def __init__(self, request, answers):
-        self.request, self.answers = request, answers
+    Given `after`, it does so only once a request of that kind has gone by.
+    """
+
+    def __init__(self, request, answers=False, after=None):
+        self._kind, self._after = (request, answers), after
         self._reached, self._opened = threading.Event(), threading.Event()
         self._dropped = False
 
@@ -28,8 +32,10 @@ class Gate:
         self._dropped = True
         self.open()
 
-    def pass_through(self):
-        if not self._opened.is_set():
+    def pass_through(self, request, answers):
+        if request == self._after:
+            self._after = None
+        if self._after is None and (request, answers) == self._kind and not self._opened.is_set():
             self._reached.set()
             self._opened.wait()
             if self._dropped:
@@ -63,8 +69,8 @@ class Tap:
         for gate in self._gates:
             gate.open()
 
-    def hold(self, request, answers=False):
-        self._gates.append(Gate(request, answers))
+    def hold(self, request, **options):
+        self._gates.append(Gate(request, **options))
         return self._gates[-1]
 
     @contextlib.contextmanager
@@ -105,7 +111,6 @@ class Tap:
                 else:
                     request = asked[frame[4:8]] = int.from_bytes(frame[:2], "big")
                 for gate in self._gates:
-                    if (gate.request, gate.answers) == (request, answers):
-                        gate.pass_through()
+                    gate.pass_through(request, answers)
                 target.sendall(size + frame)
         _shut(source, target)

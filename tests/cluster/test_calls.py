@@ -5,6 +5,7 @@ import pytest
 from calibrant.v1 import events_pb2, report_pb2, service_pb2, stream_pb2
 
 from tests.cluster.nodes import Cluster
+from tests.monitoring.prometheus import check_cluster
 from tests.support import Authority, assert_refused, bearer, refusal, traffic, wait_until
 
 ADMIN, READER = "admin-token-for-the-tests", "reader-token-for-the-tests"
@@ -136,3 +137,7 @@ def test_a_forwarded_call_has_its_callers_rights_and_no_more(cluster, authority)
         stranger = node.new_stub(authority.credentials())
         error = refusal(stranger.GetStream, get(stream_id=names[0]), metadata=reader)
         assert error.code() == grpc.StatusCode.UNAVAILABLE
+
+
+def test_the_clusters_panels_and_alerts_work_on_live_nodes(new_cluster, tmp_path):
+    check_cluster(new_cluster().grow(2).nodes, tmp_path)

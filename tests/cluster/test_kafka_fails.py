@@ -6,7 +6,7 @@ import pytest
 
 from tests.cluster.kafka import Kafka
 from tests.cluster.load import RETRIED, ForgivingCaller
-from tests.cluster.tap import END_TRANSACTION
+from tests.cluster.tap import END_TRANSACTION, PRODUCE
 from tests.durability.history import OK, REPEAT
 from tests.support import traffic, wait_until
 
@@ -72,14 +72,14 @@ def test_while_no_broker_answers_calls_are_refused_and_nothing_piles_up(
 
 @pytest.mark.parametrize("committed", [False, True], ids=["request lost", "answer lost"])
 def test_the_coordinator_goes_away_in_the_middle_of_a_commit(new_cluster, connect, tap, committed):
-    cluster = new_cluster("--sync", "all")
+    cluster = new_cluster("--sync", "all", partitions=1)
     node = cluster.add(brokers=tap.address)
     client = connect(cluster.settle())
     traffic.create(client, "s")
     events = traffic.ids("e", 100)
     client.BatchPredict(traffic.batch_predict("s", events))
 
-    gate = tap.hold(END_TRANSACTION, answers=committed)
+    gate = tap.hold(END_TRANSACTION, answers=committed, after=PRODUCE)
     call = node.stub.BatchObserve.future(traffic.batch_observe("s", events), timeout=60)
     wait_until(gate.reached, "the commit")
     with tap.severed():

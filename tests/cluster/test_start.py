@@ -55,7 +55,7 @@ def test_nodes_that_start_together_make_safe_topics_of_one_layout(kafka, new_clu
 
 def test_the_hash_is_part_of_the_format(kafka, new_cluster, connect):
     cluster = new_cluster().grow(1)
-    expected = {"fraud": 0, "clicks": 0, "team/late-delivery": 0, "a": 0}
+    expected = {"fraud": 1, "clicks": 3, "team/late-delivery": 4, "a": 1}
     for name in expected:
         traffic.create(connect(cluster), name)
     catalog = bytes(8) + b"C"

@@ -4,6 +4,7 @@ import shutil
 import time
 
 from calibrant.v1 import stream_pb2
+from confluent_kafka import Producer
 
 from tests.cluster import topics
 from tests.support import refusal, traffic, wait_until
@@ -126,3 +127,26 @@ def test_a_cache_saves_a_restore_unless_it_cannot_be_trusted(kafka, new_cluster,
     topics.alter(kafka, cluster.name, "delete.retention.ms", "4000")
     time.sleep(4)
     assert restored() > 2_000, "older than a deletion is kept"
+
+
+def test_a_message_of_a_later_format_stops_its_partition_alone(kafka, new_cluster, connect):
+    cluster = new_cluster().grow(1)
+    (node,) = cluster.nodes
+    client = connect(cluster)
+    for name in ("fraud", "clicks"):
+        traffic.create(client, name)
+    node.stop()
+    (record,) = (each for each in topics.records(kafka, cluster.name) if b"Cfraud" in each.key())
+    producer = Producer(kafka.client_settings())
+    producer.produce(cluster.name, b"\x02", record.key(), record.partition())
+    assert producer.flush(60) == 0
+
+    node.start()
+    wait_until(
+        lambda: (
+            "upgrade this node" in refusal(node.stub.Predict, traffic.predict("fraud")).details()
+        ),
+        "a refusal that says why",
+    )
+    client.Predict(traffic.predict("clicks"))
+    assert node.gauge("rejoins_total") == 0

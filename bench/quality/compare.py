@@ -62,7 +62,7 @@ def replay(stream: Stream, delay: int, seed: int) -> dict[str, float]:
         if run.returncode:
             raise SystemExit(run.stderr)
         columns = ["probability", "mean_probability"]
-        answers = pd.read_csv(output, usecols=columns, float_precision="round_trip")
+        answers = pd.read_csv(output, usecols=columns)
     return measure(stream, *(answers[column].to_numpy() for column in columns))
 
 

@@ -121,9 +121,9 @@ def measure_core(size: float) -> None:
 
 def measure_memory(size: float) -> None:
     rows = []
-    for events, values in ((int(2_000_000 * size), 15), (5_000, MANY_VALUES)):
-        groups = count_groups(events_in_csv(min(events, 20_000), values))
-        held = figures_of("speed-core", events=events, values=values)["bytes"] / groups
+    for events in (int(1_000_000 * size), 5_000):
+        groups = count_groups(events_in_csv(min(events, 60_000), MANY_VALUES))
+        held = figures_of("speed-core", events=events, values=MANY_VALUES)["bytes"] / groups
         rows.append([f"{groups:,}", f"{22 * events / groups:,.0f}", *verdict(held / 1024, most=4)])
     print_table("Memory", ["Groups", "Events per group", "KiB per group", "Target", "Met"], rows)
 

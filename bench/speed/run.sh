@@ -1,9 +1,8 @@
 #!/usr/bin/env bash
 # Measures speed and memory against Vowpal Wabbit, River and an echo server. Takes --help.
-# shellcheck source=tools/env.sh
-source "$(dirname "$0")/../../tools/env.sh"
+# shellcheck source=bench/peers.sh
+source "$(dirname "$0")/../peers.sh"
 
 build release calibrant-server speed-core speed-echo speed-load >&2
-VENV=$PWD/build/peers
-need_python test speed
-PYTHONPATH=.:client/python/src python -m bench.speed.compare "$@"
+need_peers speed
+python -m bench.speed.compare "$@"

@@ -1,5 +1,7 @@
 #include "server/common/refusal.h"
 
+#include <google/protobuf/stubs/common.h>
+
 #include "absl/strings/cord.h"
 #include "absl/strings/escaping.h"
 #include "absl/strings/str_cat.h"
@@ -74,7 +76,10 @@ std::string Quoted(std::string_view text) {
   size_t size = std::min(text.size(), kMostBytes);
   // Cut between characters, so that the message stays valid UTF-8.
   while (size > 0 && size < text.size() && (text[size] & 0xC0) == 0x80) --size;
-  return absl::StrCat("\"", absl::Utf8SafeCHexEscape({text.data(), size}),
+  const absl::string_view shown(text.data(), size);
+  // Text from a file or an export may be any bytes.
+  const bool utf8 = google::protobuf::internal::IsStructurallyValidUTF8({text.data(), size});
+  return absl::StrCat("\"", utf8 ? absl::Utf8SafeCHexEscape(shown) : absl::CHexEscape(shown),
                       size < text.size() ? "...\"" : "\"");
 }
 

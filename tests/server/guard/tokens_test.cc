@@ -54,6 +54,11 @@ TEST(TokensTest, ABadLineIsNamedByItsNumberAndNeverQuoted) {
   }
 }
 
+TEST(TokensTest, ARefusalIsUtf8WhateverTheFileHolds) {
+  const std::string message = MessageOf(Scope{"\xff/"}.Check("é"));
+  EXPECT_NE(message.find(R"("\xff/", and not "é")"), std::string::npos) << message;
+}
+
 TEST(TokensTest, AFileCutShortAnywhereGrantsNothing) {
   const std::string_view file = "hidden-0123456789 admin pay/eu/*";
   for (size_t size = 0; size < file.size(); ++size) {

@@ -7,6 +7,7 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/escaping.h"
 #include "absl/strings/str_cat.h"
+#include "core/utf8.h"
 
 namespace calibrant::core {
 namespace {
@@ -140,6 +141,8 @@ bool Vocabulary::Accepts(const Ticket& ticket, bool fresh) const {
   auto added = ticket.new_values.begin();
   for (uint32_t i = 0; i < values.size(); ++i) {
     const bool is_new = added != ticket.new_values.end() && added->attribute == i;
+    // A report names the value, and clients can parse it only if that is UTF-8.
+    if (is_new && !IsUtf8(added->text)) return false;
     if (is_new && ValueId(i, added++->text) != (fresh ? kUnknownValue : values[i])) return false;
     if (is_new && fresh ? values[i] != ValueCount(i) : values[i] >= ValueCount(i)) return false;
   }
@@ -198,7 +201,8 @@ void Vocabulary::Load(ByteReader& reader, const Config& config) {
     if (!reader.Require(AddAttribute(reader.Text()) == i)) return;
     attributes_[i].overflowed = reader.Varint();
     for (size_t left = reader.Count(); left > 0; --left) {
-      if (!reader.Require(AddValue(i, reader.Text()))) return;
+      const std::string_view text = reader.Text();
+      if (!reader.Require(IsUtf8(text) && AddValue(i, text))) return;
     }
   }
   reader.Require(reader.Varint() == declared.features_.size());

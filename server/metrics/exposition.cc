@@ -7,6 +7,8 @@
 #include "absl/strings/str_cat.h"
 #include "prometheus/text_serializer.h"
 
+#include "core/utf8.h"
+
 namespace calibrant::server {
 namespace {
 
@@ -15,17 +17,7 @@ constexpr size_t kSeriesPerPiece = 512;
 // The length of the printable UTF-8 character that `text` begins with, or 0.
 size_t PrintableLength(std::string_view text) {
   const auto lead = static_cast<unsigned char>(text[0]);
-  if (lead < 0x80) return lead >= 0x20 && lead != 0x7f ? 1 : 0;
-  const size_t length = lead >= 0xf0 ? 4 : lead >= 0xe0 ? 3 : 2;
-  if (lead < 0xc0 || lead > 0xf4 || text.size() < length) return 0;
-  uint32_t point = lead & (0x7fU >> length);
-  for (const char next : text.substr(1, length - 1)) {
-    if ((next & 0xc0) != 0x80) return 0;
-    point = point << 6 | (next & 0x3f);
-  }
-  const uint32_t least = length == 4 ? 0x10000 : length == 3 ? 0x800 : 0x80;
-  const bool surrogate = point >= 0xd800 && point <= 0xdfff;
-  return point >= least && point <= 0x10ffff && !surrogate ? length : 0;
+  return lead < 0x20 || lead == 0x7f ? 0 : core::CharacterLength(text);
 }
 
 }  // namespace

@@ -159,6 +159,25 @@ std::string Damaged(std::string bytes, Dice& dice) {
   return bytes;
 }
 
+TEST(ForgedTextTest, AValueThatIsNotUtf8IsRefused) {
+  const Config config = {.attributes = {"a"}};
+  const std::string_view value = "Zürich";
+  const auto forged = [&](std::string bytes) {
+    return bytes.replace(bytes.find(value), 1, "\xFF");
+  };
+  const auto original = *Forecaster::Create(config, {});
+  std::string ticket;
+  std::string state;
+  original->Predict({.score = 0.5, .attributes = {&value, 1}, .features = {}}, &ticket);
+  original->Save(&state);
+
+  EXPECT_TRUE(Forecaster::Load(config, {}, state).ok());
+  EXPECT_FALSE(Forecaster::Load(config, {}, forged(state)).ok());
+  const auto fresh = *Forecaster::Create(config, {});
+  EXPECT_FALSE(fresh->Replay(forged(ticket)).ok());
+  EXPECT_TRUE(fresh->Replay(ticket).ok());
+}
+
 class RecoveryTest : public testing::TestWithParam<Setting> {};
 
 TEST_P(RecoveryTest, GivesThePinnedBits) {

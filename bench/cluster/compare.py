@@ -110,7 +110,7 @@ def measure_failover(kafka: Kafka, folder: Path, size: float) -> None:
             "`kill -9`, no cache, s",
             "SIGTERM, cache, s",
         ],
-        [measure(int(events * size)) for events in (1_000, 100_000, 1_000_000, 3_000_000)],
+        [measure(int(events * size)) for events in (1_000, 100_000, 1_000_000)],
     )
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import threading
+import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -24,9 +25,15 @@ def unfinished_import(stub: Any, owner: Any, stream: str, data: bytes) -> Iterat
     def begin() -> list[Any]:
         pieces = traffic.then_wait(traffic.import_pieces(stream, data), release.wait)
         call = stub.ImportStream.future(pieces)
-        wait_until(lambda: call.done() or is_transferring(owner, stream), "the import to arrive")
-        # Asking takes the one place for a moment, and the import may have been refused for that.
-        return [] if call.done() else [call]
+        # Asking takes the one place for a moment, and the import may be refused for that. A node
+        # that forwards it would pass that on only at the next piece.
+        give_up = time.monotonic() + 3
+        while not call.done() and time.monotonic() < give_up:
+            time.sleep(0.05)
+            if is_transferring(owner, stream) and not call.done():
+                return [call]
+        call.cancel()
+        return []
 
     try:
         [call] = wait_until(begin, "an import to be let in")

@@ -38,7 +38,7 @@ def add_headlines(board: dashboard.Dashboard) -> None:
         ),
         number(
             "Unowned",
-            "Partitions that nobody has served for a session timeout. Good: 0, except during a move.",
+            "Partitions not served for a session timeout. Good: 0, except during a move.",
             "short",
             f"max({series('cluster_unowned_partitions')})",
             red_from=1,

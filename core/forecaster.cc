@@ -8,6 +8,7 @@
 #include "core/anchor.h"
 #include "core/audit.h"
 #include "core/bytes.h"
+#include "core/display.h"
 #include "core/finite_learner.h"
 #include "core/ftpl_learner.h"
 #include "core/grid.h"

@@ -5,7 +5,7 @@
 #include <numeric>
 
 #include "absl/strings/str_cat.h"
-#include "core/vocabulary.h"
+#include "core/display.h"
 
 namespace calibrant::core {
 namespace {

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "core/display.h"
 #include "core/function_class.h"
 #include "core/prefetch.h"
 

@@ -20,10 +20,6 @@
 
 namespace calibrant::core {
 
-// For people: text as it is if that cannot be misread, and otherwise quoted and escaped.
-std::string Display(std::string_view text);
-std::string Display(double number);
-
 class Vocabulary {
  public:
   // Numbers the names and values in `config` that have no number yet.

@@ -1,8 +1,10 @@
 #include <gmock/gmock.h>
 
+#include <fstream>
 #include <string>
 
 #include "google/protobuf/text_format.h"
+#include "google/protobuf/util/json_util.h"
 #include "server/common/refusal.h"
 #include "server/translate/config.h"
 #include "server/translate/report.h"
@@ -114,6 +116,21 @@ TEST(ResolveConfigTest, FtplFollowsTheHorizonAndTheSizeOfItsClass) {
                                      0.5,         1,  25, 4'096};
   EXPECT_EQ(listed.ftpl, expected);
   EXPECT_GT(CoreConfig(Separated(20, "conjunction_depth: 4")).ftpl->oracle_interval, 100);
+}
+
+TEST(ResolveConfigTest, AcceptsEveryExampleInTheManual) {
+  std::ifstream page("docs/configuration.md");
+  int examples = 0;
+  for (std::string line; std::getline(page, line);) {
+    if (line != "```json") continue;
+    std::string json;
+    std::getline(page, json, '`');
+    v1::StreamConfig config;
+    ASSERT_TRUE(google::protobuf::util::JsonStringToMessage(json, &config).ok()) << json;
+    EXPECT_EQ(ResolveConfig(config, {}).status(), absl::OkStatus()) << json;
+    ++examples;
+  }
+  EXPECT_GT(examples, 0);
 }
 
 TEST(ResolveConfigTest, RefusesNonsenseNamingTheField) {

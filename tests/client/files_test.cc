@@ -275,6 +275,14 @@ TEST(TextTest, ControlCharactersAreShownAndNotObeyed) {
   }
 }
 
+TEST(TextTest, SpellingsOfOneValueLookAlike) {
+  for (const char* spelling : {"CAFÉ", "cafe\u0301", "Café.", "ｃａｆｅ"}) {
+    EXPECT_EQ(LookAlikeKey(spelling), LookAlikeKey("café")) << spelling;
+  }
+  EXPECT_NE(LookAlikeKey("日本"), LookAlikeKey("中国"));
+  EXPECT_NE(LookAlikeKey("A+"), LookAlikeKey("A-"));
+}
+
 TEST(TextTest, TablesAlignWideCharacters) {
   EXPECT_EQ(FormatTable("lr", {{"日本", "1"}, {"é", "1,000"}}), "日本      1\né     1,000\n");
 }

@@ -122,6 +122,12 @@ def test_formulas_stay_text_and_no_column_hides_ours(tmp_path):
     assert row == {"'=name": "'=1+1", "input_probability": 0.5, "change": -2.5, "y": 1}
 
 
+def test_two_spellings_of_a_value_are_pointed_out():
+    text = cli("replay", "-", *FLAGS, stdin=(TEXT + "NA,IOS,1,1,0.5,1\n").encode())
+    assert text.count("look alike") == 1
+    assert '"device" has values that look alike but make separate groups, such as "ios"' in text
+
+
 def test_a_wrong_column_gets_the_nearest(tmp_path):
     file = write_table(tmp_path / "in.csv", CELLS)
     error = cli("replay", file, *COLUMNS, "--segments", "contry", code=3)

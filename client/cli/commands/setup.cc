@@ -160,6 +160,7 @@ absl::StatusOr<std::string> Reporter::Report(const client::Client& client,
     if (flags_.html == "-") return "";
   }
   if (!json_) return summary;
+  for (const std::string& warning : Warnings(report)) Note(warning);
   KeepWorstGroups(window, flags_.top.value_or(report.groups_size()), &report);
   return Indented(ToJson(report));
 }

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 #include <functional>
+#include <map>
+#include <set>
 #include <tuple>
 #include <utility>
 
@@ -86,6 +88,24 @@ std::string Classes(const v1::Report& report, Window window) {
   return "\n" + FormatTable("lrrl", rows);
 }
 
+// At most one for each attribute.
+std::vector<std::string> LookAlikeWarnings(const v1::Report& report) {
+  std::vector<std::string> warnings;
+  std::map<std::pair<std::string, std::string>, std::string> first_spelling;
+  std::set<std::string> warned;
+  for (const v1::GroupReport& group : report.groups()) {
+    if (group.values_size() != 1 || group.values(0).other()) continue;
+    const v1::AttributeValue& own = group.values(0);
+    const auto key = std::pair(own.attribute(), LookAlikeKey(own.value()));
+    const std::string& first = first_spelling.emplace(key, own.value()).first->second;
+    if (first == own.value() || !warned.insert(own.attribute()).second) continue;
+    warnings.push_back(absl::StrCat(
+        Quoted(own.attribute()), " has values that look alike but make separate groups, such as ",
+        Quoted(first), " and ", Quoted(own.value()), "."));
+  }
+  return warnings;
+}
+
 std::string Traffic(const v1::EventCounts& events) {
   std::vector<std::string> parts = {Counted(events.predicted(), "event") + " predicted"};
   for (const auto& [count, what] :
@@ -132,7 +152,7 @@ void KeepWorstGroups(Window window, size_t count, v1::Report* report) {
 }
 
 std::vector<std::string> Warnings(const v1::Report& report) {
-  std::vector<std::string> warnings;
+  std::vector<std::string> warnings = LookAlikeWarnings(report);
   for (const auto& [counts, what] :
        {std::pair(&report.ignored_names(), "is not in the configuration, and was ignored"),
         {&report.clamped_features(), "was outside its range, and was clamped"},

@@ -24,7 +24,7 @@ std::vector<const v1::GroupReport*> WorstGroups(const v1::Report& report, Window
 // Leaves the `count` groups that are worst after calibration, in that order.
 void KeepWorstGroups(Window window, size_t count, v1::Report* report);
 
-// A sentence for each sign that the stream's configuration does not fit its events.
+// A sentence for each sign that the events are not as their sender or the stream meant them.
 std::vector<std::string> Warnings(const v1::Report& report);
 
 // The errors before and after calibration, and the `top` worst groups of each.

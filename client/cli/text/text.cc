@@ -1,5 +1,7 @@
 #include "client/cli/text/text.h"
 
+#include <iconv.h>
+
 #include <algorithm>
 #include <array>
 #include <clocale>
@@ -117,6 +119,25 @@ std::string FoldName(std::string_view name) {
   });
   uselocale(previous);
   return folded;
+}
+
+std::string LookAlikeKey(std::string value) {
+  const auto previous = uselocale(Utf8Locale());
+  if (iconv_t plain = iconv_open("ASCII//TRANSLIT", "UTF-8");
+      reinterpret_cast<intptr_t>(plain) != -1) {
+    std::string ascii(4 * value.size(), '\0');
+    char* in = value.data();
+    char* out = ascii.data();
+    size_t in_left = value.size();
+    size_t out_left = ascii.size();
+    iconv(plain, &in, &in_left, &out, &out_left);
+    iconv_close(plain);
+    // A script with no Latin form comes out as question marks, and is compared as it is.
+    if (in_left == 0 && ascii.find('?') == ascii.npos) value.assign(ascii.data(), out);
+  }
+  uselocale(previous);
+  if (value.size() > 1 && value.ends_with('.')) value.pop_back();
+  return FoldName(value);
 }
 
 const std::string& Nearest(std::string_view wrong, std::span<const std::string> names) {

@@ -23,6 +23,10 @@ std::string_view Trim(std::string_view text);
 // Equal for names that differ only in letter case and stray spaces.
 std::string FoldName(std::string_view name);
 
+// Equal for values that are likely to be one value spelled in two ways: they differ only in letter
+// case, spacing, accents, Unicode's forms of a letter, or a final full stop.
+std::string LookAlikeKey(std::string value);
+
 // The name that takes the fewest edits to reach from `wrong`. `names` must not be empty.
 const std::string& Nearest(std::string_view wrong, std::span<const std::string> names);
 

@@ -131,10 +131,11 @@ class CommandLine {
 
  private:
   int Usage(const std::string& error, const std::string& first_argument) {
-    if (!app_.get_subcommands().empty()) {
+    if (first_argument.starts_with('-')) {
+      Note("the subcommand comes first, and flags follow it. See `calibrant --help`");
+    } else if (!app_.get_subcommands().empty()) {
       Note(error + ". See `calibrant " + app_.get_subcommands()[0]->get_name() + " --help`");
-    } else if (first_argument.starts_with('-')) {
-      Note("the subcommand comes first. See `calibrant --help`");
+
     } else {
       Note("no subcommand " + Quoted(first_argument) + ". Did you mean " +
            Quoted(Nearest(first_argument, names_)) + "?");

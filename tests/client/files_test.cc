@@ -110,6 +110,7 @@ TEST_F(FilesTest, WhatIsNoTableIsNamed) {
   EXPECT_THAT(Read(""), HasSubstr("is empty"));
   EXPECT_THAT(Read("\n ,\n"), HasSubstr("is empty"));
   EXPECT_THAT(Read("a,s,y\n\n"), HasSubstr("has a header and no rows"));
+  EXPECT_THAT(Read(R"({"a": "x", "s": 0.5})"), HasSubstr("is JSON"));
   EXPECT_THAT(Read("PK\3\4...."), HasSubstr("save its table as CSV"));
   EXPECT_THAT(Read("\x1F\x8B\x08\0\0\0\0\0\0\3abc"s), HasSubstr("gzip data is cut short"));
   EXPECT_THAT(Read("a,s,y\n\"" + std::string(9 << 20, 'x')), HasSubstr("over 8 MiB"));

@@ -130,9 +130,10 @@ def test_hostile_names_stay_text(tmp_path, open_page):
         ([["0", "0"]], COLUMNS, "Too early"),
         ([["1", "1"]] * 3000, COLUMNS, "Too early"),
         ([["", flip] for flip in FLIPS], COLUMNS[2:], "There is no score"),
+        ([["0.5", "1"], ["", "0"]] * 50, COLUMNS, "The figures cannot be compared"),
         ([["0.5", flip] for flip in FLIPS], COLUMNS, "Your score was calibrated already"),
     ],
-    ids=["one row", "all alike", "no score", "a good score"],
+    ids=["one row", "all alike", "no score", "some scores", "a good score"],
 )
 def test_odd_streams(tmp_path, open_page, rows, flags, verdict):
     _, path = replay(tmp_path, [["score", "outcome"], *rows], *flags)

@@ -53,6 +53,7 @@ def test_every_subcommand_has_help_with_an_example_that_parses():
     ("command", "code", "cause"),
     [
         ("reprot s", 2, 'Did you mean "report"?'),
+        ("--json list", 2, "flags follow it"),
         ("create", 2, "STREAM is required"),
         ("create t --depth -1", 2, '"-1" is not a whole number'),
         ("create t --outcome-window soon", 2, "a time such as"),

@@ -89,6 +89,17 @@ def test_the_summary_shows_the_gain_and_the_worst_groups(tmp_path):
     assert "country=Österreich" in text.split("The score is wrong beyond noise")[1].splitlines()[2]
 
 
+def test_figures_of_different_events_are_not_compared():
+    text = cli("replay", "-", *FLAGS, stdin=csv_text(with_gaps(400)).encode())
+    assert "the columns cover different events" in text
+    assert next(line for line in text.splitlines() if "Log loss" in line).endswith(" -")
+
+
+def test_swapped_columns_are_pointed_out():
+    with start_cli("replay", "-", "--score", "outcome", "--outcome", "score") as process:
+        assert b"swapped?" in process.communicate(csv_text(table(20)).encode())[1]
+
+
 def test_an_existing_stream_gives_its_columns_and_goes_on(tmp_path, server):
     env = {"CALIBRANT_SERVER": server.address}
     file = write_table(tmp_path / "in.csv", table(100))

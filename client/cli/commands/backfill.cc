@@ -129,6 +129,8 @@ class Backfiller {
       std::swap(row_, next_row_);
       id_ = file_.id() ? row_.cells[file_.id()->index] : ids_.Next();
       AddEvent(&batch);
+      counts_.soft_score |= row_.score > 0.0 && row_.score < 1.0;
+      counts_.soft_outcome |= row_.outcome > 0.0 && row_.outcome < 1.0;
       counts_.without_score += row_.score ? 0 : 1;
       counts_.without_outcome += row_.outcome ? 0 : 1;
       awaited_.push_back({id_, row_.outcome ? row_.outcome : plan_.default_outcome, row_.weight});

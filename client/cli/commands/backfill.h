@@ -26,6 +26,8 @@ struct BackfillCounts {
   uint64_t without_score = 0;
   uint64_t without_outcome = 0;
   uint64_t refused_outcomes = 0;
+  bool soft_score = false;  // Some score is strictly between 0 and 1.
+  bool soft_outcome = false;
 };
 
 // Reads the next batch and writes the last while one is with the server. Memory grows with the

@@ -108,6 +108,11 @@ void NoteWhatWasAssumed(const FileLayout& layout, const EventFile& file, const B
   } else if (counts.without_score > 0) {
     Note(Counted(counts.without_score, "row") + " had no score");
   }
+  if (counts.without_score < counts.rows && !counts.soft_score) {
+    Note(counts.soft_outcome
+             ? "every score is 0 or 1, and the outcomes are not: are --score and --outcome swapped?"
+             : "every score is 0 or 1: a model's probability would serve better than its decision");
+  }
   if (counts.without_outcome > 0) {
     Note(Counted(counts.without_outcome, "row") + " had no outcome, and " +
          (plan.default_outcome ? "took the stream's default, " + FormatNumber(*plan.default_outcome)

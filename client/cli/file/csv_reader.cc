@@ -97,6 +97,9 @@ absl::StatusOr<CsvReader> CsvReader::Open(std::unique_ptr<TextSource> source,
     more = reader.source_->Read(&reader.text_);
   }
   reader.ended_ = !more.value_or(true);
+  if (reader.text_.starts_with("{\"") || reader.text_.starts_with("[{")) {
+    return absl::InvalidArgumentError(reader.source_->name() + " is JSON: write its table as CSV");
+  }
   reader.FindHeader(wanted);
 
   CsvRow row;

@@ -16,6 +16,9 @@ const view = {window: data.window, column: 7, descending: true, rows: ROWS_AT_A_
 const figures = () => report[view.window];
 const sources = () => Object.keys(SOURCES).filter((source) => figures()[source]?.weight > 0);
 const scored = () => sources().includes('score');
+// Events with no score are harder to predict, and count on one side only.
+const scoredShare = () => (figures().score?.weight ?? 0) / figures().calibrated.weight;
+const comparable = () => scoredShare() >= 0.999;
 const judged = (source) => figures()[source].max_sigmas !== undefined;
 const card = (title, ...children) => html('div', {class: 'card'}, html('h3', {}, ...title), ...children);
 
@@ -31,6 +34,10 @@ function change(name) {
 
 function verdict() {
   if (!scored()) return [['There is no score to compare with.', '']];
+  if (!comparable()) {
+    return [['The figures cannot be compared.', ''], ` Only ${(100 * scoredShare()).toFixed(1)}% of ` +
+      'the outcomes had a score, and the calibrated figures cover them all.'];
+  }
   if (!sources().some(judged)) {
     return [['Too early to say.', ''], ' There are too few outcomes to rule out noise.'];
   }
@@ -65,7 +72,7 @@ function showFigures() {
   const measure = (title, name, meaning) => {
     const {words, color} = change(name);
     return card([title], pair((source) => decimal(figures()[source][name])), html('p', {class: 'muted'},
-      ...(scored() ? [html('strong', {class: color}, words), ' · '] : []), meaning));
+      ...(comparable() ? [html('strong', {class: color}, words), ' · '] : []), meaning));
   };
   byId('figures').replaceChildren(
     measure('Multicalibration error', 'multicalibration_error', 'worst group'),

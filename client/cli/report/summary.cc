@@ -19,6 +19,8 @@ using Cells = std::vector<std::vector<std::string>>;
 
 // A group with less has too few outcomes for its sigmas to mean much.
 constexpr double kLeastVariance = 10;
+// The share of outcomes that must have had a score, for its figures to be compared with ours.
+constexpr double kComparableShare = 0.999;
 
 const v1::GroupAccuracy& FiguresOf(const v1::GroupReport& group, Window window, Source source) {
   const v1::GroupWindow& figures = window == Window::kRecent ? group.recent() : group.lifetime();
@@ -40,17 +42,26 @@ std::string Comparison(const v1::WindowReport& figures) {
   const v1::Accuracy& after = figures.calibrated();
   Cells rows = {{"", "Score", "Calibrated", "Change"}};
   const bool scored = before.has_log_loss();
+  // Events with no score are harder to predict, and count on one side only.
+  const bool comparable = before.weight() >= kComparableShare * after.weight();
   for (const auto& [name, figure] :
        {std::pair("Multicalibration error", &v1::Accuracy::multicalibration_error),
         {"Log loss", &v1::Accuracy::log_loss},
         {"Brier score", &v1::Accuracy::brier_score}}) {
     const double old = (before.*figure)();
     const double now = (after.*figure)();
-    rows.push_back({name, Figure(old, scored), Figure(now),
-                    old > 0 ? absl::StrFormat("%+.1f%%", 100 * (now / old - 1)) : "-"});
+    rows.push_back(
+        {name, Figure(old, scored), Figure(now),
+         comparable && old > 0 ? absl::StrFormat("%+.1f%%", 100 * (now / old - 1)) : "-"});
   }
 
-  return FormatTable("lrrr", rows);
+  std::string text = FormatTable("lrrr", rows);
+  if (scored && !comparable) {
+    absl::StrAppendFormat(
+        &text, "Only %.1f%% of the outcomes had a score, so the columns cover different events.\n",
+        100 * before.weight() / after.weight());
+  }
+  return text;
 }
 
 std::string WrongGroups(const v1::Report& report, Window window, Source source, size_t top) {
@@ -114,9 +125,9 @@ std::string Traffic(const v1::EventCounts& events) {
         {events.defaulted(), " given the default outcome"},
         {events.expired(), " expired"},
         {events.discarded(), " discarded"},
-        {events.refused_late(), " outcomes refused as late"},
-        {events.refused_unknown(), " outcomes refused as unknown"},
-        {events.refused_conflict(), " outcomes refused as conflicts"}}) {
+        {events.refused_late(), " with an outcome refused as late"},
+        {events.refused_unknown(), " with an outcome refused as unknown"},
+        {events.refused_conflict(), " with an outcome refused as conflicting"}}) {
     if (count > 0) parts.push_back(WithCommas(count) + what);
   }
   return absl::StrJoin(parts, ", ");

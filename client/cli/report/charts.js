@@ -17,9 +17,9 @@ const counted = (number, noun) => `${count(number)} ${noun}${number === 1 ? '' :
 const decimal = (number) => number?.toFixed(number > 0 && number < 0.001 ? 6 : 4) ?? '–';
 const compact = new Intl.NumberFormat('en-US', {notation: 'compact', maximumSignificantDigits: 3});
 
-// Round numbers that cover the range from `low` to `high`.
-function ticks(low, high) {
-  const rough = (high - low || high || 1) / 5;
+// Round numbers that cover the range from `low` to `high`, in about `most` steps or fewer.
+function ticks(low, high, most = 5) {
+  const rough = (high - low || high || 1) / most;
   const power = 10 ** Math.floor(Math.log10(rough));
   const step = power * [1, 2, 5, 10].find((factor) => power * factor >= rough * (1 - 1e-9));
   const first = Math.floor(low / step);
@@ -96,7 +96,7 @@ function historyChart(series, yLabel, fromZero) {
   const values = points.map((point) => point.y);
   const {chart, x, y} = axes({
     width: 540, height: 190, xLabel: 'outcomes', yLabel,
-    xTicks: ticks(0, Math.max(5, ...points.map((point) => point.x))),
+    xTicks: ticks(0, Math.max(10, ...points.map((point) => point.x)), 10),
     yTicks: ticks(fromZero ? 0 : Math.min(...values), Math.max(...values)),
   });
   for (const [color, line] of Object.entries(series)) {

@@ -100,6 +100,11 @@ function bins(source) {
     sum.x += point.weight * point.probability;
     sum.y += point.weight * point.mean_outcome;
   }
+  // A last bin with a handful of outcomes would be all noise.
+  if (sums.length > 1 && sums.at(-1).weight * outcomesPerWeight < 20) {
+    const last = sums.pop();
+    for (const name of ['weight', 'x', 'y']) sums.at(-1)[name] += last[name];
+  }
   return sums.filter((sum) => sum.weight > 0).map((sum) => {
     // Wilson's interval, which stays honest where every outcome is the same.
     const y = Math.min(1, sum.y / sum.weight);

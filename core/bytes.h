@@ -119,7 +119,7 @@ class ByteReader {
   void Array(std::span<T, kExtent> values) {
     static_assert(std::is_trivially_copyable_v<T>);
     if (values.empty() || !Holds(values.size(), sizeof(T))) return;
-    std::memcpy(values.data(), rest_.data(), values.size_bytes());
+    std::memcpy(values.data(), &rest_.front(), values.size_bytes());
     rest_.remove_prefix(values.size_bytes());
   }
 

@@ -90,6 +90,7 @@ double CountSubsets(size_t attributes, uint32_t depth) {
 double OracleSteps(const Config& config) {
   const FtplConfig& ftpl = *config.ftpl;
   std::vector<double> values;
+  values.reserve(ftpl.domains.size());
   for (const auto& domain : ftpl.domains) values.push_back(domain.size());
   for (size_t i = 0; !ftpl.contexts.empty() && i < config.attributes.size(); ++i) {
     std::set<std::string_view> distinct;

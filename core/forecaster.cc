@@ -275,7 +275,7 @@ absl::StatusOr<std::unique_ptr<Forecaster>> Forecaster::Load(const Config& confi
                                                              const GroupLimits& limits,
                                                              std::string_view state) {
   if (absl::Status status = Validate(config); !status.ok()) return status;
-  const absl::Status damaged =
+  absl::Status damaged =
       absl::DataLossError("the forecaster's state is damaged, or is of another configuration");
   ByteReader reader(state);
   reader.Require(reader.Varint() == kAlgorithmVersion);

@@ -56,9 +56,10 @@ absl::Status TimeForecaster(const std::vector<Sample>& samples) {
     }
   }
   const double seconds = static_cast<double>(std::clock() - start) / CLOCKS_PER_SEC;
+  const size_t timed = samples.size() - samples.size() / 2;
   std::printf("{\"seconds_per_event\": %.4g, \"bytes\": %zu, \"estimated_bytes\": %zu}\n",
-              seconds / static_cast<double>(samples.size() - samples.size() / 2),
-              AllocatedBytes() - bytes_before, forecaster.MemoryBytes());
+              seconds / static_cast<double>(timed), AllocatedBytes() - bytes_before,
+              forecaster.MemoryBytes());
   return absl::OkStatus();
 }
 

@@ -45,12 +45,12 @@ void Dispatcher::Finish(Durability durability, uint64_t epoch, absl::Status stat
                                  : (absl::IsNotFound(status) || absl::IsAlreadyExists(status)) &&
                                        NeedsSync(Durability::kReadOnly);
   if (!waits) return call.done(std::move(status));
-  AfterSync(
-      [this, epoch, status = std::move(status), done = std::move(call.done)](absl::Status synced) {
-        // A sync of a store that was opened again says nothing of what was written before.
-        if (epoch != env_.epoch) return done(StoreRecovering());
-        done(synced.ok() ? status : std::move(synced));
-      });
+  AfterSync([this, epoch, status = std::move(status),
+             done = std::move(call.done)](const absl::Status& synced) {
+    // A sync of a store that was opened again says nothing of what was written before.
+    if (epoch != env_.epoch) return done(StoreRecovering());
+    done(synced.ok() ? status : synced);
+  });
 }
 
 void Dispatcher::Answer(absl::Status status, Call call) {

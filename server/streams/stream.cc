@@ -25,8 +25,7 @@ constexpr Micros kUnloadedExpiryDelay = 60'000'000;
 }  // namespace
 
 absl::Status StreamNotFound(std::string_view id) {
-  return Refusal(v1::REASON_STREAM_NOT_FOUND,
-                 "stream " + Quoted(id) + " does not exist: create it first");
+  return Refusal(v1::REASON_STREAM_NOT_FOUND, "stream " + Quoted(id) + " does not exist");
 }
 
 absl::Status CheckConfigSize(const v1::StreamConfig& config) {

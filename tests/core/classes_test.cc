@@ -268,6 +268,8 @@ TEST(OfflineOracleTest, ThePerturbationIsAdmissibleAndImplementable) {
   const ConjunctionClass conjunctions = {{2, 3, 2}, 2};
   std::vector<std::vector<uint32_t>> values;
   std::vector<OracleContext> events;
+  values.reserve(12);
+  events.reserve(12);
   for (uint32_t i = 0; i < 12; ++i) values.push_back({i % 2, i / 2 % 3, i / 6});
   for (const auto& event : values) events.push_back({event});
   ExpectAdmissibleAndImplementable(conjunctions, Separator(conjunctions), events);

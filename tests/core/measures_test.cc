@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <map>
+#include <ranges>
 
 #include "core/report.h"
 #include "tests/core/streams.h"
@@ -106,9 +107,9 @@ TEST(MeasuresTest, AreExactForWeightedSoftOutcomesInReverseOrder) {
         row.weight = std::pow(10, 8 * dice.Uniform() - 2);
         ticket = stream.ticket();
       }
-      for (auto event = awaited.rbegin(); event != awaited.rend(); ++event) {
-        stream.Observe(event->second, event->first.outcome, event->first.weight);
-        history.push_back(event->first);
+      for (const auto& [row, ticket] : std::views::reverse(awaited)) {
+        stream.Observe(ticket, row.outcome, row.weight);
+        history.push_back(row);
       }
     }
     EXPECT_EQ(stream.measures().outcome_count(), 3'000);

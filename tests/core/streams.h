@@ -56,6 +56,7 @@ class TestStream {
 
   std::vector<std::string> GroupNames() const {
     std::vector<std::string> names;
+    names.reserve(groups().size());
     for (uint32_t i = 0; i < groups().size(); ++i) names.push_back(groups().Name(i));
     return names;
   }

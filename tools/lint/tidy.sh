@@ -5,5 +5,5 @@ source "$(dirname "$0")/../env.sh"
 
 need_packages lint python
 build lint calibrant_generated
-run-clang-tidy-19 -quiet -j "$JOBS" -p build/lint "CMakeFiles/[^/]*(${1:-.})[^/]*/Unity/" 2>&1 |
-  { grep -vE '^[0-9]+ warnings? generated|^$' || true; }
+PYTHONUNBUFFERED=1 run-clang-tidy-19 -quiet -j "$JOBS" -p build/lint "CMakeFiles/[^/]*(${1:-.})[^/]*/Unity/" 2>&1 |
+  { grep --line-buffered -vE '^[0-9]+ warnings? generated|^$' || true; }

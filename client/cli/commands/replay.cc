@@ -154,7 +154,7 @@ absl::Status RunReplay(const CommonFlags& common, const ReplayFlags& flags,
   if (stream.config().has_default_outcome())
     plan.default_outcome = stream.config().default_outcome();
   BackfillCounts counts;
-  if (const absl::Status sent = BackfillFile(connection.client, plan, &file, &counts); !sent.ok()) {
+  if (absl::Status sent = BackfillFile(connection.client, plan, &file, &counts); !sent.ok()) {
     if (!lasting || counts.rows == 0) return sent;
     return client::Annotated(
         "", sent,

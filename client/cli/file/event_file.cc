@@ -114,6 +114,7 @@ absl::Status EventFile::ReadSample(char decimal_mark) {
 
 void EventFile::SettleDecimalMarks(char decimal_mark) {
   std::vector<Column*> columns;
+  columns.reserve(features_.size() + 2);
   for (Column& feature : features_) columns.push_back(&feature);
   if (weight_) columns.push_back(&*weight_);
   if (columns.empty()) return;

@@ -53,10 +53,12 @@ def speeds(server: Server, stream: str, size: float) -> list[str]:
 def measure_speed(kafka: Kafka, folder: Path, size: float) -> None:
     rows = []
     for level in ("outcomes", "all"):
-        with Server(folder / level, "--sync", level) as single:
+        # A stall is to show as latency, and not to end the run.
+        flags = ["--sync", level, "--max-queued-calls-per-stream", 10_000]
+        with Server(folder / level, *flags) as single:
             rows.append([f"`{level}`", "a single server", *speeds(single, "single", size)])
         # With one partition, one node owns every stream and the other forwards every call.
-        with Cluster(kafka, folder, "--sync", level, partitions=1) as cluster:
+        with Cluster(kafka, folder, *flags, partitions=1) as cluster:
             other, owner = sorted(cluster.grow(2).nodes, key=lambda node: node.serving())
             load(owner, events=int(200_000 * size), batch=256)  # Warms the broker up.
             rows.append([f"`{level}`", "the owner", *speeds(owner, "owner", size)])

@@ -43,7 +43,8 @@ need_python() {
 }
 
 # build PRESET [TARGET...]: configures if need be, and builds. Release goes to build/, and another
-# preset to build/PRESET/. Builds that share a DEV_BUILD_LOCK file take turns.
+# preset to build/PRESET/. Builds that share a DEV_BUILD_LOCK file take turns. With
+# DEV_BUILD_ONLY set, the calling script ends here.
 build() {
   local preset=$1 folder=build/$1 lock=()
   shift
@@ -52,4 +53,5 @@ build() {
   need_packages build
   [[ -f $folder/build.ninja ]] || cmake --preset "$preset" --log-level=WARNING >/dev/null
   "${lock[@]}" cmake --build "$folder" -j "$JOBS" --target "${@:-all}"
+  [[ -z ${DEV_BUILD_ONLY:-} ]] || exit 0
 }

@@ -76,9 +76,9 @@ std::string Quoted(std::string_view text) {
   size_t size = std::min(text.size(), kMostBytes);
   // Cut between characters, so that the message stays valid UTF-8.
   while (size > 0 && size < text.size() && (text[size] & 0xC0) == 0x80) --size;
-  const absl::string_view shown(text.data(), size);
+  const std::string shown(text.substr(0, size));
   // Text from a file or an export may be any bytes.
-  const bool utf8 = google::protobuf::internal::IsStructurallyValidUTF8({text.data(), size});
+  const bool utf8 = google::protobuf::internal::IsStructurallyValidUTF8(shown);
   return absl::StrCat("\"", utf8 ? absl::Utf8SafeCHexEscape(shown) : absl::CHexEscape(shown),
                       size < text.size() ? "...\"" : "\"");
 }

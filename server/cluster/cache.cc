@@ -49,8 +49,9 @@ absl::Status Cache::OpenStore() {
   rocks.directory = options_.directory;
   rocks.memory_bytes = options_.memory_bytes;
   auto store = OpenRocksStore(rocks);
-  if (store.ok()) store_ = *std::move(store);
-  return store.status();
+  if (!store.ok()) return store.status();
+  store_ = *std::move(store);
+  return absl::OkStatus();
 }
 
 bool Cache::ReadPosition() {

@@ -4,7 +4,9 @@
 #include <spdlog/spdlog.h>
 
 #include <algorithm>
+#include <cstdio>
 #include <cstdlib>
+#include <exception>
 #include <thread>
 
 #include "server/common/refusal.h"
@@ -29,7 +31,7 @@ void KeepHeapsFew() {
 
 }  // namespace
 
-int main(int argc, char** argv) {
+int main(int argc, char** argv) try {
   namespace server = calibrant::server;
   KeepHeapsFew();
   server::Flags flags;
@@ -40,4 +42,7 @@ int main(int argc, char** argv) {
     return 1;
   }
   return 0;
+} catch (const std::exception& error) {
+  std::fprintf(stderr, "calibrant-server: %s\n", error.what());
+  return 1;
 }

@@ -29,7 +29,7 @@ class LogChecksum {
  public:
   void Add(std::string_view bytes) {
     for (; bytes.size() >= 4; bytes.remove_prefix(4)) {
-      const uint32_t word = state_ ^ LittleEndian({bytes.data(), 4});
+      const uint32_t word = state_ ^ LittleEndian(bytes.substr(0, 4));
       state_ = kTables[3][word & 0xFF] ^ kTables[2][(word >> 8) & 0xFF] ^
                kTables[1][(word >> 16) & 0xFF] ^ kTables[0][word >> 24];
     }

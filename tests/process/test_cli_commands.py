@@ -9,7 +9,6 @@ import shlex
 
 import pytest
 
-from tests.python.relay import Relay
 from tests.support import Authority, Server, binary, traffic
 from tests.support.cli import (
     COLUMNS,
@@ -22,6 +21,7 @@ from tests.support.cli import (
     write_table,
 )
 from tests.support.pages import code_blocks, run_shell
+from tests.support.relay import Relay
 
 TOKEN = "a-token-for-these-tests"
 

@@ -5,8 +5,8 @@ import itertools
 import calibrant
 import pytest
 
-from tests.python.relay import Relay
 from tests.support import Server
+from tests.support.relay import Relay
 
 _numbers = itertools.count()
 

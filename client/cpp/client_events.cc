@@ -56,7 +56,7 @@ absl::Status SendInPieces(Transport& transport, const char* method, const Reques
     }
 
     Response answer;
-    const absl::Status status = (transport.*call)(method, count < rows ? slice : whole, &answer);
+    absl::Status status = (transport.*call)(method, count < rows ? slice : whole, &answer);
     if (status.ok()) {
       if (begin == 0) {
         *response = std::move(answer);

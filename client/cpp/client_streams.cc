@@ -121,7 +121,7 @@ absl::StatusOr<std::vector<v1::Stream>> Client::ListStreams(const std::string& p
 
 absl::StatusOr<v1::Stream> Client::CreateStream(const std::string& stream_id,
                                                 const v1::StreamConfig& config) const {
-  const absl::Status before = GetStream(stream_id).status();
+  absl::Status before = GetStream(stream_id).status();
   if (IsTransient(before)) return before;
   auto request = RequestFor<v1::CreateStreamRequest>(stream_id);
   *request.mutable_config() = config;
@@ -209,7 +209,7 @@ absl::StatusOr<v1::Stream> Client::ImportStream(const std::string& stream_id,
   const auto closer = [](std::FILE* file) { std::fclose(file); };
   const std::unique_ptr<std::FILE, decltype(closer)> file(std::fopen(path.c_str(), "rbe"), closer);
   if (!file) return FileError("read", path);
-  const absl::Status before = GetStream(stream_id).status();
+  absl::Status before = GetStream(stream_id).status();
   if (IsTransient(before)) return before;
 
   v1::Stream stream;

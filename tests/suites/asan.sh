@@ -5,5 +5,6 @@ source "$(dirname "$0")/../../tools/env.sh"
 
 build asan
 need_python test
-ctest --preset asan -j "$JOBS" --label-exclude _long_test
+# The longest statistical tests run no code that the others do not.
+ctest --preset asan -j "$JOBS" --label-exclude _long_test --exclude-regex AnOldStream
 CALIBRANT_BIN_DIR=$PWD/build/asan/bin pytest -q tests/process

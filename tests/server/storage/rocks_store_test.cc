@@ -188,7 +188,8 @@ TEST(RocksFailure, RecoversWhereverTheDiskFills) {
   for (int round = 1; round <= 11; round += 2) {
     // In a switch of logs, a flush or a compaction, and then perhaps again in the reopening.
     disk.BeforeEachSync([&disk, round, syncs = 0]() mutable {
-      if (++syncs == round || syncs == round + 2 + round % 8) disk.SetFull(true);
+      ++syncs;
+      if (syncs == round || syncs == round + 2 + round % 8) disk.SetFull(true);
     });
     while (WriteNumbered(*store, written, 1'000).ok()) ++written;
     ASSERT_TRUE(Eventually([&] {
@@ -325,6 +326,7 @@ TEST(RocksFilter, IsRefilledAfterAStartAndHidesNoEvent) {
   TestDisk disk(ImageWithBatches(2'000));
   const std::unique_ptr<Store> store = disk.Open(kRoomyMemory).value();
   std::vector<std::string> keys;
+  keys.reserve(2'000);
   for (size_t i = 0; i < 2'000; ++i) keys.push_back(NumberedKey(i));
   const auto all_found = [&] {
     const std::vector<std::string_view> views(keys.begin(), keys.end());

@@ -95,6 +95,7 @@ void Harness::Restart() {
     store = nullptr;
     RocksStoreOptions rocks;
     rocks.directory = *directory_;
+    rocks.memory_bytes = options.limits.memory_budget / 16;  // As the server does.
     store = OpenRocksStore(rocks).value();
   }
   service = StreamService::Open(store.get(), options).value();

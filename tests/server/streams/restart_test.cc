@@ -127,7 +127,7 @@ TEST(UnloadTest, IdleStreamsLeaveMemoryAndComeBackTheSame) {
   const std::vector<double> second = roomy.Drive("s", 300, 400, 100);
 
   Harness tight(Harness::Kind::kRocks);
-  tight.options.limits.memory_budget = tight.service->Stats().memory_bytes + (uint64_t{6} << 20);
+  tight.options.limits.memory_budget = uint64_t{6} << 20;
   tight.Restart();
   for (int i = 0; i < kStreams; ++i) {
     ASSERT_TRUE(tight.Create("s" + std::to_string(i), config).ok());

@@ -1,1 +1,1 @@
-calibrant_program(calibrant-bench-rates SOURCES main.cc DEPS calibrant_core)
+calibrant_program(rates-bench SOURCES main.cc DEPS calibrant_core)

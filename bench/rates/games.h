@@ -67,7 +67,9 @@ class Adversary {
   double Outcome(const core::Prediction& prediction) {
     if (kind_ == kContrarian) return prediction.mean_probability < 0.5 ? 1 : 0;
     if (kind_ != kAmplifier) return dice_.Outcome(Rate());
-    const double outcome = Residual(prediction.mean_probability) > 0 ? 1 : 0;
+    // Near an end it turns back, since one outcome for ever is easy to calibrate.
+    const double mean = prediction.mean_probability;
+    const double outcome = mean < 0.2 || (mean <= 0.8 && Residual(mean) > 0) ? 1 : 0;
     Residual(prediction.probability) += outcome - prediction.probability;
     return outcome;
   }

@@ -1,10 +1,12 @@
-// Prints, as one JSON object, how each learner's error falls with the horizon, how FTPL fares on a
-// class of over a million conjunctions, and how well a planted conjunction is found.
+// Prints one of three measurements as JSON, for report.py.
 //
-//   calibrant-bench-rates LONGEST_HORIZON SEEDS
+//   rates-bench curves LONGEST_HORIZON SEEDS   how each learner's error falls with the horizon
+//   rates-bench wide EVENTS SEED               FTPL on classes of up to 1.3 million conjunctions
+//   rates-bench search EVENTS SEEDS            how well a planted conjunction is found
 
-#include <chrono>
+#include <ctime>
 #include <iostream>
+#include <map>
 #include <string>
 #include <vector>
 
@@ -65,7 +67,7 @@ std::string Curves(uint64_t longest, int seeds) {
                                     R"(],"slope":)", curve.Slope(), "}"));
     }
   }
-  return absl::StrJoin(curves, ",");
+  return absl::StrCat("[", absl::StrJoin(curves, ","), "]");
 }
 
 // The exact K over all conjunctions, of a stream whose sample holds all its outcomes.
@@ -85,63 +87,62 @@ double ErrorOverConjunctions(const core::Forecaster& forecaster, uint32_t depth)
   return core::Objective(terms, oracle->Maximize(terms, 0)) / static_cast<double>(sample.size());
 }
 
-std::string WideClasses(uint64_t events) {
+std::string WideClasses(uint64_t events, int seed) {
   std::vector<std::string> runs;
   for (const uint32_t depth : {2, 3, 4}) {
     core::Config config = WideFtplConfig(kAttributes, depth, core::FtplConfig().max_contexts);
     config.audit_sample_size = events;
-    PlantedStream stream(config, kBias, 1);
-    const auto start = std::chrono::steady_clock::now();
+    PlantedStream stream(config, kBias, seed);
+    const std::clock_t start = std::clock();
     stream.Run(events);
-    const std::chrono::duration<double> seconds = std::chrono::steady_clock::now() - start;
+    const double seconds = static_cast<double>(std::clock() - start) / CLOCKS_PER_SEC;
     const core::Forecaster& forecaster = stream.forecaster();
     runs.push_back(absl::StrCat(R"({"depth":)", depth, R"(,"events":)", events,
                                 R"(,"oracle_interval":)", config.ftpl->oracle_interval,
-                                R"(,"events_per_second":)",
-                                static_cast<double>(events) / seconds.count(), R"(,"bytes":)",
+                                R"(,"events_per_second":)", static_cast<double>(events) / seconds,
+                                R"(,"bytes":)",
                                 forecaster.MemoryBytes() - forecaster.sample().MemoryBytes(),
                                 R"(,"error":)", ErrorOverConjunctions(forecaster, depth), "}"));
   }
-  return absl::StrJoin(runs, ",");
+  return absl::StrCat("[", absl::StrJoin(runs, ","), "]");
 }
 
-std::string Searches(int runs) {
-  constexpr uint64_t kEvents = 100'000;
+// Without a planted conjunction there are four times the runs, since findings should be rare.
+std::string Searches(uint64_t events, int seeds) {
   std::array<int, 3> ranked_first = {};  // By the stream's depth.
-  int false_findings = 0;
-  int false_discoveries = 0;
   std::vector<uint64_t> found_after;
   std::vector<double> errors_after;
   core::Config discovering = PlantedStream::ConfigOf(kAttributes, 1);
-  discovering.discovery.emplace();
-  for (int seed = 1; seed <= runs; ++seed) {
+  const uint32_t interval = discovering.discovery.emplace().interval;
+  for (int seed = 1; seed <= seeds; ++seed) {
     for (const uint32_t depth : {1, 2}) {
       PlantedStream audited(PlantedStream::ConfigOf(kAttributes, depth), kBias, seed);
-      audited.Run(kEvents);
+      audited.Run(events);
       ranked_first[depth] += audited.Finding() == PlantedStream::kPlantedName ? 1 : 0;
     }
+    PlantedStream planted(discovering, kBias, seed);
+    for (uint64_t seen = interval; seen <= events; seen += interval) {
+      planted.Run(interval);
+      if (std::ranges::count(planted.Discovered(), PlantedStream::kPlantedName) == 0) continue;
+      found_after.push_back(seen);
+      errors_after.push_back(std::abs(planted.Run(2 * events)));
+      break;
+    }
+  }
+  const int clean_runs = 4 * seeds;
+  int false_findings = 0;
+  int false_discoveries = 0;
+  for (int seed = 1; seed <= clean_runs; ++seed) {
     PlantedStream clean(discovering, 0, seed);
-    clean.Run(kEvents);
+    clean.Run(events);
     false_findings += clean.Finding().empty() ? 0 : 1;
     false_discoveries += clean.Discovered().empty() ? 0 : 1;
-
-    PlantedStream planted(discovering, kBias, seed);
-    uint64_t events = 0;
-    const auto found = [&planted] {
-      return std::ranges::count(planted.Discovered(), PlantedStream::kPlantedName) > 0;
-    };
-    for (; events < kEvents && !found(); events += discovering.discovery->interval) {
-      planted.Run(discovering.discovery->interval);
-    }
-    if (!found()) continue;
-    found_after.push_back(events);
-    errors_after.push_back(std::abs(planted.Run(2 * kEvents)));
   }
-  return absl::StrCat(R"({"runs":)", runs, R"(,"ranked_first":[)", ranked_first[1], ",",
-                      ranked_first[2], R"(],"false_findings":)", false_findings,
-                      R"(,"false_discoveries":)", false_discoveries, R"(,"found_after":[)",
-                      absl::StrJoin(found_after, ","), R"(],"errors_after":[)",
-                      absl::StrJoin(errors_after, ","), "]}");
+  return absl::StrCat(R"({"ranked_first":[)", ranked_first[1], ",", ranked_first[2],
+                      R"(],"found_after":[)", absl::StrJoin(found_after, ","),
+                      R"(],"errors_after":[)", absl::StrJoin(errors_after, ","),
+                      R"(],"clean_runs":)", clean_runs, R"(,"false_findings":)", false_findings,
+                      R"(,"false_discoveries":)", false_discoveries, "}");
 }
 
 }  // namespace
@@ -149,14 +150,14 @@ std::string Searches(int runs) {
 
 int main(int argc, char** argv) {
   namespace rates = calibrant::rates;
-  uint64_t longest = 0;
+  const std::map<std::string, std::string (*)(uint64_t, int)> parts = {
+      {"curves", rates::Curves}, {"wide", rates::WideClasses}, {"search", rates::Searches}};
+  uint64_t size = 0;
   int seeds = 0;
-  if (argc != 3 || !absl::SimpleAtoi(argv[1], &longest) || !absl::SimpleAtoi(argv[2], &seeds) ||
-      longest < 10'000 || seeds < 1) {
-    std::cerr << "usage: calibrant-bench-rates LONGEST_HORIZON SEEDS, at least 10000 and 1\n";
+  if (argc != 4 || !parts.contains(argv[1]) || !absl::SimpleAtoi(argv[2], &size) ||
+      !absl::SimpleAtoi(argv[3], &seeds) || size < 10'000 || seeds < 1) {
+    std::cerr << "usage: rates-bench curves|wide|search SIZE SEEDS, at least 10000 and 1\n";
     return 2;
   }
-  std::cout << R"({"curves":[)" << rates::Curves(longest, seeds) << R"(],"wide":[)"
-            << rates::WideClasses(std::min<uint64_t>(longest / 10, 100'000)) << R"(],"search":)"
-            << rates::Searches(4 * seeds) << "}\n";
+  std::cout << parts.at(argv[1])(size, seeds) << "\n";
 }

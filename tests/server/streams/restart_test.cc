@@ -119,8 +119,8 @@ TEST_P(RestartTest, RestartsSnapshotsReportsAndMovesChangeNoAnswer) {
 INSTANTIATE_TEST_SUITE_P(Settings, RestartTest, testing::ValuesIn(kSettings));
 
 TEST(UnloadTest, IdleStreamsLeaveMemoryAndComeBackTheSame) {
-  constexpr int kStreams = 30;
-  const std::string config = R"(attributes: ["a", "b", "c"] seed: 1)";
+  constexpr int kStreams = 60;
+  const std::string config = R"(attributes: ["a", "b", "c"] depth: 3 seed: 1)";
   Harness roomy;
   ASSERT_TRUE(roomy.Create("s", config).ok());
   const std::vector<double> first = roomy.Drive("s", 0, 300, 100);

@@ -354,7 +354,9 @@ void Stream::RefreshSummary() {
 
 absl::Status Stream::retirement() const {
   const std::lock_guard lock(facts_mutex_);
-  return retirement_;
+  // Copies of a status share a reference count that ThreadSanitizer cannot follow, so each caller
+  // gets a status of its own.
+  return retirement_.ok() ? retirement_ : Refusal(ReasonOf(retirement_), MessageOf(retirement_));
 }
 
 std::shared_ptr<const StreamSummary> Stream::summary() const {

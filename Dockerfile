@@ -1,5 +1,5 @@
 # Any image of Debian 12.
-ARG BASE=docker.io/library/debian:12-slim
+ARG BASE=debian:12-slim
 
 # Debian's stable release changes a version only to fix it, and then withdraws the old one.
 # hadolint global ignore=DL3006,DL3008

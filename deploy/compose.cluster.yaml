@@ -44,7 +44,7 @@ services:
       CALIBRANT_ADVERTISE: calibrant-3:50051
 
   kafka:
-    image: docker.io/apache/kafka:3.9.1
+    image: apache/kafka:3.9.1
     restart: unless-stopped
     environment:
       KAFKA_NODE_ID: "1"

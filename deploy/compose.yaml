@@ -40,7 +40,7 @@ services:
 
   prometheus:
     <<: *hardened
-    image: docker.io/prom/prometheus:v3.5.0
+    image: prom/prometheus:v3.5.0
     command: [--config.file=/etc/prometheus/prometheus.yml, --storage.tsdb.path=/prometheus]
     ports: ["127.0.0.1:9090:9090"]
     volumes:
@@ -49,7 +49,7 @@ services:
 
   grafana:
     <<: *hardened
-    image: docker.io/grafana/grafana:12.2.0
+    image: grafana/grafana:12.2.0
     environment:
       # Anyone who can reach the port may look, and there is no account to break into.
       GF_AUTH_ANONYMOUS_ENABLED: "true"

@@ -61,10 +61,13 @@ void Dispatcher::Answer(absl::Status status, Call call) {
 
 void Dispatcher::AfterSync(std::function<void(absl::Status)> done) {
   ++awaiting_sync_;
+  ++unanswered_;
   env_.store.Sync([this, done = std::move(done)](absl::Status synced) {
+    // Before the answer, or its caller's next call could be shed for the sake of this one.
+    --awaiting_sync_;
     done(std::move(synced));
     const std::lock_guard lock(mutex_);
-    if (--awaiting_sync_ == 0) drained_.notify_all();
+    if (--unanswered_ == 0) drained_.notify_all();
   });
 }
 
@@ -72,7 +75,7 @@ void Dispatcher::Submit(const std::shared_ptr<TaskQueue>& queue, Pool pool, Dura
                         std::function<absl::Status()> work, Call call) {
   const Limits& limits = env_.options.limits;
   absl::Status admitted = Admit(durability);
-  const uint64_t ahead = queue->size();
+  const uint64_t ahead = queue->open_calls;
   if (admitted.ok() && ahead >= limits.max_queued_calls_per_stream) {
     admitted = Overloaded(ahead, "on this stream", "--max-queued-calls-per-stream");
   }
@@ -84,7 +87,8 @@ void Dispatcher::Submit(const std::shared_ptr<TaskQueue>& queue, Pool pool, Dura
 
   const uint64_t epoch = env_.epoch;
   const auto shared_call = std::make_shared<Call>(std::move(call));
-  auto task = [this, durability, epoch, shared_call, work = std::move(work)]() mutable {
+  auto task = [this, durability, epoch, shared_call, &open_calls = queue->open_calls,
+               work = std::move(work)]() mutable {
     absl::Status status;
     if (env_.stopping) {
       status = Stopping();
@@ -96,11 +100,14 @@ void Dispatcher::Submit(const std::shared_ptr<TaskQueue>& queue, Pool pool, Dura
     }
     work = nullptr;
     --queued_;
+    --open_calls;
     Finish(durability, epoch, std::move(status), std::move(*shared_call));
   };
   ++queued_;
+  ++queue->open_calls;
   if (!scheduler_.Submit(queue, pool, std::move(task))) {
     --queued_;
+    --queue->open_calls;
     shared_call->done(Stopping());
   }
 }
@@ -108,7 +115,7 @@ void Dispatcher::Submit(const std::shared_ptr<TaskQueue>& queue, Pool pool, Dura
 void Dispatcher::Drain() {
   AfterSync([](const absl::Status& /*synced*/) {});
   std::unique_lock lock(mutex_);
-  drained_.wait(lock, [this] { return awaiting_sync_ == 0; });
+  drained_.wait(lock, [this] { return unanswered_ == 0; });
 }
 
 }  // namespace calibrant::server

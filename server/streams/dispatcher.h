@@ -47,10 +47,11 @@ class Dispatcher {
   Environment& env_;
   Scheduler& scheduler_;
   std::atomic<uint64_t> queued_ = 0;
+  std::atomic<uint64_t> awaiting_sync_ = 0;
 
   std::mutex mutex_;
   std::condition_variable drained_;
-  std::atomic<uint64_t> awaiting_sync_ = 0;  // Falls only under `mutex_`.
+  std::atomic<uint64_t> unanswered_ = 0;  // Falls only under `mutex_`.
 };
 
 }  // namespace calibrant::server

@@ -26,6 +26,9 @@ class TaskQueue {
   // How many tasks are waiting or running.
   size_t size() const { return size_; }
 
+  // How many of them are calls that have no result yet. The dispatcher keeps the count.
+  std::atomic<size_t> open_calls = 0;
+
  private:
   friend class Scheduler;
 

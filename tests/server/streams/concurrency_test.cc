@@ -132,7 +132,7 @@ TEST_F(ConcurrencyTest, StoppingUnderLoadKeepsAllThatWasAcknowledged) {
 
 TEST_F(ConcurrencyTest, AFullQueueShedsItsOwnCallsAndNoOtherStreams) {
   options.background_work = false;
-  options.limits.max_queued_calls_per_stream = 2;
+  options.limits.max_queued_calls_per_stream = 1;
   options.limits.max_queued_calls = 1;
   Restart();
   ASSERT_TRUE(Create("busy", "").ok() && Create("calm", "").ok());
@@ -161,6 +161,17 @@ TEST_F(ConcurrencyTest, AFullQueueShedsItsOwnCallsAndNoOtherStreams) {
   release.count_down();
   finished.wait();
   service->Stop();
+}
+
+TEST_F(ConcurrencyTest, ACallerThatWaitsForEachAnswerIsNeverShed) {
+  options.limits.max_queued_calls_per_stream = 1;
+  options.limits.max_queued_calls = 1;
+  Restart();
+  for (int round = 0; round < 500; ++round) {
+    ASSERT_EQ(Create("s", ""), absl::OkStatus());
+    ASSERT_EQ(Predict(NthEvent("s", 0)).status(), absl::OkStatus());
+    ASSERT_EQ(Delete("s"), absl::OkStatus());
+  }
 }
 
 TEST(SchedulerTest, QueuesTakeTurnsAndASlowPoolHoldsUpNoQuickOne) {

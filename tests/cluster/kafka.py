@@ -18,7 +18,7 @@ from pathlib import Path
 from confluent_kafka import KafkaException
 from confluent_kafka.admin import AdminClient
 
-from tests.support import wait_until
+from tests.support import freeze, wait_until
 
 _JAVA = [
     *("setpriv", "--pdeathsig", "KILL", "java", "-Xms128m", "-Xmx384m", "-XX:+UseSerialGC"),
@@ -177,7 +177,7 @@ class Kafka:
     def frozen(self):
         """No broker answers, though their connections stay open."""
         for broker in self.brokers:
-            broker.process.send_signal(signal.SIGSTOP)
+            freeze(broker.process)
         try:
             yield
         finally:

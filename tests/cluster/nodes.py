@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from calibrant.v1.stream_pb2 import ListStreamsRequest
 
 from tests.cluster.kafka import free_port
-from tests.support import Server, wait_until
+from tests.support import Server, freeze, wait_until
 
 
 class Node(Server):
@@ -38,7 +38,7 @@ class Node(Server):
         return {sample.labels["stream"] for sample in self.samples() if sample.name == name}
 
     def pause(self):
-        self.process.send_signal(signal.SIGSTOP)
+        freeze(self.process)
         self.paused = True
 
     def resume(self):

@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-from tests.support import binary, wait_until
+from tests.support import binary, freeze, wait_until
 
 
 @contextlib.contextmanager
@@ -54,7 +54,7 @@ def test_calls(start_server, limits):
 def test_fallback_to_the_score(server, fault):
     with cases("Outage.FallsBack*", server) as meeting:
         with meeting("make it fail"):
-            server.kill() if fault == "ended" else server.process.send_signal(signal.SIGSTOP)
+            server.kill() if fault == "ended" else freeze(server.process)
         with meeting("make it work"):
             server.start() if fault == "ended" else server.process.send_signal(signal.SIGCONT)
 

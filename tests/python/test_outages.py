@@ -8,7 +8,7 @@ import calibrant
 import pytest
 
 from tests.python.history import ATTRIBUTES, FIGURES, history
-from tests.support import wait_until
+from tests.support import freeze, wait_until
 
 
 @pytest.fixture
@@ -115,18 +115,12 @@ def test_a_wrong_address_fails_without_waiting_for_the_timeout(connect, server):
 def test_a_frozen_server_meets_the_deadline(connect, server):
     client = connect(server.address, timeout=0.2, connect_timeout=60)
     assert client.health()
-    server.process.send_signal(signal.SIGSTOP)
+    freeze(server.process)
     try:
-        wait_until(lambda: is_stopped(server.process.pid), "the server to freeze")
         with pytest.raises(calibrant.DeadlineExceededError, match="timeout"):
             client.list_streams()
     finally:
         server.process.send_signal(signal.SIGCONT)
-
-
-def is_stopped(pid):
-    with open(f"/proc/{pid}/status") as status:
-        return "State:\tT" in status.read()
 
 
 def test_falling_back_to_the_score(connect, server, caplog):

@@ -2,7 +2,7 @@
 
 from tests.support.calls import assert_refused, bearer, reason_of, refusal, wait_until
 from tests.support.certificates import Authority, Identity
-from tests.support.server import Server, binary, clean_environment, run_server
+from tests.support.server import Server, binary, clean_environment, freeze, run_server
 
 __all__ = [
     "Authority",
@@ -12,6 +12,7 @@ __all__ = [
     "bearer",
     "binary",
     "clean_environment",
+    "freeze",
     "reason_of",
     "refusal",
     "run_server",

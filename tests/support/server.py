@@ -41,6 +41,12 @@ def clean_environment() -> dict[str, str]:
     return {name: value for name, value in os.environ.items() if not name.startswith("CALIBRANT_")}
 
 
+def freeze(process: subprocess.Popen[bytes]) -> None:
+    """Stops a child, and waits until it has: its threads run on for a moment after the signal."""
+    process.send_signal(signal.SIGSTOP)
+    os.waitid(os.P_PID, process.pid, os.WSTOPPED | os.WEXITED | os.WNOWAIT)
+
+
 def run_server(
     *flags: object, env: Mapping[str, str] | None = None
 ) -> subprocess.CompletedProcess[str]:

@@ -61,13 +61,9 @@ constexpr Prior MakePrior(Function variance_and_drift) {
   return {Lanes::Of(variances), Lanes::Of(drifts)};
 }
 
-enum PriorKind : uint32_t { kEveryoneKind, kSingleKind, kJointKind };
+enum PriorKind : uint8_t { kEveryoneKind, kSingleKind, kJointKind };
 
-struct GroupPrior {
-  Prior intercept, slope;
-};
-
-constexpr GroupPrior MakeGroupPrior(PriorKind kind) {
+constexpr TermsPrior MakeGroupPrior(PriorKind kind) {
   const auto intercept = [=](const Temperament& t) {
     if (kind == kEveryoneKind) return std::array{t.everyone, t.everyone_drift};
     const float ratio = kind == kJointKind ? t.joint_ratio : 1;
@@ -78,7 +74,8 @@ constexpr GroupPrior MakeGroupPrior(PriorKind kind) {
     const float ratio = kind == kEveryoneKind ? kEveryoneSlopeRatio : t.slope_ratio;
     return std::array{variance * ratio, drift * kShapeDriftRatio};
   };
-  return {MakePrior(intercept), MakePrior(slope)};
+  return {{MakePrior(intercept).variance, MakePrior(slope).variance},
+          {MakePrior(intercept).drift, MakePrior(slope).drift}};
 }
 
 constexpr std::array kGroupPriors = {MakeGroupPrior(kEveryoneKind), MakeGroupPrior(kSingleKind),
@@ -92,12 +89,17 @@ float ScoreLogit(std::optional<double> score) {
   return std::clamp(static_cast<float>(logit), -kMaxLogit, kMaxLogit);
 }
 
-}  // namespace
-
-bool Anchor::Coefficient::IsValid() const {
+bool AreValid(Lanes mean, Lanes variance) {
   // No step is large enough to change a float of 1e12, so learning keeps to these bounds.
   return Within(mean, -1e12, 1e12) && Within(variance, 0, 3);
 }
+
+Lanes CorrectedLogits(const Terms& means, float logit) {
+  return Min(Max(means.intercept + means.slope * logit, Lanes::All(-kMaxLogit)),
+             Lanes::All(kMaxLogit));
+}
+
+}  // namespace
 
 Anchor::Input::Input(float score_logit) : logit(score_logit) {
   const float place = std::clamp(2 * logit + (kKnots - 1) / 2.F, 0.F, kKnots - 1.F);
@@ -109,57 +111,50 @@ Anchor::Anchor() { curve_.fill({.mean = {}, .variance = kCurvePrior.variance}); 
 
 void Anchor::AddGroup(bool joint) {
   const PriorKind kind = groups_.empty() ? kEveryoneKind : joint ? kJointKind : kSingleKind;
-  watches_.push_back({.kind = kind});
-  Group& group = groups_.emplace_back();
-  group.intercept.variance = kGroupPriors[kind].intercept.variance;
-  group.slope.variance = kGroupPriors[kind].slope.variance;
+  AddItem(groups_).variance = kGroupPriors[kind].variance;
+  AddItem(errors_);
+  AddItem(kinds_) = kind;
 }
 
-void Anchor::Prefetch(std::span<const ActiveGroup> groups) const {
-  PrefetchActive(groups_, groups);
-  PrefetchActive(watches_, groups);
+void Anchor::Prefetch(std::span<const ActiveGroup> groups, bool to_learn) const {
+  for (const ActiveGroup& active : groups) {
+    PrefetchLine(&groups_[active.index].mean);
+    if (!to_learn) continue;
+    PrefetchLine(&groups_[active.index].variance);
+    PrefetchLine(&errors_[active.index]);
+    PrefetchLine(&kinds_[active.index]);
+  }
 }
 
 void Anchor::Preset(uint32_t group, double logit) {
   // The score's lane too, or the blend would dilute what is proven: a small group has little say
   // in the shares.
-  Coefficient& intercept = groups_[group].intercept;
-  intercept.mean = Lanes::All(static_cast<float>(logit));
-  intercept.variance = Max(intercept.variance, Lanes::All(kPresetVariance));
+  auto& [mean, variance] = groups_[group];
+  mean.intercept = Lanes::All(static_cast<float>(logit));
+  variance.intercept = Max(variance.intercept, Lanes::All(kPresetVariance));
 }
 
-Lanes Anchor::Correct(std::span<const ActiveGroup> groups, const Input& input) const {
-  Lanes intercept = curve_[input.knot].mean * (1 - input.toward_next) +
-                    curve_[input.knot + 1].mean * input.toward_next;
-  Lanes slope = Lanes::All(1);
-  for (const ActiveGroup& active : groups) {
-    const Group& group = groups_[active.index];
-    const auto value = static_cast<float>(active.value);
-    intercept += group.intercept.mean * value;
-    slope += group.slope.mean * value;
-  }
-  return Min(Max(intercept + slope * input.logit, Lanes::All(-kMaxLogit)), Lanes::All(kMaxLogit));
+[[gnu::cold]] void Anchor::RaiseAlarm(uint32_t group) {
+  errors_[group] = 0;
+  Lanes& variance = groups_[group].variance.intercept;
+  variance = Max(variance, kAlarmVariance);
 }
 
-Lanes Anchor::Variance(std::span<const ActiveGroup> groups, const Input& input) const {
-  const auto square = [](float x) { return x * x; };
-  Lanes intercept = curve_[input.knot].variance * square(1 - input.toward_next) +
-                    curve_[input.knot + 1].variance * square(input.toward_next);
-  Lanes slope;
-  for (const ActiveGroup& active : groups) {
-    const Group& group = groups_[active.index];
-    const float value = square(static_cast<float>(active.value));
-    intercept += group.intercept.variance * value;
-    slope += group.slope.variance * value;
-  }
-  return intercept + slope * square(input.logit);
+inline Coefficients Anchor::Start(const Input& input) const {
+  const Knot& below = curve_[input.knot];
+  const Knot& above = curve_[input.knot + 1];
+  const float up = input.toward_next;
+  return {.mean = {below.mean * (1 - up) + above.mean * up, Lanes::All(1)},
+          .variance = {below.variance * ((1 - up) * (1 - up)) + above.variance * (up * up), {}}};
 }
 
 Anchor::Forecast Anchor::Predict(std::span<const ActiveGroup> groups,
                                  std::optional<double> score) const {
   Forecast forecast;
   forecast.memo.score = ScoreLogit(score);
-  const Lanes forecasts = Correct(groups, Input(forecast.memo.score));
+  Terms means = Start(Input(forecast.memo.score)).mean;
+  AddMeans(groups_.data(), groups, &means);
+  const Lanes forecasts = CorrectedLogits(means, forecast.memo.score);
   forecast.probability = Sigmoid(blend_.Predict(forecasts, &forecast.memo));
   return forecast;
 }
@@ -172,38 +167,36 @@ void Anchor::Learn(std::span<const ActiveGroup> groups, const Memo& memo, double
 
   // Today's coefficients, not the memo's: outcomes that arrive together would otherwise each
   // correct the same error in full.
-  const Lanes p = Sigmoid(Correct(groups, input));
+  Coefficients sum = Start(input);
+  AddMeansAndVariances(groups_.data(), groups, &sum);
+  const Lanes p = Sigmoid(CorrectedLogits(sum.mean, input.logit));
+  const Lanes variance = sum.variance.intercept + sum.variance.slope * (input.logit * input.logit);
   const Lanes curvature = p * (1 - p) * omega;
-  const Lanes gain = 1 / (curvature * Variance(groups, input) + 1);
+  const Lanes gain = 1 / (curvature * variance + 1);
   const Lanes step = (y - p) * gain * omega;
   const Lanes shrink = curvature * gain;
-  const auto update = [&](Coefficient& coefficient, float x, const Prior& prior) {
-    const Lanes reach = coefficient.variance * x;
-    coefficient.mean += reach * step;
-    const Lanes left = coefficient.variance - reach * reach * shrink;
-    // Drift stops at the prior, but an alarm may have raised the variance beyond it.
-    coefficient.variance = Max(left, Min(left + prior.drift, prior.variance));
+  StepCoefficients({{Lanes::All(1), Lanes::All(input.logit)}, {step, step}, {shrink, shrink}},
+                   kGroupPriors.data(), kinds_.data(), groups, groups_.data());
+  const auto update = [&](Knot& knot, float x) {
+    const Lanes reach = knot.variance * x;
+    knot.mean += reach * step;
+    const Lanes left = knot.variance - reach * reach * shrink;
+    knot.variance = Max(left, Min(left + kCurvePrior.drift, kCurvePrior.variance));
   };
-  update(curve_[input.knot], 1 - input.toward_next, kCurvePrior);
-  update(curve_[input.knot + 1], input.toward_next, kCurvePrior);
+  update(curve_[input.knot], 1 - input.toward_next);
+  update(curve_[input.knot + 1], input.toward_next);
 
   const float blended = blend_.Mean(p);
   const float error = omega * (y - blended);
   const float fade = std::min(1.F, omega * omega * blended * (1 - blended) / kWatchInformation);
   const float alarm = kAlarmSquare * blend_.dispersion();
-  for (const ActiveGroup& active : groups) {
-    Group& group = groups_[active.index];
-    Watch& watch = watches_[active.index];
-    const auto value = static_cast<float>(active.value);
-    const GroupPrior& prior = kGroupPriors[watch.kind];
-    update(group.intercept, value, prior.intercept);
-    update(group.slope, value * input.logit, prior.slope);
-    watch.error += value * (error - value * fade * watch.error);
-    if (watch.error * watch.error > alarm) [[unlikely]] {
-      watch.error = 0;
-      group.intercept.variance = Max(group.intercept.variance, kAlarmVariance);
-    }
-  }
+  ForEachActive(groups, [&](uint32_t index, double value) {
+    float& errors = errors_[index];
+    const auto h = static_cast<float>(value);
+    errors += h * (error - h * fade * errors);
+    if (errors * errors > alarm) [[unlikely]]
+      RaiseAlarm(index);
+  });
 
   blend_.Learn(memo, y, omega, delay);
 }
@@ -214,7 +207,8 @@ void Anchor::Save(std::string* state) const {
   writer.Fixed(curve_);
   writer.Varint(groups_.size());
   writer.Array(std::span(groups_));
-  writer.Array(std::span(watches_));
+  writer.Array(std::span(errors_));
+  writer.Array(std::span(kinds_));
 }
 
 absl::StatusOr<Anchor> Anchor::Load(std::string_view state) {
@@ -222,18 +216,20 @@ absl::StatusOr<Anchor> Anchor::Load(std::string_view state) {
   ByteReader reader(state);
   anchor.blend_.Load(&reader);
   reader.Array(std::span(anchor.curve_));
-  const size_t count = reader.Count(sizeof(Group) + sizeof(Watch));
+  const size_t count = reader.Count(sizeof(Coefficients));
   anchor.groups_.resize(count);
-  anchor.watches_.resize(count);
+  anchor.errors_.resize(count);
+  anchor.kinds_.resize(count);
   reader.Array(std::span(anchor.groups_));
-  reader.Array(std::span(anchor.watches_));
+  reader.Array(std::span(anchor.errors_));
+  reader.Array(std::span(anchor.kinds_));
 
-  for (const Coefficient& knot : anchor.curve_) reader.Require(knot.IsValid());
-  for (const Group& group : anchor.groups_) {
-    reader.Require(group.intercept.IsValid() && group.slope.IsValid());
-  }
-  for (const Watch& watch : anchor.watches_) {
-    reader.Require(std::isfinite(watch.error) && watch.kind < kGroupPriors.size());
+  for (const Knot& knot : anchor.curve_) reader.Require(AreValid(knot.mean, knot.variance));
+  for (size_t i = 0; i < count; ++i) {
+    const auto& [mean, variance] = anchor.groups_[i];
+    reader.Require(AreValid(mean.intercept, variance.intercept) &&
+                   AreValid(mean.slope, variance.slope) && std::isfinite(anchor.errors_[i]) &&
+                   anchor.kinds_[i] < kGroupPriors.size());
   }
   if (!reader.done()) return absl::InvalidArgumentError("the anchor's state is damaged");
   return anchor;

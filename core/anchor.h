@@ -29,6 +29,7 @@
 #include "core/active_group.h"
 #include "core/anchor_blend.h"
 #include "core/anchor_lanes.h"
+#include "core/simd.h"
 
 namespace calibrant::core {
 
@@ -65,32 +66,21 @@ class Anchor {
   void Learn(std::span<const ActiveGroup> groups, const Memo& memo, double outcome, double weight,
              double delay);
 
-  void Prefetch(std::span<const ActiveGroup> groups) const;
+  void Prefetch(std::span<const ActiveGroup> groups, bool to_learn) const;
 
-  // Appends the whole state.
+  // Appends the blend, the curve's Knots, a varint count of groups, and an array of each of their
+  // Coefficients, errors and kinds.
   void Save(std::string* state) const;
 
   size_t MemoryBytes() const {
-    return sizeof(*this) + groups_.capacity() * sizeof(Group) + watches_.capacity() * sizeof(Watch);
+    return sizeof(*this) + groups_.capacity() * (sizeof(Coefficients) + sizeof(float) + 1);
   }
 
  private:
   // One coefficient of each correction. The first lane is the score's, and is 0 but for Preset and
   // alarms.
-  struct Coefficient {
-    bool IsValid() const;
-
+  struct Knot {
     Lanes mean, variance;
-  };
-
-  // Two cache lines exactly.
-  struct alignas(64) Group {
-    Coefficient intercept, slope;
-  };
-
-  struct Watch {
-    float error = 0;    // A fading sum of the group's errors.
-    uint32_t kind = 0;  // Everyone, single or joint.
   };
 
   // The curve has a knot at every half from -8 to 8, and is flat beyond.
@@ -105,12 +95,15 @@ class Anchor {
     float toward_next;
   };
 
-  Lanes Correct(std::span<const ActiveGroup> groups, const Input& input) const;
-  Lanes Variance(std::span<const ActiveGroup> groups, const Input& input) const;
+  // What the score and the curve give, to which the groups' coefficients are added.
+  Coefficients Start(const Input& input) const;
+  void RaiseAlarm(uint32_t group);
 
-  std::vector<Group> groups_;
-  std::vector<Watch> watches_;
-  std::array<Coefficient, kKnots> curve_;
+  // By group.
+  std::vector<Coefficients> groups_;
+  std::vector<float> errors_;   // A fading sum.
+  std::vector<uint8_t> kinds_;  // Everyone, single or joint.
+  std::array<Knot, kKnots> curve_;
   AnchorBlend blend_;
 };
 

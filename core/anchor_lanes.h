@@ -63,7 +63,7 @@ inline bool Within(Lanes a, float least, float most) {
 
 // For lanes from -80 to 80. The relative error is under 1e-5.
 [[gnu::always_inline]] inline Lanes Exp(Lanes a) {
-  const auto exp = [](Lanes::Half x) {
+  const auto exp = [](Lanes::Half x) __attribute__((always_inline)) {
     using Words = uint32_t __attribute__((vector_size(16)));
     // The sum has no bits left for a fraction, and the nearest integer is in its lowest bits.
     const Lanes::Half shifted = x * std::numbers::log2e_v<float> + 0x1.8p23F;
@@ -78,7 +78,7 @@ inline bool Within(Lanes a, float least, float most) {
 
 // For positive normal lanes. The error is under 1e-7 plus that of rounding the result.
 [[gnu::always_inline]] inline Lanes Log(Lanes a) {
-  const auto log = [](Lanes::Half x) {
+  const auto log = [](Lanes::Half x) __attribute__((always_inline)) {
     using Words = int32_t __attribute__((vector_size(16)));
     // x = 2^twos * m with m in [sqrt(1/2), sqrt(2)), and log m = 2 atanh((m - 1) / (m + 1)).
     const auto bits = std::bit_cast<Words>(x);

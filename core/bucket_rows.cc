@@ -10,6 +10,12 @@ size_t BucketRows::Capacity(uint64_t blocks) const {
 }
 
 void BucketRows::Grow(BucketRow& row, uint64_t blocks) {
+  // Once there is room for the whole grid, using it all spares every later move.
+  if (Capacity(blocks) >= buckets_) blocks = 2 * PlaceOf(buckets_ - 1).bit_ - 1;
+  Insert(row, blocks);
+}
+
+void BucketRows::Insert(BucketRow& row, uint64_t blocks) {
   if (Capacity(blocks) > Capacity(row.blocks_)) {
     auto cells = std::make_unique<Pair[]>(Capacity(blocks));
     std::ranges::copy(Cells(row), cells.get());
@@ -34,9 +40,9 @@ void BucketRows::Save(const BucketRow& row, ByteWriter& writer) const {
 
 void BucketRows::Load(ByteReader& reader, Pair least, Pair most, BucketRow& row) {
   const auto blocks = reader.Fixed<uint64_t>();
-  reader.Require(blocks / 2 < Bit(buckets_ - 1));
+  reader.Require(blocks / 2 < PlaceOf(buckets_ - 1).bit_);
   if (blocks == 0 || !reader.Holds(Size(blocks), sizeof(Pair))) return;
-  Grow(row, blocks);
+  Insert(row, blocks);
   reader.Array(Cells(row));
   reader.Require(std::ranges::all_of(Cells(row), [&](Pair cell) {
     return cell[0] >= least[0] && cell[0] <= most[0] && cell[1] >= least[1] && cell[1] <= most[1];

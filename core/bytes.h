@@ -6,6 +6,7 @@
 #ifndef CALIBRANT_CORE_BYTES_H_
 #define CALIBRANT_CORE_BYTES_H_
 
+#include <algorithm>
 #include <bit>
 #include <cstddef>
 #include <cstdint>
@@ -52,6 +53,50 @@ class ByteWriter {
   std::string* bytes_;
 };
 
+// Writes the same encoding into memory that has room, for what is written at every event.
+class ByteCursor {
+ public:
+  explicit ByteCursor(char* start) : end_(start) {}
+
+  void Varint(uint64_t value) {
+    for (; value >= 0x80; value >>= 7) *end_++ = static_cast<char>(value | 0x80);
+    *end_++ = static_cast<char>(value);
+  }
+
+  template <typename T>
+  void Fixed(const T& value) {
+    static_assert(std::is_trivially_copyable_v<T>);
+    std::memcpy(end_, &value, sizeof value);
+    end_ += sizeof value;
+  }
+
+  void Text(std::string_view text) {
+    Varint(text.size());
+    end_ += text.copy(end_, text.size());
+  }
+
+  // Just after what has been written.
+  char* end() const { return end_; }
+
+ private:
+  char* end_;
+};
+
+// Appends what `write` gives to a ByteCursor, which is at most `most` bytes.
+template <typename Write>
+void AppendAtMost(size_t most, std::string* bytes, const Write& write) {
+  const size_t start = bytes->size();
+  bytes->append(most, '\0');
+  ByteCursor cursor(bytes->data() + start);
+  write(cursor);
+  bytes->erase(cursor.end() - bytes->data());
+  // A store that misses the cache holds up all later ones, so the next call's lines are asked for.
+  const size_t ahead = std::min(bytes->size() + most, bytes->capacity());
+  for (size_t at = start + most; at < ahead + 64; at += 64) {
+    __builtin_prefetch(bytes->data() + std::min(at, ahead), /*write=*/1);
+  }
+}
+
 // Reads bytes that may be damaged or hostile. The first read that fails, or the first requirement
 // that is not met, fails the reader for good, and reads then give zeros. So check ok() before
 // using what was read as an index.
@@ -63,6 +108,8 @@ class ByteReader {
   // Whether every byte has been read, without a failure.
   bool done() const { return ok_ && rest_.empty(); }
 
+  size_t left() const { return rest_.size(); }
+
   // Returns ok().
   bool Require(bool condition) {
     if (!condition) {
@@ -72,17 +119,9 @@ class ByteReader {
     return ok_;
   }
 
-  uint64_t Varint() {
-    uint64_t value = 0;
-    for (int shift = 0; shift < 64 && !rest_.empty(); shift += 7) {
-      const uint64_t byte = static_cast<unsigned char>(rest_.front());
-      rest_.remove_prefix(1);
-      if (shift == 63 && byte > 1) break;
-      value |= (byte & 0x7F) << shift;
-      if (byte < 0x80) return value;
-    }
-    Require(false);
-    return 0;
+  [[gnu::always_inline]] uint64_t Varint() {
+    if (rest_.empty() || static_cast<unsigned char>(rest_.front()) >= 0x80) return LongVarint();
+    return Fixed<uint8_t>();
   }
 
   uint64_t VarintUpTo(uint64_t most) {
@@ -104,8 +143,11 @@ class ByteReader {
 
   template <typename T>
   T Fixed() {
+    static_assert(std::is_trivially_copyable_v<T>);
     T value{};
-    Array(std::span(&value, 1));
+    if (!Require(rest_.size() >= sizeof value)) return value;
+    std::memcpy(&value, &rest_.front(), sizeof value);
+    rest_.remove_prefix(sizeof value);
     return value;
   }
 
@@ -135,6 +177,18 @@ class ByteReader {
   }
 
  private:
+  uint64_t LongVarint() {
+    uint64_t value = 0;
+    for (int shift = 0; shift < 64 && !rest_.empty(); shift += 7) {
+      const uint64_t byte = Fixed<uint8_t>();
+      if (shift == 63 && byte > 1) break;
+      value |= (byte & 0x7F) << shift;
+      if (byte < 0x80) return value;
+    }
+    Require(false);
+    return 0;
+  }
+
   std::string_view rest_;
   bool ok_ = true;
 };

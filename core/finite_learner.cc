@@ -1,15 +1,19 @@
 #include "core/finite_learner.h"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <utility>
 
 #include "core/portable_math.h"
+#include "core/simd.h"
 
 namespace calibrant::core {
 namespace {
 
 constexpr double kStepSize = 0.3;
+// How many groups step together. It fixes the order of a sum, and so the answers' last bits.
+constexpr size_t kStepGroups = 64;
 
 // Outside these, updates by differences would lose the normaliser's precision.
 constexpr double kLeastNormaliser = 1e-3;
@@ -23,15 +27,19 @@ constexpr double kMostExponent = 300;
 
 }  // namespace
 
-double FiniteLearner::ExponentOf(const Group& group) const {
-  return std::min(std::max(rate_ * group.reward - shift_, -kMostExponent), kMostExponent);
+double FiniteLearner::ExponentOf(double reward) const {
+  return std::min(std::max(rate_ * reward - shift_, -kMostExponent), kMostExponent);
 }
 
-double FiniteLearner::WeightOf(const Group& group) const { return Exp(ExponentOf(group)); }
+double FiniteLearner::WeightOf(const Group& group) const { return Exp(ExponentOf(group.reward)); }
 
 void FiniteLearner::PrefetchCells(const Context& context, uint32_t low) const {
   if (groups_.size() < kLeastGroupsToPrefetch) return;
-  for (const ActiveGroup& active : context.groups) rows_.Prefetch(groups_[active.index].cells, low);
+  const BucketRows::Place lower = rows_.PlaceOf(low), upper = rows_.PlaceOf(low + 1);
+  for (const ActiveGroup& active : context.groups) {
+    lower.Prefetch(groups_[active.index].cells);
+    upper.Prefetch(groups_[active.index].cells);
+  }
 }
 
 void FiniteLearner::AddGroup(bool joins_previous) {
@@ -44,50 +52,64 @@ void FiniteLearner::AddGroup(bool joins_previous) {
     normaliser_ += group.weight;
     ++hypotheses_;
   }
-  groups_.push_back(std::move(group));
+  AddItem(groups_) = std::move(group);
 }
 
 Pair FiniteLearner::Tilt(const Context& context, uint32_t low) const {
   PrefetchCells(context, low);
+  const BucketRows::Place lower = rows_.PlaceOf(low), upper = rows_.PlaceOf(low + 1);
   Pair sum = {};
-  for (const auto [index, value] : context.groups) {
+  ForEachActive(context.groups, [&](uint32_t index, double value) {
     const Group& group = groups_[index];
-    const Pair theta = {rows_.Get(group.cells, low)[0], rows_.Get(group.cells, low + 1)[0]};
-    sum += theta * (groups_[group.hypothesis].weight * value);
-  }
+    const auto [below, above] = lower.GetBoth(group.cells, upper);
+    sum += Pair{below[0], above[0]} * (groups_[group.hypothesis].weight * value);
+  });
   // Rounding in the normaliser must not take the mixture outside the unit cube.
   sum /= normaliser_;
   return Pair{std::clamp(sum[0], -1.0, 1.0), std::clamp(sum[1], -1.0, 1.0)};
 }
 
-void FiniteLearner::Learn(const Context& context, const Reward& reward) {
-  constexpr Pair kOne = {1, 1};
-  PrefetchCells(context, reward.low);
-  for (const auto [index, value] : context.groups) {
-    Group& group = groups_[index];
-    Pair* cells = rows_.Touch(group.cells, reward.low, reward.low + 1);
-    const Pair gradient = reward.values * value;
-    const Pair gain = Pair{cells[0][0], cells[1][0]} * gradient;
-    const Pair squares = Pair{cells[0][1], cells[1][1]} + gradient * gradient;
-    const Pair norm = {std::sqrt(1 + squares[0]), std::sqrt(1 + squares[1])};
-    Pair theta = Pair{cells[0][0], cells[1][0]} + kStepSize * gradient / norm;
-    theta = theta < kOne ? theta : kOne;
-    theta = theta > -kOne ? theta : -kOne;
-    cells[0] = Pair{theta[0], squares[0]};
-    cells[1] = Pair{theta[1], squares[1]};
-    groups_[group.hypothesis].reward += gain[0] + gain[1];
+// A square root and a division take long, so they are done side by side, between gathering the
+// groups' numbers and putting them back.
+double FiniteLearner::Step(std::span<const ActiveGroup> active, uint32_t low, Pair rewards) {
+  if (active.empty()) return 0;
+  const BucketRows::Place lower = rows_.PlaceOf(low), upper = rows_.PlaceOf(low + 1);
+  std::array<Pair*, kStepGroups> cells;
+  std::array<Group*, kStepGroups> hypotheses;
+  std::array<Pair, kStepGroups> thetas, squares, steps;
+  std::array<double, kStepGroups> weights;
+  Group* const groups = groups_.data();
+  for (size_t i = 0; i < active.size(); ++i) {
+    Group& group = groups[active[i].index];
+    Pair* const cell = cells[i] = rows_.Touch(group.cells, lower, upper);
+    const Pair gradient = rewards * active[i].value;
+    thetas[i] = Pair{cell[0][0], cell[1][0]};
+    squares[i] = Pair{cell[0][1], cell[1][1]} + gradient * gradient;
+    steps[i] = kStepSize * gradient;
+    const Pair gain = thetas[i] * gradient;
+    hypotheses[i] = &groups[group.hypothesis];
+    hypotheses[i]->reward += gain[0] + gain[1];
+    weights[i] = hypotheses[i]->reward;
   }
-  weights_.resize(context.groups.size());
-  for (size_t i = 0; i < weights_.size(); ++i) {
-    weights_[i] = ExponentOf(groups_[groups_[context.groups[i].index].hypothesis]);
-  }
-  ExpInPlace(weights_);
+  StepThetas(std::span(steps).first(active.size()), squares.data(), thetas.data());
+  for (size_t i = 0; i < active.size(); ++i) weights[i] = ExponentOf(weights[i]);
+  ExpInPlace(std::span(weights).first(active.size()));
   double change = 0;
-  for (size_t i = 0; i < weights_.size(); ++i) {
-    Group& hypothesis = groups_[groups_[context.groups[i].index].hypothesis];
-    change += weights_[i] - std::exchange(hypothesis.weight, weights_[i]);
+  for (size_t i = 0; i < active.size(); ++i) {
+    cells[i][0] = Pair{thetas[i][0], squares[i][0]};
+    cells[i][1] = Pair{thetas[i][1], squares[i][1]};
+    change += weights[i] - std::exchange(hypotheses[i]->weight, weights[i]);
   }
-  normaliser_ += change;
+  return change;
+}
+
+void FiniteLearner::Learn(const Context& context, const Reward& reward) {
+  PrefetchCells(context, reward.low);
+  for (std::span<const ActiveGroup> rest = context.groups; !rest.empty();) {
+    const size_t count = std::min(rest.size(), kStepGroups);
+    normaliser_ += Step(rest.first(count), reward.low, reward.values);
+    rest = rest.subspan(count);
+  }
   squares_ += reward.values[0] * reward.values[0] + reward.values[1] * reward.values[1];
   ++outcomes_;
   if (outcomes_ >= retune_at_ || normaliser_ < kLeastNormaliser || normaliser_ > kMostNormaliser) {

@@ -6,6 +6,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <span>
 #include <vector>
 
 #include "core/bucket_rows.h"
@@ -39,8 +40,10 @@ class FiniteLearner final : public Learner {
   };
 
   void PrefetchCells(const Context& context, uint32_t low) const;
-  double ExponentOf(const Group& group) const;
+  double ExponentOf(double reward) const;
   double WeightOf(const Group& group) const;
+  // Learns in these groups, and returns the change in the sum of the weights.
+  double Step(std::span<const ActiveGroup> active, uint32_t low, Pair rewards);
   void Retune();
 
   BucketRows rows_;
@@ -48,11 +51,10 @@ class FiniteLearner final : public Learner {
   uint64_t hypotheses_ = 0;
   uint64_t outcomes_ = 0;
   uint64_t retune_at_ = 1;
-  double squares_ = 1;           // Q.
-  double rate_ = 0;              // Eta.
-  double shift_ = 0;             // Keeps the weights from overflowing.
-  double normaliser_ = 0;        // The sum of the weights.
-  std::vector<double> weights_;  // Working space of Learn.
+  double squares_ = 1;     // Q.
+  double rate_ = 0;        // Eta.
+  double shift_ = 0;       // Keeps the weights from overflowing.
+  double normaliser_ = 0;  // The sum of the weights.
 };
 
 }  // namespace calibrant::core

@@ -84,9 +84,9 @@ struct Forecaster::Parts {
   }
 
   // Asks for what the ticket's groups have learned. Returns whether that was worth doing.
-  bool PrefetchLearned() {
+  bool PrefetchLearned(bool to_learn) {
     if (groups.size() < kLeastGroupsToPrefetch) return false;
-    if (config.anchor) anchor.Prefetch(ticket.context.groups);
+    if (config.anchor) anchor.Prefetch(ticket.context.groups, to_learn);
     reduction.learner().Prefetch(ticket.context);
     return true;
   }
@@ -154,7 +154,7 @@ Prediction Forecaster::Predict(const Event& event, std::string* ticket) {
   Ticket& issued = p.ticket;
   p.groups.vocabulary().Encode(event.attributes, event.features, p.limits.max_values, &issued);
   p.Admit(p.limits.max_groups);
-  p.PrefetchLearned();
+  p.PrefetchLearned(/*to_learn=*/false);
 
   double anchor = event.score.value_or(0.5);
   issued.score = event.score;
@@ -182,7 +182,7 @@ absl::Status Forecaster::Observe(std::string_view ticket, double outcome, double
   const Ticket& issued = p.ticket;
   const Context& context = issued.context;
   p.groups.Find(issued.group_count, &p.ticket.context);
-  const bool prefetching = p.PrefetchLearned();
+  const bool prefetching = p.PrefetchLearned(/*to_learn=*/true);
   if (prefetching) p.measures.Prefetch(context.groups);
 
   const double relative_weight =
@@ -201,6 +201,8 @@ absl::Status Forecaster::Observe(std::string_view ticket, double outcome, double
   }
   return absl::OkStatus();
 }
+
+std::string_view Forecaster::ForOutcome(std::string_view ticket) { return FirstPart(ticket); }
 
 absl::Status Forecaster::Replay(std::string_view ticket) {
   if (!parts_->Decode(ticket, /*fresh=*/true)) return ForeignTicket();

@@ -72,6 +72,9 @@ class Forecaster {
   // Fails, changing nothing, only on a ticket that this forecaster cannot have issued.
   absl::Status Observe(std::string_view ticket, double outcome, double weight);
 
+  // The beginning of a ticket, which is all that Observe needs. It is under 4 KiB.
+  static std::string_view ForOutcome(std::string_view ticket);
+
   // Has the effect of the Predict call that issued `ticket`, without computing its answer again.
   // A saved state, then Replay, Observe and Extend in the original order, recover a forecaster.
   absl::Status Replay(std::string_view ticket);

@@ -48,6 +48,7 @@ void Groups::ListPartitions(const Config& config) {
     }
   }
   found_.assign(partitions_.size(), 0);
+  cache_ = {};
   blamed_.resize(vocabulary_.attribute_names().size());
 }
 
@@ -114,23 +115,47 @@ bool Groups::AddCombination(uint32_t parent, const Literal& literal, uint64_t si
   return found == combinations_.end() ? kNoGroup : found->second;
 }
 
-uint32_t Groups::Find(uint32_t count, Context* context) const {
-  context->groups.resize(partitions_.size());
-  context->groups[0] = {0, 1};
-  size_t active = 1;
-  size_t ahead = size() < kLeastGroupsToPrefetch ? partitions_.size() : 1;
-  for (size_t i = 1; i < partitions_.size(); ++i) {
-    for (; ahead < partitions_.size() && partitions_[ahead].parent < i; ++ahead) {
+bool Groups::PrepareCache(std::span<const uint32_t> values) const {
+  if (cache_.Suits(values, size())) return true;
+  if (std::ranges::count(values, kUnknownValue) > 0) return false;
+  std::vector<uint32_t> counts(values.size());
+  for (uint32_t i = 0; i < counts.size(); ++i) counts[i] = vocabulary_.ValueCount(i);
+  cache_.Reset(partitions_, counts, size());
+  return true;
+}
+
+void Groups::FindUncached(std::span<const uint32_t> values, bool keep) const {
+  size_t ahead = size() < kLeastGroupsToPrefetch ? found_.size() : 1;
+  for (size_t i = 1; i < found_.size(); ++i) {
+    for (; ahead < found_.size() && partitions_[ahead].parent < i; ++ahead) {
       const auto [parent, attribute] = partitions_[ahead];
-      combinations_.prefetch(KeyOf(found_[parent], {attribute, context->values[attribute]}));
+      if (found_[ahead] != kNoGroup) continue;
+      combinations_.prefetch(KeyOf(found_[parent], {attribute, values[attribute]}));
     }
+    if (found_[i] != kNoGroup) continue;
     const auto [parent, attribute] = partitions_[i];
-    found_[i] = Refinement(found_[parent], {attribute, context->values[attribute]});
-    if (found_[i] < count) context->groups[active++] = {found_[i], 1};
+    found_[i] = Refinement(found_[parent], {attribute, values[attribute]});
+    if (keep) cache_.Keep(i, found_[i]);
   }
-  context->groups.resize(active);
+}
+
+uint32_t Groups::Find(uint32_t count, Context* context) const {
+  std::vector<ActiveGroup>& groups = context->groups;
+  groups.resize(partitions_.size());
+  groups[0] = {0, 1};
+  const bool cached = PrepareCache(context->values);
+  if (!cached || cache_.Find(context->values, groups.data()) >= count) {
+    for (size_t i = 1; i < groups.size(); ++i) found_[i] = cached ? groups[i].index : kNoGroup;
+    FindUncached(context->values, cached);
+    size_t active = 0;
+    for (const uint32_t group : found_) {
+      if (group < count) groups[active++] = {group, 1};
+    }
+    groups.resize(active);
+  }
+  const size_t lacking = partitions_.size() - groups.size();
   FindDeclared(count, context);
-  return partitions_.size() - active;
+  return lacking;
 }
 
 bool Groups::Passes(const Context& context, const Test& test) {
@@ -310,7 +335,7 @@ void Groups::Load(ByteReader& reader, const Config& config) {
 }
 
 size_t Groups::MemoryBytes() const {
-  return vocabulary_.MemoryBytes() + origins_.capacity() * sizeof(Origin) +
+  return vocabulary_.MemoryBytes() + cache_.MemoryBytes() + origins_.capacity() * sizeof(Origin) +
          combinations_.capacity() * (sizeof(decltype(combinations_)::value_type) + 1) +
          partitions_.size() * (sizeof(Partition) + sizeof(uint32_t) + sizeof(ActiveGroup));
 }

@@ -15,6 +15,7 @@
 
 #include "absl/container/flat_hash_map.h"
 #include "core/bytes.h"
+#include "core/combination_cache.h"
 #include "core/config.h"
 #include "core/context.h"
 #include "core/vocabulary.h"
@@ -96,12 +97,6 @@ class Groups {
     GroupKind kind = GroupKind::kEveryone;
   };
 
-  // A set of attributes: an earlier set, and one more. Every event is in one combination of each.
-  struct Partition {
-    uint32_t parent = 0;
-    uint32_t attribute = 0;
-  };
-
   struct Test {
     uint32_t input = 0;            // An attribute; or, with no values, a feature.
     std::vector<uint32_t> values;  // Sorted.
@@ -130,8 +125,6 @@ class Groups {
     std::vector<uint32_t> features;
   };
 
-  static constexpr uint32_t kNoGroup = UINT32_MAX;
-
   static bool Passes(const Context& context, const Test& test);
   static uint64_t KeyOf(uint32_t parent, const Literal& literal);
 
@@ -141,6 +134,10 @@ class Groups {
   bool DeclareNext(GroupKind kind, const Config& config, uint64_t since);
   bool AddCombination(uint32_t parent, const Literal& literal, uint64_t since);
   uint32_t Refinement(uint32_t parent, const Literal& literal) const;
+  // Returns false if the cache cannot take these values.
+  bool PrepareCache(std::span<const uint32_t> values) const;
+  // Looks up what `found_` lacks, and may `keep` it in the cache.
+  void FindUncached(std::span<const uint32_t> values, bool keep) const;
   void FindDeclared(uint32_t count, Context* context) const;
   Literal LoadLiteral(ByteReader& reader) const;
   void LoadStep(ByteReader& reader, const Config& config);
@@ -158,6 +155,7 @@ class Groups {
 
   // Working space of Find.
   mutable std::vector<uint32_t> found_;  // For each partition, its group or kNoGroup.
+  mutable CombinationCache cache_;
   mutable std::vector<double> point_;
 };
 

@@ -21,6 +21,13 @@ constexpr double kFalseAlarmChance = 1e-7;
 // Beyond any real sum, and small enough that no figure made from it overflows.
 constexpr double kMostMeasuredSum = 1e120;
 
+// Far more than rounding can put between a sum of weights and one of residuals.
+constexpr double kRoundingRoom = 1e-6;
+
+constexpr std::array kSumMembers = {&GroupSums::weight,   &GroupSums::prediction,
+                                    &GroupSums::outcome,  &GroupSums::slack,
+                                    &GroupSums::variance, &GroupSums::heaviest};
+
 // What is left, after so many epochs, of a recent sum.
 double EpochDecay(uint64_t epochs) {
   if (epochs == 0) return 1;
@@ -54,6 +61,7 @@ void Measures::Advance() {
   if (scale_ < kEpochScale) return;
   scale_ /= kEpochScale;
   ++epoch_;
+  for (auto& by_window : margins_) by_window[kRecent].clear();
   const Pair decay = {1, EpochDecay(1)};
   for (Losses& losses : losses_) {
     losses.squared *= decay;
@@ -62,93 +70,106 @@ void Measures::Advance() {
   }
 }
 
-void Measures::CatchUp(Group& group) {
+void Measures::AddGroup() {
+  AddItem(groups_);
+  AddItem(sums_);
+}
+
+void Measures::CatchUp(uint32_t index) {
+  Group& group = groups_[index];
+  GroupSums& sums = sums_[index];
   const Pair decay = {1, EpochDecay(epoch_ - group.epoch)};
   group.epoch = epoch_;
-  for (auto& [sums, residuals] : group.sources) {
-    sums = {sums.weight * decay, sums.prediction * decay,       sums.outcome * decay,
-            sums.slack * decay,  sums.variance * decay * decay, sums.heaviest * decay};
-    for (Pair& residual : rows_.Cells(residuals)) residual *= decay;
+  for (const Source source : {kCalibrated, kScore}) {
+    for (const auto member : kSumMembers) (sums.*member)[source] *= decay;
+    sums.variance[source] *= decay;  // It is a sum of squares.
+    for (Pair& residual : rows_.Cells(group.residuals[source])) residual *= decay;
   }
 }
 
-Measures::Sums Measures::SumsOf(Pair weight, double probability, uint32_t bucket,
-                                double outcome) const {
+void Measures::SetSums(Source source, Pair weight, double probability, uint32_t bucket,
+                       double outcome, GroupSums& sums) const {
   // A score beyond the grid has the residual of the grid's end, and so its variance.
   const double clipped = ClipForScoring(grid_->Clip(probability));
-  return {weight,
-          weight * probability,
-          weight * outcome,
-          weight * grid_->Slack(bucket),
-          weight * weight * (clipped * (1 - clipped)),
-          weight};
-}
-
-inline void Measures::Accumulate(const Sums& added, double value, Sums& sums) {
-  const Pair weight = added.weight * value;
-  sums.weight += weight;
-  sums.prediction += added.prediction * value;
-  sums.outcome += added.outcome * value;
-  sums.slack += added.slack * value;
-  sums.variance += added.variance * (value * value);
-  sums.heaviest = sums.heaviest > weight ? sums.heaviest : weight;
+  sums.weight[source] = weight;
+  sums.prediction[source] = weight * probability;
+  sums.outcome[source] = weight * outcome;
+  sums.slack[source] = weight * grid_->Slack(bucket);
+  sums.variance[source] = weight * weight * (clipped * (1 - clipped));
+  sums.heaviest[source] = weight;
 }
 
 void Measures::AddLosses(Source source, Pair weight, double probability, double outcome) {
   const double clipped = ClipForScoring(probability);
-  const bool binary = outcome == 0 || outcome == 1;
-  const double log_likelihood = binary ? Log(outcome == 1 ? clipped : 1 - clipped)
+  // Neither line asks whether an outcome is 0 or 1, which the processor could not guess.
+  const bool binary = outcome * (1 - outcome) == 0;
+  const double log_likelihood = binary ? Log(std::abs((1 - outcome) - clipped))
                                        : outcome * Log(clipped) + (1 - outcome) * Log(1 - clipped);
   losses_[source].squared += weight * ((outcome - probability) * (outcome - probability));
   losses_[source].log -= weight * log_likelihood;
 }
 
+void Measures::Prefetch(std::span<const ActiveGroup> groups) const {
+  PrefetchActive(groups_, groups);
+}
+
 void Measures::PrefetchCells(std::span<const ActiveGroup> groups, uint32_t bucket,
                              std::optional<double> score) const {
-  const uint32_t score_bucket = grid_->Locate(score.value_or(0)).low;
+  const uint32_t low = grid_->Locate(score.value_or(0)).low;
+  const BucketRows::Place drawn = rows_.PlaceOf(bucket);
+  const BucketRows::Place lower = rows_.PlaceOf(low), upper = rows_.PlaceOf(low + 1);
   for (const ActiveGroup& active : groups) {
-    const Group& group = groups_[active.index];
-    rows_.Prefetch(group.sources[kCalibrated].residuals, bucket);
-    rows_.Prefetch(group.sources[kScore].residuals, score_bucket);
+    const auto& residuals = groups_[active.index].residuals;
+    drawn.Prefetch(residuals[kCalibrated]);
+    lower.Prefetch(residuals[kScore]);
+    upper.Prefetch(residuals[kScore]);
   }
+  PrefetchActive(sums_, groups);
 }
 
 void Measures::Add(std::span<const ActiveGroup> groups, uint32_t bucket,
                    std::optional<double> score, double outcome, double weight) {
   const Grid& grid = *grid_;
   Advance();
-  const Pair weights = {weight, weight * scale_};
+  // Copies, which stay in registers whatever the loops store.
+  Group* const all = groups_.data();
+  const uint64_t epoch = epoch_;
+  const double scale = scale_;
+  const Pair weights = {weight, weight * scale};
+  GroupSums added;
 
   AddLosses(kCalibrated, weights, grid[bucket], outcome);
   losses_[kCalibrated].bucket_weights[bucket] += weights;
-  const Sums drawn = SumsOf(weights, grid[bucket], bucket, outcome);
+  SetSums(kCalibrated, weights, grid[bucket], bucket, outcome, added);
   const Pair residual = weights * (outcome - grid[bucket]);
-  for (const auto [index, value] : groups) {
-    Group& group = groups_[index];
-    if (group.epoch != epoch_) CatchUp(group);
+  const BucketRows::Place drawn = rows_.PlaceOf(bucket);
+  ForEachActive(groups, [&](uint32_t index, double value) {
+    Group& group = all[index];
+    if (group.epoch != epoch) [[unlikely]]
+      CatchUp(index);
     ++group.outcomes;
-    group.last_scale = scale_;
-    Tally& tally = group.sources[kCalibrated];
-    Accumulate(drawn, value, tally.sums);
-    *rows_.Touch(tally.residuals, bucket, bucket) += residual * value;
-  }
+    group.last_scale = scale;
+    *rows_.Touch(group.residuals[kCalibrated], drawn, drawn) += residual * value;
+  });
 
   if (score) {
     const auto [low, upper] = grid.Locate(*score);
     AddLosses(kScore, weights, *score, outcome);
     losses_[kScore].bucket_weights[low] += weights * (1 - upper);
     losses_[kScore].bucket_weights[low + 1] += weights * upper;
-    const Sums given = SumsOf(weights, *score, low, outcome);
+    SetSums(kScore, weights, *score, low, outcome, added);
     const Pair below = weights * ((1 - upper) * (outcome - grid[low]));
     const Pair above = weights * (upper * (outcome - grid[low + 1]));
-    for (const auto [index, value] : groups) {
-      Tally& tally = groups_[index].sources[kScore];
-      Accumulate(given, value, tally.sums);
-      Pair* cells = rows_.Touch(tally.residuals, low, low + 1);
+    const BucketRows::Place first = rows_.PlaceOf(low), last = rows_.PlaceOf(low + 1);
+    ForEachActive(groups, [&](uint32_t index, double value) {
+      Pair* cells = rows_.Touch(all[index].residuals[kScore], first, last);
       cells[0] += below * value;
       cells[1] += above * value;
-    }
+    });
+  } else {
+    SetSums(kScore, Pair{}, 0, 0, 0, added);
   }
+  AddSums(added, groups, sums_.data());
 
   if (outcome_count() < (marks_.size() + 1) * period_length_) return;
   marks_.push_back(MarkNow());
@@ -158,32 +179,33 @@ void Measures::Add(std::span<const ActiveGroup> groups, uint32_t bucket,
   period_length_ *= 2;
 }
 
-double Measures::Factor(const Group& group, Window window) const {
-  return window == kLifetime ? 1 : EpochDecay(epoch_ - group.epoch) / scale_;
+double Measures::Factor(uint32_t group, Window window) const {
+  return window == kLifetime ? 1 : EpochDecay(epoch_ - groups_[group].epoch) / scale_;
 }
 
-double Measures::Weight(const Group& group, Source source, Window window) const {
-  return group.sources[source].sums.weight[window] * Factor(group, window);
+double Measures::Weight(uint32_t group, Source source, Window window) const {
+  return sums_[group].weight[source][window] * Factor(group, window);
 }
 
-double Measures::Residual(const Group& group, Source source, Window window) const {
+double Measures::Residual(uint32_t group, Source source, Window window) const {
   double sum = 0;
-  for (const Pair cell : rows_.Cells(group.sources[source].residuals))
+  for (const Pair cell : rows_.Cells(groups_[group].residuals[source]))
     sum += std::abs(cell[window]);
   return sum * Factor(group, window);
 }
 
 // Without its range, and in the group's own scale, on which no use of a Walk depends.
-Walk Measures::WalkOf(const Group& group, Source source, Window window) const {
-  const Sums& sums = group.sources[source].sums;
-  return {0, sums.variance[window], sums.slack[window], sums.heaviest[window]};
+Walk Measures::WalkOf(uint32_t group, Source source, Window window) const {
+  const GroupSums& sums = sums_[group];
+  return {0, sums.variance[source][window], sums.slack[source][window],
+          sums.heaviest[source][window]};
 }
 
-double Measures::Range(const Group& group, Source source, Window window) const {
+double Measures::Range(uint32_t group, Source source, Window window) const {
   double sum = 0;
   double lowest = 0;
   double highest = 0;
-  for (const Pair cell : rows_.Cells(group.sources[source].residuals)) {
+  for (const Pair cell : rows_.Cells(groups_[group].residuals[source])) {
     sum += cell[window];
     lowest = std::min(lowest, sum);
     highest = std::max(highest, sum);
@@ -193,16 +215,15 @@ double Measures::Range(const Group& group, Source source, Window window) const {
 
 double Measures::noise_sigmas() const { return NoiseSigmas(group_count(), kFalseAlarmChance); }
 
-std::optional<GroupFigures> Measures::OfGroup(uint32_t index, Source source, Window window) const {
-  const Group& group = groups_[index];
-  const Sums& sums = group.sources[source].sums;
+std::optional<GroupFigures> Measures::OfGroup(uint32_t group, Source source, Window window) const {
+  const GroupSums& sums = sums_[group];
   GroupFigures figures;
   figures.weight = Weight(group, source, window);
   if (figures.weight <= 0) return std::nullopt;
-  figures.mean_prediction = Share(sums.prediction[window], sums.weight[window]);
-  figures.mean_outcome = Share(sums.outcome[window], sums.weight[window]);
-  figures.error = Share(Residual(group, source, window), Weight(groups_[0], source, window));
-  figures.variance = sums.variance[window] * Factor(group, window) * Factor(group, window);
+  figures.mean_prediction = Share(sums.prediction[source][window], sums.weight[source][window]);
+  figures.mean_outcome = Share(sums.outcome[source][window], sums.weight[source][window]);
+  figures.error = Share(Residual(group, source, window), Weight(0, source, window));
+  figures.variance = sums.variance[source][window] * Factor(group, window) * Factor(group, window);
   Walk walk = WalkOf(group, source, window);
   walk.range = Range(group, source, window);
   figures.sigmas = Sigmas(walk);
@@ -215,23 +236,30 @@ std::optional<GroupFigures> Measures::OfGroup(uint32_t index, Source source, Win
 
 // Decay scales a Walk without changing its sigmas, so a group whose events have stopped would stay
 // significant for ever. So its variance is held against its weights as they were when last seen.
-bool Measures::IsJudged(const Group& group, Source source, Window window) const {
+bool Measures::IsJudged(uint32_t group, Source source, Window window) const {
   const Walk walk = WalkOf(group, source, window);
   if (!HasEnoughVariance(walk)) return false;
   if (window == kLifetime) return true;
-  const double faded = EpochDecay(epoch_ - group.epoch) * group.last_scale / scale_;
+  const double faded =
+      EpochDecay(epoch_ - groups_[group].epoch) * groups_[group].last_scale / scale_;
   return HasEnoughVariance({0, walk.variance * faded * faded, 0, walk.heaviest});
 }
 
+// A residual is at most the group's weight, and gains no more than the weight does. That spares
+// reading the cells of nearly every group.
 std::optional<double> Measures::Error(Source source, Window window) const {
-  const double weight = Weight(groups_[0], source, window);
+  const double weight = Weight(0, source, window);
   if (weight <= 0) return std::nullopt;
+  std::vector<double>& margins = margins_[source][window];
+  margins.resize(group_count());
+  const double factor = Factor(0, window);
   double worst = 0;
-  for (const Group& group : groups_) {
-    // A residual is at most the weight, which spares reading the cells of most groups.
-    if (Weight(group, source, window) > worst) {
-      worst = std::max(worst, Residual(group, source, window));
-    }
+  for (uint32_t group = 0; group < group_count(); ++group) {
+    const double scaled = sums_[group].weight[source][window];
+    if ((scaled * (1 + kRoundingRoom) - margins[group]) * factor <= worst) continue;
+    const double residual = Residual(group, source, window);
+    worst = std::max(worst, residual);
+    if (groups_[group].epoch == epoch_) margins[group] = scaled - residual / factor;
   }
   return Share(worst, weight);
 }
@@ -239,16 +267,15 @@ std::optional<double> Measures::Error(Source source, Window window) const {
 std::optional<StreamFigures> Measures::OfStream(Source source, Window window) const {
   const std::optional<double> error = Error(source, window);
   if (!error) return std::nullopt;
-  const Group& everyone = groups_[0];
   const Losses& losses = losses_[source];
-  const double scaled_weight = everyone.sources[source].sums.weight[window];
+  const double scaled_weight = sums_[0].weight[source][window];
   StreamFigures figures;
-  figures.weight = Weight(everyone, source, window);
+  figures.weight = Weight(0, source, window);
   figures.error = *error;
   figures.brier_score = Share(losses.squared[window], scaled_weight);
   figures.log_loss = MeanLogLoss(losses.log[window], scaled_weight);
   figures.noise_sigmas = noise_sigmas();
-  for (const Group& group : groups_) {
+  for (uint32_t group = 0; group < group_count(); ++group) {
     if (!IsJudged(group, source, window)) continue;
     Walk walk = WalkOf(group, source, window);
     walk.range = Range(group, source, window);
@@ -257,10 +284,10 @@ std::optional<StreamFigures> Measures::OfStream(Source source, Window window) co
   for (uint32_t bucket = 0; bucket < grid_->size(); ++bucket) {
     const double weight = losses.bucket_weights[bucket][window];
     const double point = (*grid_)[bucket];
-    const double residual = rows_.Get(everyone.sources[source].residuals, bucket)[window];
-    if (weight * Factor(everyone, window) <= 0) continue;
+    const double residual = rows_.PlaceOf(bucket).Get(groups_[0].residuals[source])[window];
+    if (weight * Factor(0, window) <= 0) continue;
     figures.reliability.push_back(
-        {point, Share(point * weight + residual, weight), weight * Factor(everyone, window)});
+        {point, Share(point * weight + residual, weight), weight * Factor(0, window)});
   }
   return figures;
 }
@@ -268,7 +295,7 @@ std::optional<StreamFigures> Measures::OfStream(Source source, Window window) co
 Measures::Marks Measures::MarkNow() const {
   Marks marks;
   for (const Source source : {kCalibrated, kScore}) {
-    marks[source] = {Weight(groups_[0], source, kLifetime), losses_[source].log[0],
+    marks[source] = {Weight(0, source, kLifetime), losses_[source].log[0],
                      Error(source, kRecent).value_or(0)};
   }
   return marks;
@@ -301,14 +328,13 @@ void Measures::Save(ByteWriter& writer) const {
     writer.Fixed(losses.log);
     writer.Array(std::span(losses.bucket_weights));
   }
-  for (const Group& group : groups_) {
+  for (uint32_t index = 0; index < group_count(); ++index) {
+    const Group& group = groups_[index];
     writer.Varint(group.outcomes);
     writer.Varint(group.epoch);
     writer.Fixed(group.last_scale);
-    for (const Tally& tally : group.sources) {
-      writer.Fixed(tally.sums);
-      rows_.Save(tally.residuals, writer);
-    }
+    for (const BucketRow& residuals : group.residuals) rows_.Save(residuals, writer);
+    writer.Fixed(sums_[index]);
   }
   writer.Array(std::span(marks_));
 }
@@ -322,14 +348,14 @@ void Measures::Load(ByteReader& reader) {
     losses.log = LoadSum(reader);
     for (Pair& weight : losses.bucket_weights) weight = LoadSum(reader);
   }
-  for (Group& group : groups_) {
+  for (uint32_t index = 0; index < group_count(); ++index) {
+    Group& group = groups_[index];
     group.outcomes = reader.VarintUpTo(INT64_MAX);
     group.epoch = reader.VarintUpTo(epoch_);
     group.last_scale = reader.DoubleIn(1, kEpochScale);
-    for (auto& [sums, residuals] : group.sources) {
-      sums = {LoadSum(reader), LoadSum(reader), LoadSum(reader),
-              LoadSum(reader), LoadSum(reader), LoadSum(reader)};
-      rows_.Load(reader, -kMost, kMost, residuals);
+    for (BucketRow& residuals : group.residuals) rows_.Load(reader, -kMost, kMost, residuals);
+    for (const auto member : kSumMembers) {
+      for (Pair& sum : sums_[index].*member) sum = LoadSum(reader);
     }
   }
   while (outcome_count() / period_length_ >= kMostPeriods) period_length_ *= 2;
@@ -343,8 +369,9 @@ void Measures::Load(ByteReader& reader) {
 }
 
 size_t Measures::MemoryBytes() const {
-  return groups_.capacity() * sizeof(Group) + rows_.MemoryBytes() +
-         losses_.size() * grid_->size() * sizeof(Pair) + marks_.capacity() * sizeof(Marks);
+  return groups_.capacity() * (sizeof(Group) + sizeof(GroupSums) + 4 * sizeof(double)) +
+         rows_.MemoryBytes() + losses_.size() * grid_->size() * sizeof(Pair) +
+         marks_.capacity() * sizeof(Marks);
 }
 
 }  // namespace calibrant::core

@@ -16,6 +16,7 @@
 #include "core/grid.h"
 #include "core/pair.h"
 #include "core/significance.h"
+#include "core/simd.h"
 
 namespace calibrant::core {
 
@@ -63,7 +64,7 @@ class Measures {
   // `grid` must outlive this.
   Measures(const Grid* grid, uint64_t half_life);
 
-  void AddGroup() { groups_.emplace_back(); }
+  void AddGroup();
   uint32_t group_count() const { return groups_.size(); }
 
   // Takes in the outcome of an event that was given the grid point `bucket`.
@@ -71,7 +72,7 @@ class Measures {
            double outcome, double weight);
 
   // Each asks for memory that Add will need. The second reads what the first asks for.
-  void Prefetch(std::span<const ActiveGroup> groups) const { PrefetchActive(groups_, groups); }
+  void Prefetch(std::span<const ActiveGroup> groups) const;
   void PrefetchCells(std::span<const ActiveGroup> groups, uint32_t bucket,
                      std::optional<double> score) const;
 
@@ -87,7 +88,7 @@ class Measures {
 
   // A Pair is (lifetime, recent). A varint epoch and a double scale. For each source: Pairs of
   // squared error, of log loss, and of weight at each bucket. For each group: varint outcomes and
-  // epoch, a double last_scale, and for each source its Sums and its BucketRow. Then each closed
+  // epoch, a double last_scale, each source's BucketRow, and its GroupSums. Then each closed
   // period's Marks.
   void Save(ByteWriter& writer) const;
   // Into measures with the same number of groups, and no outcomes.
@@ -99,25 +100,11 @@ class Measures {
   // Recent sums are not decayed. Instead each outcome adds its weight times a growing scale, which
   // a reader divides out. When the scale gets large, a new epoch starts with it set back, and a
   // group catches up when it is next touched.
-  struct Sums {
-    Pair weight = {};
-    Pair prediction = {};
-    Pair outcome = {};
-    Pair slack = {};
-    Pair variance = {};
-    Pair heaviest = {};  // A maximum, not a sum.
-  };
-
-  struct Tally {
-    Sums sums;
-    BucketRow residuals;
-  };
-
   struct alignas(64) Group {
     uint64_t outcomes = 0;
     uint64_t epoch = 0;
-    double last_scale = 1;  // At its latest outcome.
-    std::array<Tally, 2> sources;
+    double last_scale = 1;               // At its latest outcome.
+    std::array<BucketRow, 2> residuals;  // By Source.
   };
 
   struct Losses {
@@ -134,29 +121,33 @@ class Measures {
   };
   using Marks = std::array<Mark, 2>;
 
-  Sums SumsOf(Pair weight, double probability, uint32_t bucket, double outcome) const;
-  static void Accumulate(const Sums& added, double value, Sums& sums);
+  void SetSums(Source source, Pair weight, double probability, uint32_t bucket, double outcome,
+               GroupSums& sums) const;
   void AddLosses(Source source, Pair weight, double probability, double outcome);
   void Advance();
-  void CatchUp(Group& group);
-  double Factor(const Group& group, Window window) const;
-  double Weight(const Group& group, Source source, Window window) const;
-  Walk WalkOf(const Group& group, Source source, Window window) const;
-  bool IsJudged(const Group& group, Source source, Window window) const;
-  double Range(const Group& group, Source source, Window window) const;
-  double Residual(const Group& group, Source source, Window window) const;
+  void CatchUp(uint32_t group);
+  double Factor(uint32_t group, Window window) const;
+  double Weight(uint32_t group, Source source, Window window) const;
+  Walk WalkOf(uint32_t group, Source source, Window window) const;
+  bool IsJudged(uint32_t group, Source source, Window window) const;
+  double Range(uint32_t group, Source source, Window window) const;
+  double Residual(uint32_t group, Source source, Window window) const;
   double noise_sigmas() const;
   Marks MarkNow() const;
 
   const Grid* grid_;
   BucketRows rows_;
   std::vector<Group> groups_;
+  std::vector<GroupSums> sums_;
   std::array<Losses, 2> losses_;
   double growth_;  // Of the scale, for each outcome.
   double scale_ = 1;
   uint64_t epoch_ = 0;
   uint64_t period_length_;
   std::vector<Marks> marks_;
+  // By Source, Window and group: at least how far the residual is below the weight, in the scale of
+  // this epoch. Error keeps it to save work, and no result depends on it.
+  mutable std::array<std::array<std::vector<double>, 2>, 2> margins_;
 };
 
 }  // namespace calibrant::core

@@ -8,7 +8,7 @@
 #include <limits>
 #include <numbers>
 
-#include "core/pair.h"
+#include "core/series.h"
 
 namespace calibrant::core {
 namespace {
@@ -16,55 +16,23 @@ namespace {
 static_assert(std::numeric_limits<double>::is_iec559 && FLT_EVAL_METHOD == 0,
               "the same bits everywhere need IEEE 754 arithmetic without excess precision");
 
-constexpr int kMantissaBits = 52;
-constexpr int kExponentBias = 1023;
-
-// Each constant in two parts. The first has trailing zeros, so its small multiples are exact.
-constexpr double kLn2High = 0x1.62e42feep-1;
-constexpr double kLn2Low = 0x1.a39ef35793c76p-33;
+// In two parts, as the log of 2 is.
 constexpr double kPiHigh = 0x1.921fb544p+1;
 constexpr double kPiLow = 0x1.0b4611a626331p-33;
 
-// sign^i / (first + step * i)!
-template <size_t kTerms>
-constexpr std::array<double, kTerms> TaylorTerms(int first, int step, double sign) {
-  std::array<double, kTerms> terms{};
-  double power = 1;
-  for (size_t i = 0; i < kTerms; ++i, power *= sign) {
-    double factorial = 1;
-    for (int n = 2; n <= first + step * static_cast<int>(i); ++n) factorial *= n;
-    terms[i] = power / factorial;
-  }
-  return terms;
-}
-
 // Four terms at a step, so that most multiplications need not wait for one another.
-template <size_t kTerms, typename Real>
-[[gnu::always_inline]] inline Real Polynomial(const std::array<double, kTerms>& terms, Real x) {
+template <size_t kTerms>
+[[gnu::always_inline]] inline double Polynomial(const std::array<double, kTerms>& terms, double x) {
   static_assert(kTerms % 4 == 0);
-  const Real x2 = x * x;
-  const Real x4 = x2 * x2;
+  const double x2 = x * x;
+  const double x4 = x2 * x2;
   const auto cubic = [&](size_t i) {
     return (terms[i] + terms[i + 1] * x) + (terms[i + 2] + terms[i + 3] * x) * x2;
   };
-  Real sum = cubic(kTerms - 4);
+  double sum = cubic(kTerms - 4);
 #pragma GCC unroll 4
   for (size_t i = kTerms - 4; i > 0; i -= 4) sum = sum * x4 + cubic(i - 4);
   return sum;
-}
-
-// A sum with this has no bits left for a fraction, and the nearest integer is in its lowest bits.
-constexpr double kRounder = 0x1.8p52;
-
-// Of a double or a Pair. `Bits` is the unsigned type of the same shape.
-template <typename Bits, typename Real>
-[[gnu::always_inline]] inline Real ExpInRange(Real x) {
-  static constexpr auto kTerms = TaylorTerms<12>(2, 1, 1);
-  const Real rounded = x * std::numbers::log2e + kRounder;
-  const Real twos = rounded - kRounder;
-  const Real rest = (x - twos * kLn2High) - twos * kLn2Low;
-  const Bits scale = (std::bit_cast<Bits>(rounded) + kExponentBias) << kMantissaBits;
-  return (1 + (rest + rest * rest * Polynomial(kTerms, rest))) * std::bit_cast<Real>(scale);
 }
 
 }  // namespace
@@ -72,17 +40,11 @@ template <typename Bits, typename Real>
 double Exp(double x) {
   if (x < -708) return 0;
   if (x > 709) return std::numeric_limits<double>::infinity();
-  return ExpInRange<uint64_t>(x);
-}
-
-void ExpInPlace(std::span<double> values) {
-  using Words = uint64_t __attribute__((vector_size(sizeof(Pair))));
-  for (size_t i = 0; i + 1 < values.size(); i += 2) {
-    const Pair powers = ExpInRange<Words>(Pair{values[i], values[i + 1]});
-    values[i] = powers[0];
-    values[i + 1] = powers[1];
-  }
-  if (values.size() % 2 != 0) values.back() = Exp(values.back());
+  const double rounded = x * std::numbers::log2e + kRounder;
+  const double twos = rounded - kRounder;
+  const double rest = (x - twos * kLn2High) - twos * kLn2Low;
+  const uint64_t scale = (std::bit_cast<uint64_t>(rounded) + kExponentBias) << kMantissaBits;
+  return (1 + (rest + rest * rest * Polynomial(kExpTerms, rest))) * std::bit_cast<double>(scale);
 }
 
 double Log(double x) {

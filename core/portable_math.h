@@ -7,15 +7,10 @@
 #ifndef CALIBRANT_CORE_PORTABLE_MATH_H_
 #define CALIBRANT_CORE_PORTABLE_MATH_H_
 
-#include <span>
-
 namespace calibrant::core {
 
 // Gives 0 below -708, so never a subnormal number, and infinity above 709.
 double Exp(double x);
-
-// The bits of Exp, in half the time, for values from -708 to 709.
-void ExpInPlace(std::span<double> values);
 
 // For finite x >= 0. Log(0) is minus infinity.
 double Log(double x);

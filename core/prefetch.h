@@ -1,3 +1,5 @@
+// Tables that have an item for each group.
+//
 // A stream with many groups outgrows the processor's cache. An event's groups are known early, so
 // asking for all of their memory at once lets the waits overlap. None of this changes a result.
 
@@ -20,13 +22,20 @@ inline void PrefetchLine(const void* address) {
   asm volatile("");  // Or GCC drops any function that does nothing but prefetch.
 }
 
+// Appends to a table with an item for each group. Doubling would leave up to half of it unused.
+template <typename T>
+T& AddItem(std::vector<T>& by_group) {
+  if (by_group.size() == by_group.capacity()) by_group.reserve(by_group.size() * 5 / 4 + 4);
+  return by_group.emplace_back();
+}
+
 template <typename T>
 void PrefetchActive(const std::vector<T>& by_group, std::span<const ActiveGroup> groups) {
   for (const ActiveGroup& group : groups) {
     const auto* bytes = reinterpret_cast<const char*>(&by_group[group.index]);
 #pragma GCC unroll 8
     for (size_t offset = 0; offset < sizeof(T); offset += 64) PrefetchLine(bytes + offset);
-    if (alignof(T) < 64) PrefetchLine(bytes + sizeof(T) - 1);
+    if (alignof(T) < 64 && alignof(T) < sizeof(T)) PrefetchLine(bytes + sizeof(T) - 1);
   }
 }
 

@@ -1,6 +1,5 @@
 #include "core/ticket.h"
 
-#include <array>
 #include <span>
 
 #include "core/bytes.h"
@@ -9,11 +8,13 @@
 namespace calibrant::core {
 namespace {
 
+using PartSize = uint16_t;
+
 constexpr uint64_t kHasScore = 1;
 constexpr uint64_t kDrewUpper = 2;
 constexpr uint64_t kHasMemo = 4;
 
-void WriteIds(const std::vector<uint32_t>& ids, ByteWriter& writer) {
+void WriteIds(const std::vector<uint32_t>& ids, auto& writer) {
   writer.Varint(ids.size());
   for (const uint32_t id : ids) writer.Varint(id);
 }
@@ -26,21 +27,30 @@ void ReadIds(ByteReader& reader, std::vector<uint32_t>* ids) {
 }  // namespace
 
 void EncodeTicket(const Ticket& ticket, std::string* bytes) {
+  const Context& context = ticket.context;
   bytes->clear();
+  const size_t most = 64 + sizeof(Anchor::Memo) + 5 * context.values.size() +
+                      sizeof(double) * context.features.size();
+  AppendAtMost(most, bytes, [&](ByteCursor& writer) {
+    writer.Fixed(PartSize{0});
+    writer.Varint(ticket.number);
+    writer.Varint(ticket.group_count);
+    writer.Varint((ticket.score ? kHasScore : 0) | (ticket.drew_upper ? kDrewUpper : 0) |
+                  (ticket.memo ? kHasMemo : 0));
+    writer.Varint(ticket.choice.split.low);
+    writer.Fixed(ticket.choice.split.upper);
+    writer.Fixed(ticket.choice.pull);
+    writer.Fixed(ticket.choice.anchor);
+    if (ticket.score) writer.Fixed(*ticket.score);
+    if (ticket.memo) writer.Fixed(*ticket.memo);
+    WriteIds(context.values, writer);
+    writer.Varint(context.features.size());
+    for (const double feature : context.features) writer.Fixed(feature);
+  });
+  ByteCursor(bytes->data()).Fixed(static_cast<PartSize>(bytes->size()));
+  if (ticket.clamped.empty() && ticket.new_values.empty()) return;
+
   ByteWriter writer(bytes);
-  writer.Varint(ticket.number);
-  writer.Varint(ticket.group_count);
-  writer.Varint((ticket.score ? kHasScore : 0) | (ticket.drew_upper ? kDrewUpper : 0) |
-                (ticket.memo ? kHasMemo : 0));
-  const Choice& choice = ticket.choice;
-  writer.Varint(choice.split.low);
-  const std::array doubles = {choice.split.upper, choice.pull, choice.anchor,
-                              ticket.score.value_or(0)};
-  writer.Array(std::span(doubles).first(ticket.score ? 4 : 3));
-  if (ticket.memo) writer.Fixed(*ticket.memo);
-  WriteIds(ticket.context.values, writer);
-  writer.Varint(ticket.context.features.size());
-  writer.Array(std::span(ticket.context.features));
   WriteIds(ticket.clamped, writer);
   writer.Varint(ticket.new_values.size());
   for (const auto& [attribute, text] : ticket.new_values) {
@@ -49,8 +59,13 @@ void EncodeTicket(const Ticket& ticket, std::string* bytes) {
   }
 }
 
+std::string_view FirstPart(std::string_view bytes) {
+  return bytes.substr(0, ByteReader(bytes).Fixed<PartSize>());
+}
+
 bool DecodeTicket(std::string_view bytes, Ticket* ticket) {
   ByteReader reader(bytes);
+  const auto first_part = reader.Fixed<PartSize>();
   ticket->number = reader.VarintUpTo(INT64_MAX);
   ticket->group_count = reader.VarintUpTo(UINT32_MAX);
   reader.Require(ticket->number > 0 && ticket->group_count > 0);
@@ -71,6 +86,11 @@ bool DecodeTicket(std::string_view bytes, Ticket* ticket) {
   ReadIds(reader, &ticket->context.values);
   ticket->context.features.resize(reader.VarintUpTo(kMaxNames));
   reader.Array(std::span(ticket->context.features));
+  reader.Require(first_part + reader.left() == bytes.size());
+  ticket->clamped.clear();
+  ticket->new_values.clear();
+  if (reader.done()) return true;
+
   ReadIds(reader, &ticket->clamped);
   ticket->new_values.resize(reader.VarintUpTo(kMaxNames));
   for (auto& [attribute, text] : ticket->new_values) {

@@ -2,12 +2,15 @@
 //
 // Its bytes, in the terms of bytes.h:
 //
+//   16 bits  the size of the first part, which ends after the features
 //   varints  number, group_count, flags (1: has a score, 2: drew the upper bucket, 4: has a memo),
 //            and the lower bucket
 //   doubles  the upper bucket's weight, the pull, the anchor; and the score, if there is one
 //   fixed    the anchor's memo, if there is one
 //   lists    each a varint count, then its items: value ids (varints), features (doubles), clamped
 //            features (varints), new values (a varint attribute and a text)
+//
+// Only a replay needs the last two lists, and they are left out if both are empty.
 
 #ifndef CALIBRANT_CORE_TICKET_H_
 #define CALIBRANT_CORE_TICKET_H_
@@ -46,6 +49,9 @@ struct Ticket {
 
 // Replaces `bytes`.
 void EncodeTicket(const Ticket& ticket, std::string* bytes);
+
+// Of bytes that EncodeTicket gave. It is a ticket too.
+std::string_view FirstPart(std::string_view bytes);
 
 // Checks what can be checked without the forecaster. `ticket` is left with views into `bytes`.
 bool DecodeTicket(std::string_view bytes, Ticket* ticket);

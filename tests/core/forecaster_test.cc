@@ -258,5 +258,30 @@ TEST(FtplTest, RefusesAnUndeclaredContextByName) {
   EXPECT_THAT(check(separated, {"3", ""}), HasSubstr("b=\"\" is not among"));
 }
 
+TEST(GroupCountTest, EveryCombinationCountsItsOwnEventsAsValuesMultiply) {
+  // Some sets of attributes stay small enough for the cache's arrays, and some outgrow them.
+  TestStream stream({.attributes = {"a", "b", "c"}, .depth = 3});
+  Dice dice(5);
+  std::map<std::string, uint64_t> counts;
+  for (uint32_t t = 0; t < 3'000; ++t) {
+    const std::vector<std::string> values = {std::to_string(dice.Below(2 + t / 1'000)),
+                                             std::to_string(dice.Below(1 + t / 10)),
+                                             std::to_string(dice.Below(1 + t / 200))};
+    stream.Step({0.5, values}, dice.Outcome(0.5));
+    for (int subset = 0; subset < 8; ++subset) {
+      std::string name;
+      for (int i = 0; i < 3; ++i) {
+        if ((subset >> i & 1) == 0) continue;
+        name += std::string(name.empty() ? "" : " & ") + "abc"[i] + "=" + values[i];
+      }
+      ++counts[name.empty() ? "everyone" : name];
+    }
+  }
+  ASSERT_EQ(stream.groups().size(), counts.size());
+  for (uint32_t group = 0; group < stream.groups().size(); ++group) {
+    ASSERT_EQ(stream.measures().outcome_count(group), counts.at(stream.groups().Name(group)));
+  }
+}
+
 }  // namespace
 }  // namespace calibrant::core

@@ -121,6 +121,29 @@ TEST(MeasuresTest, AreExactForWeightedSoftOutcomesInReverseOrder) {
   }
 }
 
+TEST(MeasuresTest, TheStreamsErrorIsItsWorstGroupsHoweverOftenItIsAsked) {
+  TestStream stream({.attributes = {"a", "b"}, .anchor = false, .recent_half_life = 20});
+  Dice dice(2);
+  for (int t = 0; t < 4'000; ++t) {
+    // The worst group keeps changing, and its error hides in everyone's.
+    const uint32_t a = dice.Below(4);
+    const double score = a == t / 300U % 4 ? 0.9 : 0.5;
+    stream.Step({score, {std::to_string(a), std::to_string(dice.Below(3))}},
+                dice.Outcome(a % 2 == 0 ? 0.1 : 0.9), 1 + dice.Below(3));
+    if (dice.Below(5) > 0) continue;
+    const Measures& measures = stream.measures();
+    for (const auto& [source, window] :
+         {std::pair{kCalibrated, kRecent}, {kCalibrated, kLifetime}, {kScore, kRecent}}) {
+      double worst = 0;
+      for (uint32_t group = 0; group < measures.group_count(); ++group) {
+        worst =
+            std::max(worst, measures.OfGroup(group, source, window).value_or(GroupFigures()).error);
+      }
+      ASSERT_EQ(measures.Error(source, window), worst) << t;
+    }
+  }
+}
+
 TEST(MeasuresTest, HistoryCoversTheLifetimeInFewPeriods) {
   TestStream stream({});
   EXPECT_TRUE(stream.measures().History().empty());

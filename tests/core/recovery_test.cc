@@ -1,6 +1,7 @@
 // Every learner and setting, through saving, loading and replay; and through damaged bytes.
 
 #include <gmock/gmock.h>
+#include <hwy/targets.h>
 
 #include <bit>
 #include <functional>
@@ -33,15 +34,15 @@ std::vector<Setting> Settings() {
   }
   constexpr auto kConvex = FunctionClass::Kind::kLipschitzConvex;
   return {
-      {"Everyone", {}, 0x156230a7b0d22874},
-      {"Default", {.attributes = abc, .seed = 7}, 0x7bd672711809c84a},
+      {"Everyone", {}, 0xc0f4581d3a663ddd},
+      {"Default", {.attributes = abc, .seed = 7}, 0x8dcb039752416eb2},
       {"Limited",
        {.attributes = abc, .depth = 3},
-       0x20d6b88e9f49dce0,
+       0xe460cccba88f0d9c,
        {.max_groups = 20, .max_values = 2}},
       {"NoAnchor",
        {.attributes = abc, .grid = UniformGrid(201), .anchor = false, .audit_sample_size = 0},
-       0x6389c2c5d45ad6e5},
+       0x7a79417d13b0bc6b},
       {"Declared",
        {.attributes = {"a"},
         .features = ranges,
@@ -50,21 +51,21 @@ std::vector<Setting> Settings() {
         .grid = LogitGrid(30, 0.01, 0.9),
         .recent_half_life = 3,
         .audit_sample_size = 100},
-       0xc002b103520e9ac1},
+       0xb4d4566c8827ee18},
       {"Classes",
        {.features = ranges,
         .classes = {{.name = "cubic", .features = {"u", "v"}, .degree = 3},
                     {.name = "hinges", .features = {"v"}, .kind = kConvex},
                     {.name = "cells", .features = {"u", "v"}, .kind = kConvex, .pieces = 3}}},
-       0x30d59186dfd72ee0},
+       0x75b5ede140086817},
       {"Discovery",
        {.attributes = abc, .depth = 0, .audit_sample_size = 900, .discovery = {{2, 250, 8}}},
-       0x4075b4912a81401e},
+       0xe5f4078eb0f051d4},
       {"Transductive",
        {.attributes = {"a", "b"},
         .grid = UniformGrid(6),
         .ftpl = {{.contexts = contexts, .oracle = FtplConfig::Oracle::kEnumeration, .leaders = 8}}},
-       0xac49bde7d97b3a74},
+       0x75372331383261f},
       {"Separator",
        {.attributes = abc,
         .grid = ArcsineGrid(8),
@@ -72,7 +73,7 @@ std::vector<Setting> Settings() {
                   .tolerance = 0.5,
                   .oracle_interval = 3,
                   .max_contexts = 20}}},
-       0xddf37dbdf27f584e}};
+       0xa3057b9e4a51a14b}};
 }
 
 Config Extended(Config config) {
@@ -187,6 +188,16 @@ TEST_P(RecoveryTest, GivesThePinnedBits) {
   EXPECT_EQ(fingerprint, GetParam().fingerprint) << "it is now 0x" << std::hex << fingerprint;
   EXPECT_EQ(script.stream().groups().discovered_count() > 0,
             GetParam().config.discovery.has_value());
+}
+
+TEST_P(RecoveryTest, GivesThemWithEverySetOfInstructions) {
+  for (const int64_t target : hwy::SupportedAndGeneratedTargets()) {
+    hwy::SetSupportedTargetsForTest(target);
+    Script script(GetParam());
+    script.Run(kScriptSteps);
+    EXPECT_EQ(script.Finish(), GetParam().fingerprint) << hwy::TargetName(target);
+  }
+  hwy::SetSupportedTargetsForTest(0);
 }
 
 TEST_P(RecoveryTest, RestartsAtRandomPointsChangeNothing) {

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "core/anchor_lanes.h"
+#include "core/simd.h"
 
 namespace calibrant::core {
 namespace {

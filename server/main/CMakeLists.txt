@@ -7,6 +7,13 @@ calibrant_library(calibrant_server_logging
 calibrant_program(calibrant-server
   SOURCES flags.cc life_cycle.cc main.cc
   DEPS calibrant_server_cluster calibrant_server_logging calibrant_server_rpc
-       calibrant_server_storage CLI11::CLI11)
+       calibrant_server_storage absl::synchronization CLI11::CLI11)
 calibrant_compile_in_batches(calibrant-server)
 target_compile_definitions(calibrant-server PRIVATE CALIBRANT_VERSION="${PROJECT_VERSION}")
+
+# Requests and buffers are allocated on one thread and freed on another, which makes glibc's
+# allocator slow and its heaps grow. A sanitizer brings an allocator of its own.
+if(NOT CMAKE_CXX_FLAGS MATCHES "-fsanitize")
+  find_library(JEMALLOC jemalloc REQUIRED)
+  target_link_libraries(calibrant-server PRIVATE ${JEMALLOC})
+endif()

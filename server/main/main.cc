@@ -1,39 +1,24 @@
 // calibrant-server. It exits with 0 after a stop, 1 if it cannot start, and 2 for a bad flag.
 
-#include <malloc.h>
 #include <spdlog/spdlog.h>
 
-#include <algorithm>
 #include <cstdio>
-#include <cstdlib>
 #include <exception>
-#include <thread>
 
+#include "absl/synchronization/mutex.h"
 #include "server/common/refusal.h"
 #include "server/main/flags.h"
 #include "server/main/life_cycle.h"
 #include "server/main/logging.h"
 
-namespace {
-
-// By default glibc gives nearly every thread a heap of its own, and soon puts large buffers in them
-// too. Journals, write buffers and cached blocks pass from thread to thread, so each heap grows to
-// hold them all, and resident memory creeps up to several times what is in use.
-void KeepHeapsFew() {
-#ifdef __GLIBC__
-  if (std::getenv("MALLOC_ARENA_MAX") == nullptr) {
-    mallopt(M_ARENA_MAX, static_cast<int>(std::max(2U, std::thread::hardware_concurrency() / 2)));
-  }
-  mallopt(M_MMAP_THRESHOLD, 1 << 20);
-  mallopt(M_TRIM_THRESHOLD, 4 << 20);
-#endif
-}
-
-}  // namespace
+// jemalloc reads this. Its own thread gives unused memory back, even when no call comes.
+// NOLINTNEXTLINE(readability-identifier-naming)
+extern "C" const char* const malloc_conf = "background_thread:true,dirty_decay_ms:2000";
 
 int main(int argc, char** argv) try {
   namespace server = calibrant::server;
-  KeepHeapsFew();
+  // Debian's Abseil otherwise checks the order of locks at each of gRPC's many.
+  absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
   server::Flags flags;
   if (const auto exit_code = server::ParseFlags(argc, argv, flags)) return *exit_code;
   server::StartLogging(flags.log_level, flags.log_format);

@@ -1,8 +1,7 @@
 find_package(RocksDB CONFIG REQUIRED)
 
 calibrant_library(calibrant_server_storage
-  SOURCES database.cc directory.cc group_commit.cc key_filter.cc log_check.cc memory_store.cc
+  SOURCES database.cc directory.cc group_commit.cc log_check.cc memory_store.cc
           rocks_store.cc sweeper.cc tuning.cc
-  DEPS calibrant_server_common RocksDB::rocksdb-shared absl::btree absl::flat_hash_set absl::hash
-       Threads::Threads)
+  DEPS calibrant_server_common RocksDB::rocksdb-shared absl::btree Threads::Threads)
 calibrant_compile_in_batches(calibrant_server_storage)

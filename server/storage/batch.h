@@ -23,8 +23,9 @@ enum class TableKind : char {
   kCheckpoint = 'K',  // Of a stream: its one checkpoint record.
   kSnapshot = 'S',    // Of a stream: the pieces of its saved forecaster.
   kJournal = 'J',     // Of a stream: what happened since the checkpoint.
-  kQueue = 'Q',       // Of a stream: event ids in the order in which they expire.
-  kEvents = 'E',      // Of a stream: one record for each remembered event, read at random.
+  kEvents = 'E',      // Of a stream: its remembered events, by the page.
+  kFates = 'F',       // Of a stream: what has become of the events of each page.
+  kIndex = 'I',       // Of a stream: where the event with each id is.
 };
 
 // A set of records with keys of their own.

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <array>
-#include <numeric>
 #include <utility>
 
 #include "rocksdb/file_system.h"
@@ -30,13 +29,6 @@ std::string StoredKey(uint64_t owner, char kind, std::string_view key = "") {
   std::string stored;
   AppendStoredKey({owner, static_cast<TableKind>(kind)}, key, stored);
   return stored;
-}
-
-uint64_t OwnerOf(std::string_view stored_key) {
-  uint64_t owner = 0;
-  for (const char byte : stored_key.substr(0, kOwnerSize))
-    owner = owner << 8 | static_cast<uint8_t>(byte);
-  return owner;
 }
 
 // Syncs each write-ahead log before the next is begun. Otherwise power loss could take the end of
@@ -121,7 +113,7 @@ absl::StatusOr<std::unique_ptr<Database>> Database::Open(
   if (!*exists) CALIBRANT_RETURN_IF_ERROR(directory->BeginCreation());
 
   Tuning tuning = Tune(memory_bytes);
-  std::unique_ptr<Database> database(new Database(directory, tuning.filter_bytes));
+  std::unique_ptr<Database> database(new Database(directory));
   database->env_ =
       rocksdb::NewCompositeEnv(std::make_shared<OrderedLogs>(directory->env()->GetFileSystem()));
   database->cache_ = tuning.cache;
@@ -140,10 +132,7 @@ absl::StatusOr<std::unique_ptr<Database>> Database::Open(
   database->db_.reset(db);
   database->sweeper_.emplace(db, database->families_, &database->sweeps_stopped_,
                              database->listener_->compaction_failures());
-  if (!*exists) {
-    CALIBRANT_RETURN_IF_ERROR(directory->FinishCreation());
-    database->filter_.Refill([] { return true; });
-  }
+  if (!*exists) CALIBRANT_RETURN_IF_ERROR(directory->FinishCreation());
   return database;
 }
 
@@ -166,7 +155,6 @@ absl::StatusOr<size_t> Database::Write(const Batch& batch) {
     size += kFramingSize + kTablePrefixSize + change.key.size() + change.value.value_or("").size();
   }
   rocksdb::WriteBatch changes(size);
-  std::vector<uint64_t> event_hashes;
   std::string key;
   for (const Batch::Change& change : batch.changes()) {
     key.clear();
@@ -175,12 +163,8 @@ absl::StatusOr<size_t> Database::Write(const Batch& batch) {
     const rocksdb::Status added =
         change.value ? changes.Put(family, key, *change.value) : changes.Delete(family, key);
     if (!added.ok()) return directory_->Explain("write to", added);
-    if (change.table.kind == TableKind::kEvents && change.value) {
-      event_hashes.push_back(KeyFilter::Hash(change.table.owner, change.key));
-    }
   }
   CALIBRANT_RETURN_IF_ERROR(directory_->Explain("write to", db_->Write({}, &changes)));
-  filter_.Add(event_hashes);
   return changes.GetDataSize();
 }
 
@@ -189,25 +173,22 @@ absl::Status Database::Sync() { return directory_->Explain("sync", db_->SyncWAL(
 absl::StatusOr<std::vector<std::optional<std::string>>> Database::Read(
     Table table, std::span<const std::string_view> keys) {
   std::vector<std::optional<std::string>> values(keys.size());
-  const std::vector<size_t> sought = Candidates(table, keys);
-  if (sought.empty()) return values;
-
   size_t size = 0;
-  for (const size_t index : sought) size += kTablePrefixSize + keys[index].size();
+  for (const std::string_view key : keys) size += kTablePrefixSize + key.size();
   std::string text;
   text.reserve(size);
   std::vector<rocksdb::Slice> stored_keys;
-  stored_keys.reserve(sought.size());
-  for (const size_t index : sought) {
+  stored_keys.reserve(keys.size());
+  for (const std::string_view key : keys) {
     const size_t start = text.size();
-    AppendStoredKey(table, keys[index], text);
+    AppendStoredKey(table, key, text);
     stored_keys.emplace_back(text.data() + start, text.size() - start);
   }
 
   // A few at a time, because each result pins a block of the cache.
   constexpr size_t kMostAtOnce = 256;
-  for (size_t first = 0; first < sought.size(); first += kMostAtOnce) {
-    const size_t count = std::min(kMostAtOnce, sought.size() - first);
+  for (size_t first = 0; first < keys.size(); first += kMostAtOnce) {
+    const size_t count = std::min(kMostAtOnce, keys.size() - first);
     std::vector<rocksdb::PinnableSlice> found(count);
     std::vector<rocksdb::Status> statuses(count);
     db_->MultiGet({}, FamilyOf(table.kind), count, &stored_keys[first], found.data(),
@@ -215,39 +196,10 @@ absl::StatusOr<std::vector<std::optional<std::string>>> Database::Read(
     for (size_t i = 0; i < count; ++i) {
       if (statuses[i].IsNotFound()) continue;
       if (!statuses[i].ok()) return directory_->Explain("read", statuses[i]);
-      values[sought[first + i]] = found[i].ToString();
+      values[first + i] = found[i].ToString();
     }
   }
   return values;
-}
-
-std::vector<size_t> Database::Candidates(Table table,
-                                         std::span<const std::string_view> keys) const {
-  if (table.kind != TableKind::kEvents) {
-    std::vector<size_t> all(keys.size());
-    std::iota(all.begin(), all.end(), 0);
-    return all;
-  }
-  std::vector<uint64_t> hashes(keys.size());
-  for (size_t i = 0; i < keys.size(); ++i) hashes[i] = KeyFilter::Hash(table.owner, keys[i]);
-  return filter_.Candidates(hashes);
-}
-
-bool Database::AddEventsToFilter() {
-  rocksdb::ReadOptions options;
-  options.fill_cache = false;
-  const std::unique_ptr<rocksdb::Iterator> at(
-      db_->NewIterator(options, FamilyOf(TableKind::kEvents)));
-  std::vector<uint64_t> hashes;
-  for (at->SeekToFirst(); at->Valid(); hashes.clear()) {
-    if (sweeps_stopped_) return false;
-    for (; at->Valid() && hashes.size() < 1024; at->Next()) {
-      const std::string_view key = at->key().ToStringView();
-      hashes.push_back(KeyFilter::Hash(OwnerOf(key), key.substr(kTablePrefixSize)));
-    }
-    filter_.Add(hashes);
-  }
-  return at->status().ok();
 }
 
 const rocksdb::Snapshot* Database::TakeSnapshot() {
@@ -279,11 +231,6 @@ absl::Status Database::Scan(const rocksdb::Snapshot* snapshot, Table table, std:
 }
 
 void Database::Sweep(const std::set<uint64_t>& emptied) {
-  uint64_t events = 0;
-  db_->GetIntProperty(FamilyOf(TableKind::kEvents), rocksdb::DB::Properties::kEstimateNumKeys,
-                      &events);
-  if (filter_.WantsRefill(events)) filter_.Refill([this] { return AddEventsToFilter(); });
-
   std::vector<std::string> bounds;
   for (const uint64_t owner : emptied) {
     bounds.push_back(StoredKey(owner, '\0'));
@@ -299,7 +246,7 @@ bool Database::Congested() const { return listener_->stalled(); }
 uint64_t Database::MemoryBytes() const {
   uint64_t buffers = 0;
   db_->GetAggregatedIntProperty(rocksdb::DB::Properties::kSizeAllMemTables, &buffers);
-  return buffers + cache_->GetUsage() + filter_.bytes();
+  return buffers + cache_->GetUsage();
 }
 
 }  // namespace calibrant::server

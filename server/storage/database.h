@@ -14,7 +14,6 @@
 
 #include "rocksdb/db.h"
 #include "server/storage/directory.h"
-#include "server/storage/key_filter.h"
 #include "server/storage/store.h"
 #include "server/storage/sweeper.h"
 
@@ -41,8 +40,8 @@ class Database {
   absl::Status Scan(const rocksdb::Snapshot* snapshot, Table table, std::string_view from,
                     const StoreView::Visitor& visit);
 
-  // Refills the filter if need be, and gives back the space of deleted records, first of the
-  // `emptied` owners. Slow, and for one thread at a time.
+  // Gives back the space of deleted records, first of the `emptied` owners. Slow, and for one
+  // thread at a time.
   void Sweep(const std::set<uint64_t>& emptied);
 
   // Cuts a running Sweep short, and all later ones.
@@ -54,12 +53,9 @@ class Database {
  private:
   class Listener;
 
-  Database(const DataDirectory* directory, size_t filter_bytes)
-      : directory_(directory), filter_(filter_bytes) {}
+  explicit Database(const DataDirectory* directory) : directory_(directory) {}
 
   rocksdb::ColumnFamilyHandle* FamilyOf(TableKind kind) const;
-  std::vector<size_t> Candidates(Table table, std::span<const std::string_view> keys) const;
-  bool AddEventsToFilter();
 
   const DataDirectory* const directory_;
   std::unique_ptr<rocksdb::Env> env_;
@@ -67,7 +63,6 @@ class Database {
   std::shared_ptr<Listener> listener_;
   std::unique_ptr<rocksdb::DB> db_;
   std::vector<rocksdb::ColumnFamilyHandle*> families_;
-  KeyFilter filter_;
 
   std::mutex snapshots_mutex_;
   std::set<const rocksdb::Snapshot*> snapshots_;

@@ -5,146 +5,56 @@
 #include <cstddef>
 #include <map>
 #include <mutex>
-#include <new>
 
-#include "absl/container/btree_set.h"
-#include "server/common/hashed_key.h"
+#include "absl/container/btree_map.h"
 
 namespace calibrant::server {
 namespace {
 
-// A key and its value in one allocation, which copies share. A shared_ptr to two strings
-// would cost more than a typical event.
-class MemoryRecord {
- public:
-  MemoryRecord(std::string_view key, std::string_view value)
-      : header_(new(::operator new(sizeof(Header) + key.size() + value.size()))
-                    Header{.key_size = static_cast<uint32_t>(key.size()),
-                           .value_size = static_cast<uint32_t>(value.size())}),
-        hash_(HashedKey(key).hash()) {
-    std::ranges::copy(value, std::ranges::copy(key, text()).out);
-  }
-  MemoryRecord(const MemoryRecord& other) : header_(other.header_), hash_(other.hash_) {
-    ++header_->holders;
-  }
-  MemoryRecord(MemoryRecord&& other) noexcept
-      : header_(std::exchange(other.header_, nullptr)), hash_(other.hash_) {}
-  MemoryRecord& operator=(MemoryRecord other) noexcept {
-    std::swap(header_, other.header_);
-    hash_ = other.hash_;
-    return *this;
-  }
-  ~MemoryRecord() {
-    if (header_ != nullptr && --header_->holders == 0) ::operator delete(header_);
-  }
-
-  std::string_view key() const { return {text(), header_->key_size}; }
-  std::string_view value() const { return {text() + header_->key_size, header_->value_size}; }
-  size_t hash() const { return hash_; }
-
-  // With the allocator's own word, and its rounding.
-  size_t bytes() const {
-    constexpr size_t kUnit = alignof(std::max_align_t);
-    const size_t size = sizeof(size_t) + sizeof(Header) + header_->key_size + header_->value_size;
-    return (size + kUnit - 1) / kUnit * kUnit;
-  }
-
- private:
-  struct Header {
-    uint32_t holders = 1;  // Guarded by the store's mutex once the record is in a table.
-    uint32_t key_size;
-    uint32_t value_size;
-  };
-
-  char* text() const { return reinterpret_cast<char*>(header_ + 1); }
-
-  Header* header_;
-  size_t hash_;
-};
-
-// Lets the ordered container find a record by its key.
-struct KeyOf {
-  KeyOf(std::string_view text) : key(text) {}               // NOLINT(google-explicit-constructor)
-  KeyOf(const MemoryRecord& record) : key(record.key()) {}  // NOLINT(google-explicit-constructor)
-  std::string_view key;
-};
-struct KeyLess {
-  using is_transparent = void;
-  bool operator()(KeyOf a, KeyOf b) const { return a.key < b.key; }
-};
-
-// Events are many and are found by key, so they are hashed. All else is kept in order.
+// A copy shares the values.
 class MemoryTable {
  public:
-  explicit MemoryTable(TableKind kind) : is_hashed_(kind == TableKind::kEvents) {}
-
-  void Prefetch(std::string_view key) const {
-    if (is_hashed_) hashed_.prefetch(HashedKey(key));
+  const std::string* Find(std::string_view key) const {
+    const auto found = records_.find(key);
+    return found == records_.end() ? nullptr : found->second.get();
   }
 
-  const MemoryRecord* Find(std::string_view key) const {
-    const auto find = [](const auto& records, const auto& wanted) {
-      const auto found = records.find(wanted);
-      return found == records.end() ? nullptr : &*found;
-    };
-    return is_hashed_ ? find(hashed_, HashedKey(key)) : find(ordered_, key);
-  }
-
-  void Put(MemoryRecord record) {
-    Delete(record.key());
-    record_bytes_ += record.bytes();
-    if (is_hashed_) {
-      hashed_.insert(std::move(record));
-    } else {
-      ordered_.insert(std::move(record));
-    }
+  void Put(std::string_view key, std::string_view value) {
+    auto& stored = records_[std::string(key)];
+    if (stored != nullptr) bytes_ -= BytesOf(key, *stored);
+    stored = std::make_shared<const std::string>(value);
+    bytes_ += BytesOf(key, value);
   }
 
   void Delete(std::string_view key) {
-    const auto erase = [&](auto& records, const auto& wanted) {
-      const auto found = records.find(wanted);
-      if (found == records.end()) return;
-      record_bytes_ -= found->bytes();
-      records.erase(found);
-    };
-    is_hashed_ ? erase(hashed_, HashedKey(key)) : erase(ordered_, key);
-    if (hashed_.size() < hashed_.capacity() / 16) hashed_.rehash(0);
+    const auto found = records_.find(key);
+    if (found == records_.end()) return;
+    bytes_ -= BytesOf(key, *found->second);
+    records_.erase(found);
   }
 
-  // `sorted` is the result of SortHashed, which the caller keeps from one scan to the next.
-  void Scan(std::string_view from, const StoreView::Visitor& visit,
-            std::span<const MemoryRecord* const> sorted) const {
-    if (!is_hashed_) {
-      for (auto at = ordered_.lower_bound(from); at != ordered_.end(); ++at) {
-        if (!visit(at->key(), at->value())) return;
-      }
-      return;
+  void Scan(std::string_view from, const StoreView::Visitor& visit) const {
+    for (auto at = records_.lower_bound(from); at != records_.end(); ++at) {
+      if (!visit(at->first, *at->second)) return;
     }
-    auto at = std::ranges::lower_bound(sorted, from, {}, &MemoryRecord::key);
-    while (at != sorted.end() && visit((*at)->key(), (*at)->value())) ++at;
   }
 
-  std::vector<const MemoryRecord*> SortHashed() const {
-    std::vector<const MemoryRecord*> sorted;
-    sorted.reserve(hashed_.size());
-    for (const MemoryRecord& record : hashed_) sorted.push_back(&record);
-    std::ranges::sort(sorted, {}, &MemoryRecord::key);
-    return sorted;
-  }
-
-  bool empty() const { return hashed_.empty() && ordered_.empty(); }
-
-  size_t bytes() const {
-    if (empty()) return 0;
-    return sizeof(*this) + record_bytes_ + hashed_.capacity() * (sizeof(MemoryRecord) + 1) +
-           ordered_.size() * sizeof(MemoryRecord) * 3 / 2;
-  }
+  bool empty() const { return records_.empty(); }
+  size_t bytes() const { return bytes_; }
 
  private:
-  bool is_hashed_;
-  HashedSet<MemoryRecord> hashed_;
-  absl::btree_set<MemoryRecord, KeyLess> ordered_;
-  size_t record_bytes_ = 0;
+  // A string's own allocation, with the allocator's word and its rounding.
+  static size_t HeapBytes(std::string_view text) {
+    return text.size() <= std::string().capacity() ? 0 : (text.size() + 24) / 16 * 16;
+  }
+
+  static size_t BytesOf(std::string_view key, std::string_view value) {
+    constexpr size_t kSlotAndSharedStringBytes = 120;
+    return kSlotAndSharedStringBytes + HeapBytes(key) + HeapBytes(value);
+  }
+
+  absl::btree_map<std::string, std::shared_ptr<const std::string>, std::less<>> records_;
+  size_t bytes_ = 0;
 };
 
 // A view shares its tables with the store, which copies one before changing it.
@@ -162,19 +72,13 @@ class MemoryView final : public StoreView {
 
   absl::Status Scan(Table table, std::string_view from, const Visitor& visit) override {
     const auto found = tables_.find(table);
-    if (found == tables_.end()) return absl::OkStatus();
-    if (table.kind == TableKind::kEvents) {
-      std::call_once(sort_once_, [&] { sorted_events_ = found->second->SortHashed(); });
-    }
-    found->second->Scan(from, visit, sorted_events_);
+    if (found != tables_.end()) found->second->Scan(from, visit);
     return absl::OkStatus();
   }
 
  private:
   std::mutex* store_mutex_;
   MemoryTables tables_;
-  std::once_flag sort_once_;
-  std::vector<const MemoryRecord*> sorted_events_;
 };
 
 class MemoryStore final : public Store {
@@ -200,8 +104,7 @@ class MemoryStore final : public Store {
     const auto found = tables_.find(table);
     if (found == tables_.end()) return values;
     for (size_t i = 0; i < keys.size(); ++i) {
-      if (i + kPrefetchDistance < keys.size()) found->second->Prefetch(keys[i + kPrefetchDistance]);
-      if (const MemoryRecord* record = found->second->Find(keys[i])) values[i] = record->value();
+      if (const std::string* value = found->second->Find(keys[i])) values[i] = *value;
     }
     return values;
   }
@@ -229,17 +132,14 @@ class MemoryStore final : public Store {
  private:
   void Apply(Table table, std::span<const Batch::Change> changes) {
     std::shared_ptr<MemoryTable>& records = tables_[table];
-    if (records == nullptr) records = std::make_shared<MemoryTable>(table.kind);
+    if (records == nullptr) records = std::make_shared<MemoryTable>();
     const size_t bytes_before = records->bytes();
     if (records.use_count() > 1) records = std::make_shared<MemoryTable>(*records);
     size_t written = 0;
-    for (size_t i = 0; i < changes.size(); ++i) {
-      if (i + kPrefetchDistance < changes.size())
-        records->Prefetch(changes[i + kPrefetchDistance].key);
-      const Batch::Change& change = changes[i];
+    for (const Batch::Change& change : changes) {
       written += change.key.size() + change.value.value_or("").size();
       if (change.value) {
-        records->Put({change.key, *change.value});
+        records->Put(change.key, *change.value);
       } else {
         records->Delete(change.key);
       }

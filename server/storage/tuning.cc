@@ -77,6 +77,9 @@ rocksdb::BlockBasedTableOptions TableOptions(std::shared_ptr<rocksdb::Cache> cac
   table.index_type = rocksdb::BlockBasedTableOptions::kTwoLevelIndexSearch;
   table.cache_index_and_filter_blocks = true;
   table.pin_top_level_index_and_filter = true;
+  table.filter_policy.reset(rocksdb::NewBloomFilterPolicy(/*bits_per_key=*/12));
+  table.partition_filters = true;
+  table.optimize_filters_for_memory = true;
   return table;
 }
 
@@ -98,25 +101,14 @@ Tuning Tune(uint64_t memory_bytes) {
   const uint64_t buffer_bytes = std::clamp(memory_bytes / 8, kMebibyte / 16, 64 * kMebibyte);
   Tuning tuning;
   tuning.database = DatabaseOptions(buffer_bytes);
-  tuning.filter_bytes = buffer_bytes;
-  // Most of the cache is kept for indexes and filters: an event is seldom read twice.
+  // Half of the cache is kept for indexes and filters: a page of events is seldom read twice.
   tuning.cache = rocksdb::NewLRUCache(std::max(memory_bytes, 8 * buffer_bytes) - 6 * buffer_bytes,
                                       /*num_shard_bits=*/2, /*strict_capacity_limit=*/false,
-                                      /*high_pri_pool_ratio=*/0.9);
+                                      /*high_pri_pool_ratio=*/0.5);
 
-  rocksdb::BlockBasedTableOptions table = TableOptions(tuning.cache);
-  table.block_size = 16'384;
-  tuning.general = FamilyOptions(buffer_bytes / 2, table);
-
-  table.block_size = 8'192;
-  table.filter_policy.reset(rocksdb::NewBloomFilterPolicy(/*bits_per_key=*/12));
-  table.partition_filters = true;
-  table.optimize_filters_for_memory = true;
+  const rocksdb::BlockBasedTableOptions table = TableOptions(tuning.cache);
+  tuning.general = FamilyOptions(buffer_bytes, table);
   tuning.events = FamilyOptions(buffer_bytes, table);
-  tuning.events.memtable_whole_key_filtering = true;
-  tuning.events.memtable_prefix_bloom_size_ratio = 0.02;
-  // Random keys overlap all of the next level, so it is rewritten as seldom as reads can bear.
-  tuning.events.level0_file_num_compaction_trigger = 8;
   return tuning;
 }
 

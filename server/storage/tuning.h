@@ -13,14 +13,12 @@ namespace calibrant::server {
 
 struct Tuning {
   rocksdb::DBOptions database;
-  rocksdb::ColumnFamilyOptions general;  // Large records, written and read in order.
-  rocksdb::ColumnFamilyOptions events;   // Small ones with random keys, mostly sought in vain.
+  rocksdb::ColumnFamilyOptions general;  // Records that are soon deleted or replaced.
+  rocksdb::ColumnFamilyOptions events;   // Pages of events, which stay for their window.
   std::shared_ptr<rocksdb::Cache> cache;
-  uint64_t filter_bytes = 0;  // For the KeyFilter.
 };
 
-// Settings under which the cache, the write buffers and the filter take at most about
-// `memory_bytes`.
+// Settings under which the cache and the write buffers take at most about `memory_bytes`.
 Tuning Tune(uint64_t memory_bytes);
 
 }  // namespace calibrant::server

@@ -18,6 +18,8 @@ constexpr double kNoNumber = std::numeric_limits<double>::quiet_NaN();
 constexpr size_t kCatchUpSlice = 1'024;
 constexpr int kCatchUpSlices = 32;
 
+constexpr size_t kRowsAhead = 2;
+
 // A report names only so many, and a journal entry must stay small.
 constexpr int kMostIgnoredNamesInOneCall = 64;
 
@@ -72,6 +74,7 @@ class Applier {
         rows_(rows),
         moment_(moment),
         session_(session),
+        events_(session.events()),
         attributes_(rows.attributes, session.forecaster().attribute_names(), {}),
         features_(rows.features, session.forecaster().feature_names(), kNoNumber) {}
 
@@ -82,9 +85,10 @@ class Applier {
     results->outcomes.reserve(rows_.outcomes.size());
     for (size_t row = 0; row < rows_.size(); ++row) {
       if (env_.stopping.load(std::memory_order_relaxed)) return Stopping();
+      Prefetch(row + kRowsAhead);
       if (!rows_.events.empty()) results->events.push_back(Predict(row));
       if (!rows_.outcomes.empty()) {
-        CALIBRANT_RETURN_IF_ERROR(Settle(rows_.outcomes[row], &results->outcomes.emplace_back()));
+        CALIBRANT_RETURN_IF_ERROR(Settle(row, &results->outcomes.emplace_back()));
       }
     }
     attributes_.AddIgnored(&tally_);
@@ -94,6 +98,18 @@ class Applier {
   }
 
  private:
+  // Another thread read the request, so its text is not in this processor's cache.
+  void Prefetch(size_t row) const {
+    if (row < rows_.events.size()) {
+      for (size_t column = 0; column < rows_.attributes.names.size(); ++column) {
+        const std::string_view& value = rows_.attributes.at(row, column);
+        __builtin_prefetch(value.data());
+        __builtin_prefetch(value.data() + value.size());
+      }
+    }
+    asm volatile("");  // Or GCC drops a function that does nothing but prefetch.
+  }
+
   core::Event EventAt(size_t row) {
     const double score = rows_.events[row].score;
     return {.score = IsPresent(score) ? std::optional(score) : std::nullopt,
@@ -101,8 +117,8 @@ class Applier {
             .features = features_.Row(row)};
   }
 
-  bool IsOverdue(const EventRecord& record) const {
-    return record.deadline <= moment_.expired_through;
+  bool IsOverdue(const RememberedEvent& event) const {
+    return event.record.deadline <= moment_.expired_through;
   }
 
   // What only this stream's configuration can refuse.
@@ -124,35 +140,26 @@ class Applier {
     return absl::OkStatus();
   }
 
-  // Reads, in one go, every record that the rows may need.
+  // The ids of the events come first, then those of the outcomes.
   absl::Status Fetch() {
-    std::vector<std::string_view> ids;
-    ids.reserve(rows_.size());
-    for (const EventRow& event : rows_.events) {
-      if (!event.id_is_made_up) ids.push_back(event.id);
-    }
-    const absl::flat_hash_set<std::string_view> listed(
-        ids.begin(), rows_.outcomes.empty() ? ids.begin() : ids.end());
+    absl::InlinedVector<std::string_view, 2> ids;
+    ids.reserve(rows_.events.size() + rows_.outcomes.size());
+    for (const EventRow& event : rows_.events) ids.push_back(event.id);
     for (const OutcomeRow& outcome : rows_.outcomes) {
-      if (outcome.action != OutcomeRow::Action::kNothing && !listed.contains(outcome.id)) {
-        ids.push_back(outcome.id);
-      }
+      ids.push_back(outcome.action == OutcomeRow::Action::kNothing ? "" : outcome.id);
     }
-    auto stored = session_.Fetch(std::move(ids));
-    if (!stored.ok()) return stored.status();
-    stored_ = *std::move(stored);
-    return absl::OkStatus();
+    return events_.Fetch(ids, &fetched_);
   }
 
   // An id whose window has ended counts as new, so its old event has to be forgotten first.
   absl::Status ForgetReusedIds() {
-    if (session_.ledger().queue().earliest_deadline() > moment_.expired_through) {
+    if (events_.lanes().earliest_deadline() > moment_.expired_through) {
       return absl::OkStatus();
     }
     std::optional<Micros> latest;
-    for (const EventRow& event : rows_.events) {
-      const std::optional<EventRecord> record = session_.Find(event.id, stored_);
-      if (record && IsOverdue(*record)) latest = std::max(latest.value_or(0), record->deadline);
+    for (size_t row = 0; row < rows_.events.size(); ++row) {
+      const std::optional<RememberedEvent> old = events_.Find(fetched_, row);
+      if (old && IsOverdue(*old)) latest = std::max(latest.value_or(0), old->record.deadline);
     }
     for (int slice = 0; latest; ++slice) {
       if (slice == kCatchUpSlices) {
@@ -177,8 +184,8 @@ class Applier {
     if (room.ok() && remembered + rows_.events.size() <= limit) return room;
 
     absl::flat_hash_set<std::string_view> fresh;
-    for (const EventRow& event : rows_.events) {
-      if (!session_.Find(event.id, stored_)) fresh.insert(event.id);
+    for (size_t row = 0; row < rows_.events.size(); ++row) {
+      if (!events_.Find(fetched_, row)) fresh.insert(rows_.events[row].id);
     }
     if (fresh.empty()) return absl::OkStatus();
     if (remembered + fresh.size() <= limit) return room;
@@ -190,55 +197,56 @@ class Applier {
 
   Results::Answer Predict(size_t row) {
     const EventRow& event = rows_.events[row];
-    if (const std::optional<EventRecord> record = session_.Find(event.id, stored_)) {
-      if (record->fingerprint != event.fingerprint) {
+    if (const std::optional<RememberedEvent> earlier = events_.Find(fetched_, row)) {
+      const EventRecord& record = earlier->record;
+      if (record.fingerprint != event.fingerprint) {
         return {v1::ROW_RESULT_EVENT_CONFLICT, kNoNumber, kNoNumber};
       }
-      return {v1::ROW_RESULT_REPEAT, record->probability, record->mean_probability};
+      return {v1::ROW_RESULT_REPEAT, record.probability, record.mean_probability};
     }
     attributes_.CountIgnored(row);
     features_.CountIgnored(row);
     const core::Prediction prediction =
-        session_.Predict(event.id, EventAt(row), event.fingerprint, moment_.now);
+        session_.Predict(fetched_.ids[row], EventAt(row), event.fingerprint, moment_.now);
     return {v1::ROW_RESULT_OK, prediction.probability, prediction.mean_probability};
   }
 
-  v1::RowResult Judge(const OutcomeRow& row, const std::optional<EventRecord>& record) const {
-    if (!record) {
+  v1::RowResult Judge(const OutcomeRow& row, const std::optional<RememberedEvent>& event) const {
+    if (!event) {
       return session_.ledger().RecentlyExpired(row.id) ? v1::ROW_RESULT_EVENT_EXPIRED
                                                        : v1::ROW_RESULT_EVENT_NOT_FOUND;
     }
-    const bool awaited = record->state == EventState::kAwaited;
-    if (IsOverdue(*record)) {
+    const Fate& fate = event->fate;
+    const bool awaited = fate.state == EventState::kAwaited;
+    if (IsOverdue(*event)) {
       return awaited ? v1::ROW_RESULT_EVENT_EXPIRED : v1::ROW_RESULT_EVENT_NOT_FOUND;
     }
     if (awaited) return v1::ROW_RESULT_OK;
-    const bool same = row.action == OutcomeRow::Action::kDiscard
-                          ? record->state == EventState::kDiscarded
-                          : record->has_outcome() && record->outcome == row.outcome &&
-                                record->weight == row.weight;
+    const bool same =
+        row.action == OutcomeRow::Action::kDiscard
+            ? fate.state == EventState::kDiscarded
+            : fate.has_outcome() && fate.outcome == row.outcome && fate.weight == row.weight;
     return same ? v1::ROW_RESULT_REPEAT : v1::ROW_RESULT_EVENT_CONFLICT;
   }
 
-  absl::Status Settle(const OutcomeRow& row, v1::RowResult* result) {
+  absl::Status Settle(size_t index, v1::RowResult* result) {
+    const OutcomeRow& row = rows_.outcomes[index];
     *result = v1::ROW_RESULT_NO_OUTCOME;
     if (row.action == OutcomeRow::Action::kNothing) return absl::OkStatus();
-    std::optional<EventRecord> record = session_.Find(row.id, stored_);
-    *result = Judge(row, record);
-    if (*result != v1::ROW_RESULT_OK) {
+    std::optional<RememberedEvent> event = events_.Find(fetched_, rows_.events.size() + index);
+    *result = Judge(row, event);
+    if (!event || *result != v1::ROW_RESULT_OK) {
       if (row.action == OutcomeRow::Action::kObserve) CountRefusal(*result);
       return absl::OkStatus();
     }
     if (row.action == OutcomeRow::Action::kDiscard) {
-      record->state = EventState::kDiscarded;
+      event->fate.state = EventState::kDiscarded;
     } else {
       // Learning reported outcomes early and default ones late would bias the stream.
       const bool hold = session_.config().has_default_outcome() && !rows_.is_backfill;
-      record->state = hold ? EventState::kHeld : EventState::kLearned;
-      record->outcome = row.outcome;
-      record->weight = row.weight;
+      event->fate = {hold ? EventState::kHeld : EventState::kLearned, row.outcome, row.weight};
     }
-    return session_.Settle(row.id, *record, moment_.now);
+    return session_.Settle(*event, moment_.now);
   }
 
   void CountRefusal(v1::RowResult result) {
@@ -255,9 +263,10 @@ class Applier {
   const Rows& rows_;
   const Moment moment_;
   Session& session_;
+  const EventLog& events_;
   Binding<std::string_view> attributes_;
   Binding<double> features_;
-  StoredEvents stored_;
+  FetchedIds fetched_;
   storage::v1::Tally tally_;
 };
 

@@ -9,8 +9,6 @@ namespace calibrant::server {
 namespace {
 
 constexpr size_t kSnapshotPieceBytes = size_t{256} << 10;
-constexpr size_t kBulkBatchBytes = size_t{64} << 10;
-constexpr size_t kBulkBatchChanges = 512;
 
 uint64_t SnapshotBytes(const storage::v1::Checkpoint& checkpoint) {
   return checkpoint.forecaster_bytes() + checkpoint.ledger_bytes();
@@ -18,19 +16,6 @@ uint64_t SnapshotBytes(const storage::v1::Checkpoint& checkpoint) {
 
 uint64_t SnapshotPieces(const storage::v1::Checkpoint& checkpoint) {
   return (SnapshotBytes(checkpoint) + kSnapshotPieceBytes - 1) / kSnapshotPieceBytes;
-}
-
-void WriteEvents(const JournalTail& tail, Table table, BulkWriter& writer) {
-  std::string value;
-  tail.ForEachEvent([&](const Entry& entry) {
-    if (entry.kind == EntryKind::kExpired) return writer.Delete(table, entry.id);
-    EventRecord record = entry.record;
-    if (!record.needs_ticket()) record.ticket = {};
-    value.clear();
-    core::ByteWriter encoder(&value);
-    record.Write(encoder);
-    writer.Put(table, entry.id, value);
-  });
 }
 
 }  // namespace
@@ -41,10 +26,8 @@ absl::Status WriteCheckpoint(Store& store, const std::atomic<bool>& stopping, Ca
   storage::v1::Checkpoint& next = capture->next;
   BulkWriter writer(store, stopping);
 
-  WriteEvents(*capture->tail, table(TableKind::kEvents), writer);
-  for (const auto& [key, block] : capture->queue.added) {
-    writer.Put(table(TableKind::kQueue), key, *block);
-  }
+  CALIBRANT_RETURN_IF_ERROR(capture->events->Write(store, writer));
+  capture->events->index().Save(&capture->ledger);
 
   std::string snapshot = std::move(capture->forecaster);
   next.set_slot(1 - previous.slot());
@@ -58,23 +41,29 @@ absl::Status WriteCheckpoint(Store& store, const std::atomic<bool>& stopping, Ca
   }
 
   writer.Put(table(TableKind::kCheckpoint), "", next.SerializeAsString());
+  CALIBRANT_RETURN_IF_ERROR(writer.Flush());
+  return store.Settle();  // The events are about to be read from the store and not from memory.
+}
 
-  for (uint64_t number = previous.journal_start(); number < next.journal_start(); ++number) {
-    writer.Delete(table(TableKind::kJournal), NumberKey(number));
+absl::Status DeleteSuperseded(Store& store, const std::atomic<bool>& stopping,
+                              const Capture& capture) {
+  const storage::v1::Checkpoint& previous = capture.previous;
+  BulkWriter writer(store, stopping);
+  for (uint64_t number = previous.journal_start(); number < capture.next.journal_start();
+       ++number) {
+    writer.Delete({capture.owner, TableKind::kJournal}, NumberKey(number));
   }
   for (uint64_t piece = 0; piece < SnapshotPieces(previous); ++piece) {
-    writer.Delete(table(TableKind::kSnapshot), NumberKey(previous.slot(), piece));
+    writer.Delete({capture.owner, TableKind::kSnapshot}, NumberKey(previous.slot(), piece));
   }
-  for (const std::string& key : capture->queue.obsolete) {
-    writer.Delete(table(TableKind::kQueue), key);
-  }
-  CALIBRANT_RETURN_IF_ERROR(writer.Flush());
-  return store.Settle();  // The events are about to be read from the store and not from the tail.
+  capture.events->DeleteUnused(writer);
+  return writer.Flush();
 }
 
 void AddFirstCheckpoint(uint64_t owner, const v1::StreamConfig& config, Batch* batch) {
   storage::v1::Checkpoint checkpoint;
   *checkpoint.mutable_config() = config;
+  checkpoint.set_id_key(RandomNumber());
   batch->Put({owner, TableKind::kCheckpoint}, "", batch->Keep(checkpoint.SerializeAsString()));
 }
 
@@ -119,38 +108,6 @@ absl::StatusOr<Snapshot> ReadCheckpoint(StoreView& view, uint64_t owner) {
   bytes.resize(checkpoint.forecaster_bytes());
   snapshot.forecaster = std::move(bytes);
   return snapshot;
-}
-
-void BulkWriter::MakeRoom(size_t bytes) {
-  if (bytes_.size() + bytes > std::min(kBulkBatchBytes, bytes_.capacity()) ||
-      batch_.changes().size() >= kBulkBatchChanges) {
-    Flush().IgnoreError();
-    bytes_.reserve(std::max(bytes, kBulkBatchBytes));
-  }
-}
-
-std::string_view BulkWriter::Copy(std::string_view bytes) {
-  bytes_.append(bytes);
-  return std::string_view(bytes_).substr(bytes_.size() - bytes.size());
-}
-
-void BulkWriter::Put(Table table, std::string_view key, std::string_view value) {
-  MakeRoom(key.size() + value.size());
-  batch_.Put(table, Copy(key), Copy(value));
-}
-
-void BulkWriter::Delete(Table table, std::string_view key) {
-  MakeRoom(key.size());
-  batch_.Delete(table, Copy(key));
-}
-
-absl::Status BulkWriter::Flush() {
-  if (status_.ok() && !batch_.changes().empty()) {
-    status_ = stopping_ ? Stopping() : store_.Write(batch_);
-  }
-  batch_.Clear();
-  bytes_.clear();
-  return status_;
 }
 
 }  // namespace calibrant::server

@@ -2,7 +2,7 @@
 //
 // A checkpoint is written in many small batches, so that calls are not held up behind it. Only the
 // batch that replaces the checkpoint record matters: until then the old snapshot and the journal
-// are whole, and every event record written early is also in the journal.
+// are whole, and whatever is written early about an event is also in the journal.
 
 #ifndef CALIBRANT_SERVER_STREAMS_CHECKPOINT_H_
 #define CALIBRANT_SERVER_STREAMS_CHECKPOINT_H_
@@ -16,8 +16,7 @@
 #include "absl/status/statusor.h"
 #include "calibrant/storage/v1/records.pb.h"
 #include "server/storage/store.h"
-#include "server/streams/expiry_queue.h"
-#include "server/streams/journal.h"
+#include "server/streams/event_changes.h"
 
 namespace calibrant::server {
 
@@ -28,12 +27,15 @@ struct Capture {
   storage::v1::Checkpoint next;  // WriteCheckpoint fills in the slot, the sizes and the checksum.
   std::string forecaster;
   storage::v1::Ledger ledger;
-  ExpiryQueue::Changes queue;
-  std::shared_ptr<const JournalTail> tail;
+  std::unique_ptr<EventChanges> events;
 };
 
 // Gives up, leaving the previous checkpoint in force or this one, if `stopping` becomes true.
 absl::Status WriteCheckpoint(Store& store, const std::atomic<bool>& stopping, Capture* capture);
+
+// Deletes what only the previous checkpoint needed, once nothing reads it any more.
+absl::Status DeleteSuperseded(Store& store, const std::atomic<bool>& stopping,
+                              const Capture& capture);
 
 // Adds the checkpoint of a stream that has seen nothing.
 void AddFirstCheckpoint(uint64_t owner, const v1::StreamConfig& config, Batch* batch);
@@ -46,30 +48,6 @@ struct Snapshot {
 };
 
 absl::StatusOr<Snapshot> ReadCheckpoint(StoreView& view, uint64_t owner);
-
-// Writes many changes that need not be atomic, in batches small enough not to delay calls.
-class BulkWriter {
- public:
-  BulkWriter(Store& store, const std::atomic<bool>& stopping)
-      : store_(store), stopping_(stopping) {}
-
-  // Each copies its arguments. After a failure they do nothing, and Flush gives the error.
-  void Put(Table table, std::string_view key, std::string_view value);
-  void Delete(Table table, std::string_view key);
-  absl::Status Flush();
-
-  bool ok() const { return status_.ok(); }
-
- private:
-  std::string_view Copy(std::string_view bytes);
-  void MakeRoom(size_t bytes);
-
-  Store& store_;
-  const std::atomic<bool>& stopping_;
-  Batch batch_;
-  std::string bytes_;
-  absl::Status status_;
-};
 
 }  // namespace calibrant::server
 

@@ -24,6 +24,16 @@ class Share {
     if (part != part_.load(std::memory_order_relaxed)) total_ += part - part_.exchange(part);
   }
 
+  // Takes no part at all if the total would pass `limit`, and says whether it took one.
+  bool SetWithin(uint64_t part, uint64_t limit) {
+    Set(part);
+    if (total_ <= limit) return true;
+    Set(0);
+    return false;
+  }
+
+  uint64_t part() const { return part_; }
+
  private:
   std::atomic<uint64_t>& total_;
   std::atomic<uint64_t> part_ = 0;

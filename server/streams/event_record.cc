@@ -1,40 +1,60 @@
 #include "server/streams/event_record.h"
 
-#include <array>
-
 namespace calibrant::server {
+namespace {
 
-void EventRecord::Write(core::ByteWriter& writer) const {
-  writer.Fixed(state);
-  writer.Fixed(
-      std::array{fingerprint, static_cast<uint64_t>(received), static_cast<uint64_t>(deadline)});
-  writer.Fixed(std::array{probability, mean_probability});
-  if (has_outcome()) writer.Fixed(std::array{outcome, weight});
+// Added to the state, in the first byte of a fate that has an outcome.
+constexpr uint8_t kOutcomeIsOne = 8;
+constexpr uint8_t kNumbersFollow = 16;
+
+}  // namespace
+
+void EventRecord::Write(core::ByteCursor& writer) const {
+  writer.Text(id);
+  writer.Fixed(fingerprint);
+  writer.Fixed(received);
+  writer.Fixed(deadline);
+  writer.Fixed(probability);
+  writer.Fixed(mean_probability);
   writer.Text(ticket);
 }
 
 EventRecord EventRecord::Read(core::ByteReader& reader) {
-  EventRecord record;
-  record.state = reader.Fixed<EventState>();
-  record.fingerprint = reader.Fixed<uint64_t>();
-  record.received = reader.Fixed<Micros>();
-  record.deadline = reader.Fixed<Micros>();
-  record.probability = reader.DoubleIn(0, 1);
-  record.mean_probability = reader.DoubleIn(0, 1);
-  if (record.has_outcome()) {
-    record.outcome = reader.DoubleIn(0, 1);
-    record.weight = reader.DoubleIn(kMinWeight, kMaxWeight);
-  }
-  record.ticket = reader.Text();
-  reader.Require(record.state >= EventState::kAwaited && record.state <= EventState::kDiscarded &&
-                 IsValidTime(record.received) && IsValidTime(record.deadline));
+  const EventRecord record = {.id = reader.Text(),
+                              .fingerprint = reader.Fixed<uint64_t>(),
+                              .received = reader.Fixed<Micros>(),
+                              .deadline = reader.Fixed<Micros>(),
+                              .probability = reader.DoubleIn(0, 1),
+                              .mean_probability = reader.DoubleIn(0, 1),
+                              .ticket = reader.Text()};
+  reader.Require(IsValidTime(record.received) && IsValidTime(record.deadline));
   return record;
 }
 
-std::optional<EventRecord> EventRecord::Decode(std::string_view bytes) {
-  core::ByteReader reader(bytes);
-  const EventRecord record = Read(reader);
-  return reader.done() ? std::optional(record) : std::nullopt;
+void Fate::Write(core::ByteCursor& writer) const {
+  const auto first = static_cast<uint8_t>(state);
+  if (!has_outcome()) return writer.Fixed(first);
+  // One comparison for both outcomes, since the processor cannot guess which it is.
+  if (weight == 1 && outcome * (1 - outcome) == 0) {
+    return writer.Fixed<uint8_t>(first + kOutcomeIsOne * static_cast<int>(outcome));
+  }
+  writer.Fixed<uint8_t>(first + kNumbersFollow);
+  writer.Fixed(outcome);
+  writer.Fixed(weight);
+}
+
+Fate Fate::Read(core::ByteReader& reader) {
+  const auto first = reader.Fixed<uint8_t>();
+  const int form = first - first % kOutcomeIsOne;
+  Fate fate = {.state = static_cast<EventState>(first - form),
+               .outcome = static_cast<double>(form == kOutcomeIsOne)};
+  reader.Require(fate.state >= EventState::kAwaited && fate.state <= EventState::kDiscarded &&
+                 form <= (fate.has_outcome() ? kNumbersFollow : 0));
+  if (form == kNumbersFollow) {
+    fate.outcome = reader.DoubleIn(0, 1);
+    fate.weight = reader.DoubleIn(kMinWeight, kMaxWeight);
+  }
+  return fate;
 }
 
 }  // namespace calibrant::server

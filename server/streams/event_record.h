@@ -3,8 +3,8 @@
 #ifndef CALIBRANT_SERVER_STREAMS_EVENT_RECORD_H_
 #define CALIBRANT_SERVER_STREAMS_EVENT_RECORD_H_
 
+#include <cstddef>
 #include <cstdint>
-#include <optional>
 #include <string_view>
 
 #include "core/bytes.h"
@@ -16,6 +16,23 @@ namespace calibrant::server {
 inline constexpr double kMinWeight = 1e-100;
 inline constexpr double kMaxWeight = 1e100;
 
+// What was asked and answered, which never changes. Stored as its fields, in this order.
+struct EventRecord {
+  std::string_view id;
+  uint64_t fingerprint = 0;  // Of the request's content, to tell a retry from a reused id.
+  Micros received = 0;
+  Micros deadline = 0;
+  double probability = 0;
+  double mean_probability = 0;
+  std::string_view ticket;  // The forecaster's. It may be gone once nothing needs it.
+
+  // At least as many as Write takes.
+  size_t MostBytes() const { return 64 + id.size() + ticket.size(); }
+  void Write(core::ByteCursor& writer) const;
+  // Fails `reader` on a value out of range. The result points into its input.
+  static EventRecord Read(core::ByteReader& reader);
+};
+
 // kAwaited leads to each of the others, and they lead nowhere but to expiry.
 enum class EventState : uint8_t {
   kAwaited = 1,
@@ -24,27 +41,26 @@ enum class EventState : uint8_t {
   kDiscarded = 4,
 };
 
-// Stored as its fields in this order, without those that its state does not have.
-struct EventRecord {
+// What has become of an event. Stored as one byte if its outcome is 0 or 1 and its weight is 1.
+struct Fate {
+  static constexpr size_t kMostBytes = 17;
+
   EventState state = EventState::kAwaited;
-  uint64_t fingerprint = 0;  // Of the request's content, to tell a retry from a reused id.
-  Micros received = 0;
-  Micros deadline = 0;
-  double probability = 0;
-  double mean_probability = 0;
-  double outcome = 0;       // If has_outcome().
-  double weight = 0;        // If has_outcome().
-  std::string_view ticket;  // The forecaster's. Only the journal keeps it past learning.
+  double outcome = 0;  // If has_outcome().
+  double weight = 1;   // If has_outcome().
 
   bool has_outcome() const { return state == EventState::kHeld || state == EventState::kLearned; }
   bool needs_ticket() const { return state == EventState::kAwaited || state == EventState::kHeld; }
 
-  void Write(core::ByteWriter& writer) const;
+  void Write(core::ByteCursor& writer) const;
+  // Fails `reader` on a value out of range.
+  static Fate Read(core::ByteReader& reader);
+};
 
-  // Fails `reader` on a value out of range. The result's ticket points into its input.
-  static EventRecord Read(core::ByteReader& reader);
-  // The value of a stored record, or nothing if it is damaged.
-  static std::optional<EventRecord> Decode(std::string_view bytes);
+struct RememberedEvent {
+  uint64_t number = 0;  // A stream numbers its events from 0, in the order of their predictions.
+  EventRecord record;
+  Fate fate;
 };
 
 }  // namespace calibrant::server

@@ -14,14 +14,10 @@ constexpr int kDelayBuckets = kDelayBounds.size() + 1;
 
 }  // namespace
 
-Ledger::Ledger(Store* store, uint64_t owner) : queue_(store, owner) {
-  totals_.mutable_delay_counts()->Resize(kDelayBuckets, 0);
-}
+Ledger::Ledger() { totals_.mutable_delay_counts()->Resize(kDelayBuckets, 0); }
 
 absl::Status Ledger::Restore(const storage::v1::Ledger& saved) {
-  CALIBRANT_RETURN_IF_ERROR(queue_.Restore(saved));
   if (saved.delay_counts_size() != kDelayBuckets || !std::isfinite(saved.delay_seconds_sum()) ||
-      saved.counts().remembered() != queue_.size() ||
       saved.ignored_names_size() > kMaxIgnoredNames + 1) {
     return Damaged("the ledger");
   }
@@ -35,28 +31,25 @@ absl::Status Ledger::Restore(const storage::v1::Ledger& saved) {
   return absl::OkStatus();
 }
 
-ExpiryQueue::Changes Ledger::Capture(storage::v1::Ledger* saved) {
+void Ledger::Save(storage::v1::Ledger* saved) const {
   *saved = totals_;
   saved->mutable_newer_expired_ids()->Add(newer_expired_.begin(), newer_expired_.end());
   saved->mutable_older_expired_ids()->Add(older_expired_.begin(), older_expired_.end());
-  return queue_.Capture(saved);
 }
 
 bool Ledger::Record(const Entry& entry, bool has_default_outcome) {
   if (entry.kind == EntryKind::kSettled) return RecordSettled(entry);
   if (entry.kind == EntryKind::kExpired) return RecordExpired(entry, has_default_outcome);
-  if (entry.record.state != EventState::kAwaited) return false;
   v1::EventCounts& counts = *totals_.mutable_counts();
   counts.set_predicted(counts.predicted() + 1);
   counts.set_awaited(counts.awaited() + 1);
   counts.set_remembered(counts.remembered() + 1);
-  queue_.Push(entry.id, entry.record.deadline);
   return true;
 }
 
 bool Ledger::RecordSettled(const Entry& entry) {
   v1::EventCounts& counts = *totals_.mutable_counts();
-  const EventState state = entry.record.state;
+  const EventState state = entry.event.fate.state;
   if (state == EventState::kAwaited || counts.awaited() == 0) return false;
   counts.set_awaited(counts.awaited() - 1);
   if (state == EventState::kDiscarded) {
@@ -67,7 +60,7 @@ bool Ledger::RecordSettled(const Entry& entry) {
   if (state == EventState::kHeld) counts.set_held(counts.held() + 1);
 
   const double delay =
-      static_cast<double>(std::max<Micros>(0, entry.time - entry.record.received)) / 1e6;
+      static_cast<double>(std::max<Micros>(0, entry.time - entry.event.record.received)) / 1e6;
   const auto bucket = std::ranges::lower_bound(kDelayBounds, delay) - kDelayBounds.begin();
   ++*totals_.mutable_delay_counts()->Mutable(static_cast<int>(bucket));
   totals_.set_delay_seconds_sum(totals_.delay_seconds_sum() + delay);
@@ -77,12 +70,11 @@ bool Ledger::RecordSettled(const Entry& entry) {
 
 bool Ledger::RecordExpired(const Entry& entry, bool has_default_outcome) {
   v1::EventCounts& counts = *totals_.mutable_counts();
-  if (!queue_.Pop(entry.lane)) return false;
   counts.set_remembered(counts.remembered() - 1);
-  if (entry.record.state == EventState::kHeld) {
+  if (entry.event.fate.state == EventState::kHeld) {
     if (counts.held() == 0) return false;
     counts.set_held(counts.held() - 1);
-  } else if (entry.record.state == EventState::kAwaited) {
+  } else if (entry.event.fate.state == EventState::kAwaited) {
     if (counts.awaited() == 0) return false;
     counts.set_awaited(counts.awaited() - 1);
     if (has_default_outcome) {
@@ -93,7 +85,7 @@ bool Ledger::RecordExpired(const Entry& entry, bool has_default_outcome) {
     if (newer_expired_.size() >= kExpiredIdsPerGeneration) {
       older_expired_ = std::exchange(newer_expired_, {});
     }
-    newer_expired_.insert(StableHash(entry.id));
+    newer_expired_.insert(StableHash(entry.event.record.id));
   }
   return true;
 }
@@ -140,7 +132,7 @@ void Ledger::FillDelays(StreamSummary* summary) const {
 }
 
 size_t Ledger::MemoryBytes() const {
-  return queue_.MemoryBytes() + 9 * (newer_expired_.capacity() + older_expired_.capacity());
+  return 9 * (newer_expired_.capacity() + older_expired_.capacity());
 }
 
 }  // namespace calibrant::server

@@ -1,4 +1,4 @@
-// The bookkeeping of one stream: what became of its events, and which expire next.
+// The bookkeeping of one stream: how many of its events came to each end, and how soon.
 //
 // It changes only by journal entries, so a replay leaves it as the calls did.
 
@@ -10,7 +10,6 @@
 
 #include "absl/container/flat_hash_set.h"
 #include "calibrant/storage/v1/records.pb.h"
-#include "server/streams/expiry_queue.h"
 #include "server/streams/journal.h"
 #include "server/streams/stats.h"
 
@@ -18,10 +17,10 @@ namespace calibrant::server {
 
 class Ledger {
  public:
-  Ledger(Store* store, uint64_t owner);
+  Ledger();
 
   absl::Status Restore(const storage::v1::Ledger& saved);
-  ExpiryQueue::Changes Capture(storage::v1::Ledger* saved);
+  void Save(storage::v1::Ledger* saved) const;
 
   // Accounts for an entry about an event. False if it cannot follow those before it.
   bool Record(const Entry& entry, bool has_default_outcome);
@@ -31,8 +30,6 @@ class Ledger {
   bool RecentlyExpired(std::string_view id) const;
 
   const v1::EventCounts& counts() const { return totals_.counts(); }
-  ExpiryQueue& queue() { return queue_; }
-  const ExpiryQueue& queue() const { return queue_; }
 
   void Fill(v1::Report* report) const;
   void FillDelays(StreamSummary* summary) const;
@@ -42,8 +39,7 @@ class Ledger {
   bool RecordSettled(const Entry& entry);
   bool RecordExpired(const Entry& entry, bool has_default_outcome);
 
-  storage::v1::Ledger totals_;  // Without the lanes and the expired ids.
-  ExpiryQueue queue_;
+  storage::v1::Ledger totals_;  // Its counts and delays.
   absl::flat_hash_set<uint64_t> newer_expired_;
   absl::flat_hash_set<uint64_t> older_expired_;
 };

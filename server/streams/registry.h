@@ -74,8 +74,8 @@ absl::Status CheckVersions(const storage::v1::CatalogRecord& record, std::string
 
 // The tables of a stream, in the order of an export.
 inline constexpr std::array kStreamTables = {TableKind::kCheckpoint, TableKind::kSnapshot,
-                                             TableKind::kJournal, TableKind::kQueue,
-                                             TableKind::kEvents};
+                                             TableKind::kJournal,    TableKind::kEvents,
+                                             TableKind::kFates,      TableKind::kIndex};
 
 }  // namespace calibrant::server
 

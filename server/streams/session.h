@@ -1,4 +1,4 @@
-// A stream in memory: its forecaster, its ledger and the tail of its journal.
+// A stream in memory: its forecaster, its ledger and its latest events.
 //
 // Every change is an entry, applied in memory and appended to the journal. Commit writes a call's
 // entries as one atomic batch. Until then the session is ahead of the store, and one that is left
@@ -14,18 +14,15 @@
 #include <string_view>
 #include <vector>
 
-#include "absl/container/flat_hash_map.h"
 #include "absl/status/statusor.h"
 #include "core/forecaster.h"
 #include "server/streams/checkpoint.h"
 #include "server/streams/environment.h"
+#include "server/streams/event_log.h"
 #include "server/streams/journal.h"
 #include "server/streams/ledger.h"
 
 namespace calibrant::server {
-
-// The values of event records that were read from the store for one call.
-using StoredEvents = absl::flat_hash_map<std::string_view, std::string>;
 
 class Session {
  public:
@@ -36,18 +33,12 @@ class Session {
   static absl::StatusOr<std::unique_ptr<Session>> Load(Environment& env, uint64_t owner,
                                                        uint64_t seed, Source source);
 
-  // Reads the records of those `ids` that are not in memory. The ids must outlive the result.
-  absl::StatusOr<StoredEvents> Fetch(std::vector<std::string_view> ids) const;
-
-  // The event's record, if `id` is remembered and `stored` was fetched for it.
-  std::optional<EventRecord> Find(std::string_view id, const StoredEvents& stored) const;
-
   // Predicts an event whose id is not remembered.
-  core::Prediction Predict(std::string_view id, const core::Event& event, uint64_t fingerprint,
+  core::Prediction Predict(const FetchedIds::Id& id, const core::Event& event, uint64_t fingerprint,
                            Micros now);
 
-  // Gives an awaited event its new record, and learns from it if that says so.
-  absl::Status Settle(std::string_view id, const EventRecord& record, Micros now);
+  // Gives an awaited event the fate that it has in `event`, and learns from it if that says so.
+  absl::Status Settle(const RememberedEvent& event, Micros now);
 
   void Count(const storage::v1::Tally& tally);
 
@@ -64,28 +55,32 @@ class Session {
   Capture BeginCheckpoint();
   void EndCheckpoint(const Capture& capture);
 
-  // Checks every stored event against the ledger and the forecaster. The tail must be empty.
+  // Checks every event against the ledger and the forecaster.
   absl::Status Verify();
 
   const core::Forecaster& forecaster() const { return *forecaster_; }
   const Ledger& ledger() const { return ledger_; }
+  const EventLog& events() const { return events_; }
   const v1::StreamConfig& config() const { return config_; }
   bool uncommitted() const { return uncommitted_; }
-  uint64_t tail_bytes() const { return tail_->entry_bytes(); }
+  // Of the journal since the latest checkpoint began, as if every event's entry had its ticket.
+  uint64_t tail_bytes() const { return tail_bytes_; }
   uint64_t snapshot_bytes() const {
     return checkpoint_.forecaster_bytes() + checkpoint_.ledger_bytes();
   }
   size_t MemoryBytes() const;
 
  private:
-  Session(Environment& env, uint64_t owner, uint64_t seed);
+  Session(Environment& env, uint64_t owner, uint64_t seed, uint64_t id_key);
 
   // In session_load.cc.
   absl::Status Restore(Snapshot& snapshot, Source source);
   absl::Status ReplayJournal(StoreView& view, Source source, std::vector<std::string>* obsolete);
   absl::Status Replay(const Entry& entry, Source source);
 
-  // Applies an entry about an event, whose prediction the forecaster has already seen.
+  // Takes in a prediction that the forecaster has already seen, and the hash of its id.
+  void Remember(const Entry& entry, uint64_t hash);
+  // Applies an entry that settles or forgets an event.
   absl::Status Absorb(const Entry& entry);
   absl::Status Extend(const v1::StreamConfig& config);
   void Append(const Entry& entry);
@@ -97,11 +92,12 @@ class Session {
   v1::StreamConfig config_;
   std::unique_ptr<core::Forecaster> forecaster_;
   Ledger ledger_;
+  EventLog events_;
 
   storage::v1::Checkpoint checkpoint_;
   uint64_t next_journal_number_ = 0;
-  std::shared_ptr<JournalTail> tail_;
-  std::shared_ptr<const JournalTail> frozen_tail_;  // While a checkpoint is being written.
+  uint64_t tail_bytes_ = 0;
+  JournalBuffer unwritten_;
   bool uncommitted_ = false;
 
   // Kept between calls, to save allocations.

@@ -3,6 +3,7 @@
 #include <google/protobuf/util/message_differencer.h>
 
 #include "server/common/refusal.h"
+#include "server/streams/rows.h"
 #include "server/translate/config.h"
 
 namespace calibrant::server {
@@ -32,10 +33,9 @@ absl::StatusOr<std::unique_ptr<Session>> Session::Load(Environment& env, uint64_
   auto snapshot = ReadCheckpoint(**view, owner);
   if (!snapshot.ok()) return snapshot.status();
 
-  std::unique_ptr<Session> session(new Session(env, owner, seed));
+  std::unique_ptr<Session> session(new Session(env, owner, seed, snapshot->checkpoint.id_key()));
   CALIBRANT_RETURN_IF_ERROR(session->Restore(*snapshot, source));
-  const auto obsolete_blocks = session->ledger_.queue().FindObsoleteBlocks(**view);
-  if (!obsolete_blocks.ok()) return obsolete_blocks.status();
+  const std::vector<KeyRange> page_keys = session->events_.PageKeys();
   std::vector<std::string> obsolete_journal;
   CALIBRANT_RETURN_IF_ERROR(session->ReplayJournal(**view, source, &obsolete_journal));
 
@@ -44,7 +44,9 @@ absl::StatusOr<std::unique_ptr<Session>> Session::Load(Environment& env, uint64_
   for (const auto& key : obsolete_journal) writer.Delete({owner, TableKind::kJournal}, key);
   for (const auto& key : snapshot->obsolete_pieces)
     writer.Delete({owner, TableKind::kSnapshot}, key);
-  for (const auto& key : *obsolete_blocks) writer.Delete({owner, TableKind::kQueue}, key);
+  writer.DeleteOutside(**view, {owner, TableKind::kEvents}, page_keys);
+  writer.DeleteOutside(**view, {owner, TableKind::kFates}, page_keys);
+  writer.DeleteOutside(**view, {owner, TableKind::kIndex}, session->events_.IndexKeys());
   CALIBRANT_RETURN_IF_ERROR(writer.Flush());
   return session;
 }
@@ -55,6 +57,10 @@ absl::Status Session::Restore(Snapshot& snapshot, Source source) {
   next_journal_number_ = checkpoint_.journal_start();
   if (source == Source::kImport) {
     CALIBRANT_RETURN_IF_ERROR(CheckImportedConfig(config_, env_.options.limits));
+    // Beginning a merge again is simpler than checking the part that is done.
+    auto& runs = *snapshot.ledger.mutable_runs();
+    const auto unfinished = [](const auto& run) { return run.built() != run.buckets(); };
+    runs.erase(std::remove_if(runs.begin(), runs.end(), unfinished), runs.end());
   }
   const core::Config config = ToCoreConfig(config_, seed_);
   const core::GroupLimits limits = ToGroupLimits(env_.options.limits);
@@ -63,7 +69,11 @@ absl::Status Session::Restore(Snapshot& snapshot, Source source) {
                           : core::Forecaster::Load(config, limits, snapshot.forecaster);
   if (!forecaster.ok()) return Damaged("the forecaster (" + MessageOf(forecaster.status()) + ")");
   forecaster_ = *std::move(forecaster);
-  return fresh ? absl::OkStatus() : ledger_.Restore(snapshot.ledger);
+  if (fresh) return absl::OkStatus();
+  CALIBRANT_RETURN_IF_ERROR(ledger_.Restore(snapshot.ledger));
+  CALIBRANT_RETURN_IF_ERROR(events_.Restore(snapshot.ledger));
+  const uint64_t remembered = events_.lanes().Count(0, events_.lanes().end());
+  return remembered == ledger_.counts().remembered() ? absl::OkStatus() : Damaged("the ledger");
 }
 
 absl::Status Session::ReplayJournal(StoreView& view, Source source,
@@ -83,16 +93,15 @@ absl::Status Session::ReplayJournal(StoreView& view, Source source,
                            : Damaged("journal record " + std::to_string(next_journal_number_));
     }
     ++next_journal_number_;
+    tail_bytes_ += value.size();
     return status.ok();
   };
   CALIBRANT_RETURN_IF_ERROR(view.Scan(table(TableKind::kJournal), "", replay));
-  tail_->TakeUnwritten();
   return status;
 }
 
 absl::Status Session::Replay(const Entry& entry, Source source) {
   if (env_.stopping) return Stopping();
-  tail_->Append(entry);
   if (entry.kind == EntryKind::kTally) {
     storage::v1::Tally tally;
     if (!ParseMessage(entry.message, &tally)) return Damaged("a count in the journal");
@@ -107,39 +116,34 @@ absl::Status Session::Replay(const Entry& entry, Source source) {
     }
     return Extend(config).ok() ? absl::OkStatus() : Damaged("a configuration in the journal");
   }
-  if (entry.kind == EntryKind::kPredicted && !forecaster_->Replay(entry.record.ticket).ok()) {
-    return Damaged("the prediction of event " + Quoted(entry.id));
+  if (entry.kind != EntryKind::kPredicted) return Absorb(entry);
+  const EventRecord& record = entry.event.record;
+  if (!forecaster_->Replay(record.ticket).ok()) {
+    return Damaged("the prediction of event " + Quoted(record.id));
   }
-  return Absorb(entry);
+  Remember(entry, events_.Hash(record.id));
+  return absl::OkStatus();
 }
 
 absl::Status Session::Verify() {
-  // The queue and the records name the same events exactly when these sums of hashes cancel.
-  uint64_t balance = 0;
-  CALIBRANT_RETURN_IF_ERROR(ledger_.queue().ForEach(
-      [&](const ExpiryQueue::Item& item) { balance += StableHash(item.id, item.deadline); }));
-
-  const auto view = env_.store.View(owner_);
-  if (!view.ok()) return view.status();
+  const Limits& limits = env_.options.limits;
   uint64_t awaited = 0;
   uint64_t held = 0;
-  absl::Status status;
-  const auto check = [&](std::string_view id, std::string_view value) {
-    const std::optional<EventRecord> record = EventRecord::Decode(value);
-    if (!record || (record->needs_ticket() && !forecaster_->CheckTicket(record->ticket).ok())) {
-      status = Damaged("the record of event " + Quoted(id));
-      return false;
+  CALIBRANT_RETURN_IF_ERROR(events_.Verify([&](const RememberedEvent& event) {
+    const auto& [number, record, fate] = event;
+    if (record.id.size() > limits.max_text_bytes) {
+      return TextTooLong("an event id of the export", record.id, limits);
     }
-    balance -= StableHash(id, record->deadline);
-    awaited += record->state == EventState::kAwaited ? 1 : 0;
-    held += record->state == EventState::kHeld ? 1 : 0;
-    if (env_.stopping) status = Stopping();
-    return status.ok();
-  };
-  CALIBRANT_RETURN_IF_ERROR((*view)->Scan(table(TableKind::kEvents), "", check));
-  CALIBRANT_RETURN_IF_ERROR(status);
+    awaited += fate.state == EventState::kAwaited ? 1 : 0;
+    held += fate.state == EventState::kHeld ? 1 : 0;
+    if (record.id.empty() ||
+        (fate.needs_ticket() && !forecaster_->CheckTicket(record.ticket).ok())) {
+      return Damaged("the record of event " + Quoted(record.id));
+    }
+    return absl::OkStatus();
+  }));
   const v1::EventCounts& counts = ledger_.counts();
-  if (balance != 0 || awaited != counts.awaited() || held != counts.held() ||
+  if (awaited != counts.awaited() || held != counts.held() ||
       (held > 0 && !config_.has_default_outcome())) {
     return Damaged("the set of remembered events");
   }

@@ -67,7 +67,7 @@ absl::Status Stream::Apply(const Rows& rows, Results* results) {
   return WithSession([&](Session& session) {
     // Nor can large batches outrun expiry.
     const Micros through = Now().expired_through;
-    if (!rows.events.empty() && session.ledger().queue().earliest_deadline() <= through) {
+    if (!rows.events.empty() && session.events().lanes().earliest_deadline() <= through) {
       CALIBRANT_RETURN_IF_ERROR(session.Expire(through, 2 * rows.size()).status());
     }
     return ApplyNow(session, rows, results);
@@ -140,6 +140,7 @@ absl::Status Stream::LoadImported() {
   {
     const std::lock_guard lock(mutex_);
     CALIBRANT_RETURN_IF_ERROR(Load(Session::Source::kImport));
+    CALIBRANT_RETURN_IF_ERROR(session_->Verify());
     const v1::StreamConfig& config = session_->config();
     const std::lock_guard facts_lock(facts_mutex_);
     auto record = std::make_shared<storage::v1::CatalogRecord>(*record_);
@@ -152,7 +153,6 @@ absl::Status Stream::LoadImported() {
   }
   CALIBRANT_RETURN_IF_ERROR(Checkpoint());
   const std::lock_guard lock(mutex_);
-  CALIBRANT_RETURN_IF_ERROR(session_->Verify());
   const uint64_t limit = env_.options.limits.max_remembered_events;
   if (const uint64_t events = session_->ledger().counts().remembered(); events > limit) {
     return Refusal(v1::REASON_EVENT_LIMIT,
@@ -189,7 +189,7 @@ bool Stream::NeedsCheckpoint(Micros now) const {
 
 absl::Status Stream::Checkpoint() {
   const std::lock_guard checkpoint_lock(checkpoint_mutex_);
-  // Declared before the lock, so that the old tail is freed without it.
+  // Declared before the lock, so that the events that it has stored are freed without it.
   Capture capture;
   std::unique_lock lock(mutex_);
   if (!session_ || session_->tail_bytes() == 0) return absl::OkStatus();
@@ -202,15 +202,21 @@ absl::Status Stream::Checkpoint() {
   absl::Status status = WriteCheckpoint(env_.store, env_.stopping, &capture);
   lock.lock();
 
+  if (status.ok() && session_) session_->EndCheckpoint(capture);
+  if (status.ok()) {
+    lock.unlock();
+    status = DeleteSuperseded(env_.store, env_.stopping, capture);
+    lock.lock();
+  }
+
   writing_checkpoint_ = false;
-  if (!status.ok()) {
-    session_ = nullptr;
-  } else if (session_) {
-    session_->EndCheckpoint(capture);
+  if (status.ok()) {
     ++env_.usage->checkpoints;
+  } else {
+    session_ = nullptr;
   }
   Publish();
-  return status;
+  return Fail(status);
 }
 
 void Stream::Unload() {
@@ -299,7 +305,7 @@ void Stream::Publish() {
 
   Backlog backlog = Backlog::kNone;
   if (session_) {
-    next_expiry_.store(std::max(session_->ledger().queue().earliest_deadline(), GraceEnd()),
+    next_expiry_.store(std::max(session_->events().lanes().earliest_deadline(), GraceEnd()),
                        std::memory_order_release);
     // Writing the state no more often than its size in journal keeps the cost per event constant.
     const uint64_t tail = session_->tail_bytes();

@@ -82,9 +82,6 @@ absl::Status Importer::TakeRecord(TableKind kind, std::string_view key, std::str
     return InvalidExport("it has a record that does not belong there");
   }
   const Limits& limits = env_.options.limits;
-  if (kind == TableKind::kEvents && key.size() > limits.max_text_bytes) {
-    return TextTooLong("an event id of the export", key, limits);
-  }
   if (kind == TableKind::kSnapshot || kind == TableKind::kJournal) state_bytes_ += value.size();
   if (state_bytes_ > limits.memory_budget) {
     return Refusal(v1::REASON_MEMORY_LIMIT,

@@ -19,7 +19,7 @@ class Machine : public Harness {
  public:
   explicit Machine(TestDisk* disk = nullptr, SyncLevel sync = SyncLevel::kNone) {
     options.sync = sync;
-    options.checkpoint_bytes = 100'000;
+    options.checkpoint_bytes = 50'000;
     options.clock = [this] {
       return std::chrono::system_clock::time_point(std::chrono::hours(later ? 400'001 : 400'000));
     };

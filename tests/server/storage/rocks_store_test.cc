@@ -7,7 +7,6 @@
 
 #include "absl/strings/str_format.h"
 #include "gmock/gmock.h"
-#include "rocksdb/perf_context.h"
 #include "server/common/refusal.h"
 #include "server/storage/log_check.h"
 #include "tests/server/storage/store_helpers.h"
@@ -320,34 +319,6 @@ TEST(RocksDamage, ABadBlockFailsOnlyItsReaders) {
       v1::REASON_DATA_DAMAGED);
   EXPECT_TRUE(store->Health().ok());
   EXPECT_TRUE(Eventually([&] { return !store->Congested(); }));
-}
-
-TEST(RocksFilter, IsRefilledAfterAStartAndHidesNoEvent) {
-  TestDisk disk(ImageWithBatches(2'000));
-  const std::unique_ptr<Store> store = disk.Open(kRoomyMemory).value();
-  std::vector<std::string> keys;
-  keys.reserve(2'000);
-  for (size_t i = 0; i < 2'000; ++i) keys.push_back(NumberedKey(i));
-  const auto all_found = [&] {
-    const std::vector<std::string_view> views(keys.begin(), keys.end());
-    return std::ranges::all_of(store->Read(kEventTable, views).value(),
-                               [](const auto& value) { return value.has_value(); });
-  };
-  // A read that the filter answers leaves RocksDB's counter of lookups alone.
-  const auto filter_in_use = [&] {
-    rocksdb::SetPerfLevel(rocksdb::kEnableCount);
-    rocksdb::get_perf_context()->Reset();
-    EXPECT_TRUE(store->Read(kEventTable, std::array<std::string_view, 1>{"000000x"}).ok());
-    const auto& counts = *rocksdb::get_perf_context();
-    return counts.bloom_sst_miss_count + counts.bloom_sst_hit_count == 0;
-  };
-  EXPECT_TRUE(Eventually([&] {
-    EXPECT_TRUE(WriteNumbered(*store, keys.size()).ok());
-    keys.push_back(NumberedKey(keys.size()));
-    EXPECT_TRUE(all_found());
-    return filter_in_use();
-  }));
-  EXPECT_TRUE(all_found());
 }
 
 class RocksSpace : public testing::Test {

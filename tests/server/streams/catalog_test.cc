@@ -11,7 +11,7 @@ namespace {
 
 class CatalogTest : public testing::Test, public Harness {
  protected:
-  // A stream with a snapshot, stored events, queue blocks and a journal.
+  // A stream with a snapshot, stored events, an index and a journal.
   CatalogTest() {
     EXPECT_TRUE(Create("s", R"(attributes: "a" seed: 1)").ok());
     Drive("s", 0, 400, 150);
@@ -146,11 +146,47 @@ TEST_F(CatalogTest, AnImportIsCheckedBeyondItsChecksums) {
   EXPECT_TRUE(Import("t", Forged([](TableKind, std::string&) { return true; })).ok());
 }
 
+TEST_F(CatalogTest, AnImportWhoseIndexMisplacesAnEventIsRefused) {
+  const std::string file = Forged([](TableKind kind, std::string& value) {
+    if (kind == TableKind::kIndex) value[8] ^= 1;  // The low byte of the first entry's number.
+    return true;
+  });
+  EXPECT_TRUE(Refused(Import("t", file), v1::REASON_INVALID_EXPORT, {"index"}));
+}
+
+TEST_F(CatalogTest, TheLargestEventsFitInRecordsOfTheAllowedSize) {
+  options.limits.max_text_bytes = 4'096;
+  options.checkpoint_bytes = 1;
+  Restart();
+  std::string config = "depth: 1 ";
+  for (int i = 0; i < 64; ++i) config += "attributes: 'a" + std::to_string(i) + "' ";
+  ASSERT_EQ(Create("wide", config), absl::OkStatus());
+  for (int n = 0; n < 40; ++n) {
+    std::string text = std::to_string(n);
+    text.resize(4'096, 'x');
+    v1::PredictRequest request;
+    request.set_stream_id("wide");
+    request.set_event_id(text);
+    for (int i = 0; i < 64; ++i) (*request.mutable_attributes())["a" + std::to_string(i)] = text;
+    ASSERT_EQ(Predict(request).status(), absl::OkStatus());
+  }
+  Maintain();
+  Advance(std::chrono::seconds(10));
+  Maintain();
+  const auto pages = Records({Owner("wide"), TableKind::kEvents});
+  ASSERT_EQ(pages.size(), 1);
+  EXPECT_LT(pages[0].second.size(), kMaxRecordBytes / 4);
+  EXPECT_EQ(Import("copy", Export("wide").value(), 1 << 20), absl::OkStatus());
+}
+
 TEST_F(CatalogTest, AnImportObeysTheLimits) {
   const std::string file = Export("s").value();
   options.limits.max_remembered_events = 404;
   Restart();
   EXPECT_TRUE(Refused(Import("t", file), v1::REASON_EVENT_LIMIT));
+  options.limits = {.max_text_bytes = 3};
+  Restart();
+  EXPECT_TRUE(Refused(Import("t", file), v1::REASON_TEXT_LIMIT, {"e100"}));
   ExpectNothingImported();
 }
 
@@ -176,10 +212,11 @@ TEST_F(CatalogTest, ADamagedStreamIsNamedKeptAndStopsNoOther) {
 }
 
 TEST_F(CatalogTest, ADamagedEventOrCatalogRecordIsNoticed) {
-  Overwrite({Owner("s"), TableKind::kEvents}, "e300", "rubbish");
+  Overwrite({Owner("s"), TableKind::kEvents}, NumberKey(300 / kPageEvents), "rubbish");
   Overwrite({kServerOwner, TableKind::kCatalog}, "t", "\xff\xff");
   Restart();
-  EXPECT_TRUE(Refused(Observe(NthOutcome("s", 300)).status(), v1::REASON_DATA_DAMAGED, {"e300"}));
+  EXPECT_TRUE(Refused(Observe(NthOutcome("s", 300)).status(), v1::REASON_DATA_DAMAGED,
+                      {"events 288 to 319"}));
   EXPECT_TRUE(Refused(Predict(NthEvent("t", 0)).status(), v1::REASON_DATA_DAMAGED, {"\"t\""}));
   EXPECT_TRUE(Delete("t").ok());
 }

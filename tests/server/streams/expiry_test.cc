@@ -1,5 +1,6 @@
 // Outcome windows, default outcomes and the grace period.
 
+#include "server/streams/event_page.h"
 #include "tests/server/streams/harness.h"
 
 namespace calibrant::server {
@@ -171,12 +172,26 @@ TEST_F(ExpiryTest, ExpiredEventsLeaveTheStore) {
   Drive("s", 0, 5000, 2500);
   Pass(10);
   const uint64_t owner = Owner("s");
-  EXPECT_EQ(Records({owner, TableKind::kEvents}).size(), 5000);
+  EXPECT_EQ(Records({owner, TableKind::kEvents}).size(), 5000 / kPageEvents);
   Pass(100);
   Pass(10);
-  for (const TableKind kind : {TableKind::kEvents, TableKind::kQueue, TableKind::kJournal}) {
+  for (const TableKind kind :
+       {TableKind::kEvents, TableKind::kFates, TableKind::kIndex, TableKind::kJournal}) {
     EXPECT_EQ(Records({owner, kind}).size(), 0) << static_cast<char>(kind);
   }
+}
+
+TEST_F(ExpiryTest, StoredEventsShrinkOnceTheirOutcomesAreLearned) {
+  ASSERT_TRUE(Create("s", kWindowConfig).ok());
+  const auto stored_bytes = [this] {
+    Pass(10);
+    return Records({Owner("s"), TableKind::kEvents}).at(0).second.size();
+  };
+  PredictRange(0, 1000);
+  const size_t awaited = stored_bytes();
+  for (int n = 0; n < 1000; ++n) ASSERT_TRUE(ObserveNth(n).ok());
+  EXPECT_LT(stored_bytes(), awaited / 2);
+  EXPECT_TRUE(Observe(NthOutcome("s", 0)).value().repeat());
 }
 
 TEST_F(ExpiryTest, OutcomeDelaysAreCounted) {

@@ -1,0 +1,126 @@
+#include "server/streams/event_page.h"
+
+#include <fmt/format.h>
+
+#include <utility>
+
+namespace calibrant::server {
+namespace {
+
+// `parse` takes a record, or nothing where there is none, and gives nothing if that is damage.
+template <typename Parsed, typename Parse>
+absl::StatusOr<std::vector<Parsed>> ReadByPage(Store& store, Table table,
+                                               std::span<const uint64_t> pages, Parse parse) {
+  std::vector<Parsed> parsed;
+  if (pages.empty()) return parsed;
+  std::vector<std::string> keys;
+  keys.reserve(pages.size());
+  for (const uint64_t page : pages) keys.push_back(NumberKey(page));
+  auto values = store.Read(table, std::vector<std::string_view>(keys.begin(), keys.end()));
+  if (!values.ok()) return values.status();
+  parsed.reserve(pages.size());
+  for (size_t i = 0; i < pages.size(); ++i) {
+    std::optional<Parsed> one = parse(std::move((*values)[i]).value_or(""));
+    if (!one) {
+      return Damaged(fmt::format("the record of events {} to {}", pages[i] * kPageEvents,
+                                 (pages[i] + 1) * kPageEvents - 1));
+    }
+    parsed.push_back(*std::move(one));
+  }
+  return parsed;
+}
+
+}  // namespace
+
+std::optional<PageFates> PageFates::Parse(std::string bytes) {
+  PageFates fates;
+  core::ByteReader reader(bytes);
+  while (!reader.done()) {
+    const auto slot = reader.Fixed<uint8_t>();
+    const Fate fate = Fate::Read(reader);
+    if (!reader.ok() || slot >= kPageEvents || fates.Has(slot) ||
+        fate.state == EventState::kAwaited) {
+      return std::nullopt;
+    }
+    fates.Note(slot, fate);
+  }
+  fates.bytes_ = std::move(bytes);
+  return fates;
+}
+
+Fate PageFates::At(uint64_t slot) const {
+  core::ByteReader reader(bytes_);
+  while (reader.Fixed<uint8_t>() != slot) Fate::Read(reader);
+  return Fate::Read(reader);
+}
+
+void PageFates::Note(uint64_t slot, const Fate& fate) {
+  settled_ |= uint32_t{1} << slot;
+  if (!fate.needs_ticket()) finished_ |= uint32_t{1} << slot;
+}
+
+void PageFates::Add(uint64_t slot, const Fate& fate) {
+  if (Has(slot)) return;
+  Note(slot, fate);
+  std::array<char, 1 + Fate::kMostBytes> bytes{};
+  core::ByteCursor writer(bytes.data());
+  writer.Fixed(static_cast<uint8_t>(slot));
+  fate.Write(writer);
+  bytes_.append(bytes.data(), writer.end());
+}
+
+void PageFates::Add(const PageFates& more) {
+  for (core::ByteReader reader(more.bytes_); !reader.done();) {
+    const auto slot = reader.Fixed<uint8_t>();
+    Add(slot, Fate::Read(reader));
+  }
+}
+
+std::optional<EventPage> EventPage::Parse(std::string bytes, uint64_t count) {
+  EventPage page;
+  core::ByteReader reader(bytes);
+  for (; page.count_ < count; ++page.count_) {
+    page.starts_[page.count_] = bytes.size() - reader.left();
+    EventRecord::Read(reader);
+  }
+  if (!reader.done()) return std::nullopt;
+  page.bytes_ = std::move(bytes);
+  return page;
+}
+
+void EventPage::Add(const EventRecord& record) {
+  starts_[count_++] = bytes_.size();
+  core::AppendAtMost(record.MostBytes(), &bytes_, [&](auto& writer) { record.Write(writer); });
+}
+
+EventRecord EventPage::At(uint64_t slot) const {
+  core::ByteReader reader = ReaderAt(slot);
+  return EventRecord::Read(reader);
+}
+
+std::string EventPage::WithoutTickets(uint32_t finished) const {
+  if (finished == 0) return bytes_;
+  std::string bytes;
+  core::AppendAtMost(bytes_.size(), &bytes, [&](auto& writer) {
+    for (uint32_t slot = 0; slot < count_; ++slot) {
+      EventRecord record = At(slot);
+      if ((finished >> slot & 1) != 0) record.ticket = {};
+      record.Write(writer);
+    }
+  });
+  return bytes;
+}
+
+absl::StatusOr<std::vector<EventPage>> ReadPages(Store& store, uint64_t owner,
+                                                 std::span<const uint64_t> pages) {
+  return ReadByPage<EventPage>(store, {owner, TableKind::kEvents}, pages, [](std::string bytes) {
+    return EventPage::Parse(std::move(bytes), kPageEvents);
+  });
+}
+
+absl::StatusOr<std::vector<PageFates>> ReadFates(Store& store, uint64_t owner,
+                                                 std::span<const uint64_t> pages) {
+  return ReadByPage<PageFates>(store, {owner, TableKind::kFates}, pages, PageFates::Parse);
+}
+
+}  // namespace calibrant::server

@@ -121,7 +121,7 @@ bool Groups::PrepareCache(std::span<const uint32_t> values) const {
   std::vector<uint32_t> counts(values.size());
   for (uint32_t i = 0; i < counts.size(); ++i) counts[i] = vocabulary_.ValueCount(i);
   cache_.Reset(partitions_, counts, size());
-  return true;
+  return cache_.Suits(values, size());
 }
 
 void Groups::FindUncached(std::span<const uint32_t> values, bool keep) const {

@@ -40,6 +40,8 @@ std::string_view BulkWriter::Copy(std::string_view bytes) {
 }
 
 void BulkWriter::Put(Table table, std::string_view key, std::string_view value) {
+  // Only a forged import leads to one. A log would refuse it, and fail every stream of its store.
+  if (value.size() > kMaxRecordBytes) status_.Update(Damaged("a record that has grown too large"));
   MakeRoom(key.size() + value.size());
   batch_.Put(table, Copy(key), Copy(value));
 }

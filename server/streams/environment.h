@@ -24,12 +24,11 @@ class Share {
     if (part != part_.load(std::memory_order_relaxed)) total_ += part - part_.exchange(part);
   }
 
-  // Takes no part at all if the total would pass `limit`, and says whether it took one.
+  // For a holder of nothing. Takes the part unless the total would pass `limit`, and says which.
   bool SetWithin(uint64_t part, uint64_t limit) {
+    if (total_ + part > limit) return false;
     Set(part);
-    if (total_ <= limit) return true;
-    Set(0);
-    return false;
+    return true;
   }
 
   uint64_t part() const { return part_; }

@@ -1,7 +1,10 @@
 #include "server/streams/event_log.h"
 
 #include <algorithm>
+#include <bit>
+#include <functional>
 #include <numeric>
+#include <queue>
 #include <utility>
 
 #include "server/common/refusal.h"
@@ -9,7 +12,7 @@
 namespace calibrant::server {
 namespace {
 
-constexpr uint64_t kPagesVerifiedAtOnce = 64;
+constexpr uint64_t kPagesInOneRead = 64;
 
 size_t PlaceOfPage(const StoredPages& stored, uint64_t page) {
   return std::ranges::lower_bound(stored.numbers, page) - stored.numbers.begin();
@@ -45,16 +48,41 @@ absl::Status EventLog::Restore(const storage::v1::Ledger& saved) {
   return absl::OkStatus();
 }
 
-absl::Status EventLog::Read(std::vector<uint64_t> pages, StoredPages* stored) const {
-  std::erase_if(pages, [this](uint64_t page) { return !IsStored(page); });
-  std::ranges::sort(pages);
-  pages.erase(std::unique(pages.begin(), pages.end()), pages.end());
-  auto events = ReadPages(env_.store, owner_, pages);
-  CALIBRANT_RETURN_IF_ERROR(events.status());
-  auto fates = ReadFates(env_.store, owner_, pages);
+absl::StatusOr<StoredPages> EventLog::Read(std::vector<uint64_t> numbers) const {
+  StoredPages stored;
+  std::vector<uint32_t> slots;
+  if (!std::ranges::is_sorted(numbers)) std::ranges::sort(numbers);
+  for (const uint64_t number : numbers) {
+    const uint64_t page = number / kPageEvents;
+    if (!IsStored(page)) break;
+    if (stored.numbers.empty() || stored.numbers.back() != page) {
+      stored.numbers.push_back(page);
+      slots.push_back(0);
+    }
+    slots.back() |= uint32_t{1} << number % kPageEvents;
+  }
+  // A batch of scattered ids must not hold a whole page for each.
+  for (std::span<const uint64_t> rest = stored.numbers; !rest.empty();) {
+    const auto some = rest.first(std::min<size_t>(rest.size(), kPagesInOneRead));
+    auto pages = ReadPages(env_.store, owner_, some);
+    CALIBRANT_RETURN_IF_ERROR(pages.status());
+    for (EventPage& page : *pages) {
+      const uint32_t wanted = slots[stored.pages.size()];
+      if (std::popcount(wanted) < static_cast<int>(kPageEvents / 2)) page.KeepOnly(wanted);
+      stored.pages.push_back(std::move(page));
+    }
+    rest = rest.subspan(some.size());
+  }
+  auto fates = ReadFates(env_.store, owner_, stored.numbers);
   CALIBRANT_RETURN_IF_ERROR(fates.status());
-  *stored = {std::move(pages), *std::move(events), *std::move(fates)};
-  return absl::OkStatus();
+  stored.fates = *std::move(fates);
+  return stored;
+}
+
+absl::StatusOr<StoredPages> EventLog::ReadRange(uint64_t first, uint64_t end) const {
+  std::vector<uint64_t> numbers(end - first);
+  std::iota(numbers.begin(), numbers.end(), first);
+  return Read(std::move(numbers));
 }
 
 const EventPage& EventLog::PageOf(uint64_t number, const StoredPages& stored) const {
@@ -107,12 +135,11 @@ absl::Status EventLog::Fetch(std::span<const std::string_view> ids, FetchedIds* 
   std::erase_if(*candidates, [this](const Candidate& one) { return !lanes_.Holds(one.number); });
   if (candidates->empty()) return absl::OkStatus();
 
-  std::vector<uint64_t> pages;
-  for (const Candidate& candidate : *candidates) {
-    const uint64_t page = candidate.number / kPageEvents;
-    if (pages.empty() || pages.back() != page) pages.push_back(page);
-  }
-  CALIBRANT_RETURN_IF_ERROR(Read(std::move(pages), &fetched->stored));
+  std::vector<uint64_t> numbers(candidates->size());
+  std::ranges::transform(*candidates, numbers.begin(), &Candidate::number);
+  auto stored = Read(std::move(numbers));
+  CALIBRANT_RETURN_IF_ERROR(stored.status());
+  fetched->stored = *std::move(stored);
   for (const auto [place, number] : *candidates) {
     if (PageOf(number, fetched->stored).IdAt(number % kPageEvents) == sought[place]->text) {
       sought[place]->number = number;
@@ -149,28 +176,39 @@ bool EventLog::Settle(uint64_t number, const Fate& fate) {
 
 absl::StatusOr<size_t> EventLog::Expire(
     Micros now, size_t most, absl::FunctionRef<absl::Status(const RememberedEvent&)> forget) {
-  std::vector<StoredPages> heads(lanes_.all().size());
-  for (size_t count = 0; count < most;) {
-    const Micros earliest = lanes_.earliest_deadline();
-    if (earliest > now) return count;
-    const auto lane = std::ranges::find_if(lanes_.all(), [&](const Lanes::Lane& one) {
-      return one.head < one.end && one.head_deadline == earliest;
-    });
-    const size_t index = lane - lanes_.all().begin();
-    const uint64_t page = lane->head / kPageEvents;
-    if (IsStored(page) && (heads[index].numbers.empty() || heads[index].numbers[0] != page)) {
-      CALIBRANT_RETURN_IF_ERROR(Read({page}, &heads[index]));
+  // The lanes that may be due, by the earliest that their head can be.
+  using Turn = std::pair<Micros, size_t>;
+  std::priority_queue<Turn, std::vector<Turn>, std::greater<>> turns;
+  const auto line_up = [&](size_t index) {
+    const Lanes::Lane& lane = lanes_.all()[index];
+    if (lane.head < lane.end && lane.head_deadline <= now) turns.emplace(lane.head_deadline, index);
+  };
+  for (size_t index = 0; index < lanes_.all().size(); ++index) line_up(index);
+
+  absl::flat_hash_map<uint64_t, StoredPages> pages;
+  size_t count = 0;
+  while (count < most && !turns.empty()) {
+    if (env_.stopping) return Stopping();
+    const auto [earliest, index] = turns.top();
+    turns.pop();
+    const uint64_t head = lanes_.all()[index].head;
+    const uint64_t page = head / kPageEvents;
+    if (!pages.contains(page)) {
+      auto stored = ReadRange(page * kPageEvents, (page + 1) * kPageEvents);
+      CALIBRANT_RETURN_IF_ERROR(stored.status());
+      if (pages.size() == kPagesInOneRead) pages.clear();
+      pages[page] = *std::move(stored);
     }
-    // A lane knows only that its head is not earlier, so it may yet have to wait for another.
-    const RememberedEvent event = At(lane->head, heads[index]);
+    const RememberedEvent event = At(head, pages[page]);
     if (event.record.deadline > earliest) {
       lanes_.NoteHeadDeadline(index, event.record.deadline);
-      continue;
+    } else {
+      CALIBRANT_RETURN_IF_ERROR(forget(event));
+      ++count;
     }
-    CALIBRANT_RETURN_IF_ERROR(forget(event));
-    ++count;
+    line_up(index);
   }
-  return most;
+  return count;
 }
 
 std::unique_ptr<EventChanges> EventLog::BeginCheckpoint(storage::v1::Ledger* saved) {
@@ -215,13 +253,11 @@ absl::Status EventLog::Verify(absl::FunctionRef<absl::Status(const RememberedEve
     for (uint64_t number = lane.head; number < lane.end;) {
       if (env_.stopping) return Stopping();
       const uint64_t first_page = number / kPageEvents;
-      const uint64_t end = std::min(lane.end, (first_page + kPagesVerifiedAtOnce) * kPageEvents);
-      std::vector<uint64_t> pages((end - 1) / kPageEvents + 1 - first_page);
-      std::iota(pages.begin(), pages.end(), first_page);
-      StoredPages stored;
-      CALIBRANT_RETURN_IF_ERROR(Read(std::move(pages), &stored));
+      const uint64_t end = std::min(lane.end, (first_page + kPagesInOneRead) * kPageEvents);
+      const auto stored = ReadRange(number, end);
+      CALIBRANT_RETURN_IF_ERROR(stored.status());
       for (; number < end; ++number) {
-        const RememberedEvent event = At(number, stored);
+        const RememberedEvent event = At(number, *stored);
         if (event.record.deadline < std::exchange(deadline, event.record.deadline) ||
             deadline > lane.last_deadline) {
           return Damaged("the order of the remembered events");

@@ -21,7 +21,8 @@
 
 namespace calibrant::server {
 
-// Pages that were read from the store. They stay true for as long as the caller holds the stream.
+// Pages that were read from the store, with at least the events that were asked for. They stay true
+// for as long as the caller holds the stream.
 struct StoredPages {
   std::vector<uint64_t> numbers;  // Sorted.
   std::vector<EventPage> pages;
@@ -57,6 +58,9 @@ class EventLog {
   // The event that has the id at `place` now. The result lives until the next Add.
   std::optional<RememberedEvent> Find(const FetchedIds& fetched, size_t place) const;
 
+  // Whether a remembered event that came since the last checkpoint began has this id.
+  bool IsRecent(const FetchedIds::Id& id) const { return FindRecent(*recent_, id).has_value(); }
+
   // Remembers an event whose id is not remembered, and has this hash.
   void Add(const EventRecord& record, uint64_t hash);
   // Each is false if the event is not remembered; Forget also unless it is the first of its lane.
@@ -87,8 +91,9 @@ class EventLog {
 
  private:
   bool IsStored(uint64_t page) const { return page < first_page_; }
-  // `pages` may come in any order, and need not be stored.
-  absl::Status Read(std::vector<uint64_t> pages, StoredPages* stored) const;
+  // What At needs for the events with these numbers, which may come in any order.
+  absl::StatusOr<StoredPages> Read(std::vector<uint64_t> numbers) const;
+  absl::StatusOr<StoredPages> ReadRange(uint64_t first, uint64_t end) const;
   const EventPage& PageOf(uint64_t number, const StoredPages& stored) const;
   RememberedEvent At(uint64_t number, const StoredPages& stored) const;
   std::optional<uint64_t> FindRecent(const RecentEvents& recent, const FetchedIds::Id& id) const;

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include <bit>
 #include <utility>
 
 namespace calibrant::server {
@@ -96,6 +97,17 @@ void EventPage::Add(const EventRecord& record) {
 EventRecord EventPage::At(uint64_t slot) const {
   core::ByteReader reader = ReaderAt(slot);
   return EventRecord::Read(reader);
+}
+
+void EventPage::KeepOnly(uint32_t slots) {
+  std::string kept;
+  for (; slots != 0; slots &= slots - 1) {
+    const uint32_t slot = std::countr_zero(slots);
+    const size_t end = slot + 1 < count_ ? starts_[slot + 1] : bytes_.size();
+    const size_t start = std::exchange(starts_[slot], kept.size());
+    kept.append(bytes_, start, end - start);
+  }
+  bytes_.swap(kept);
 }
 
 std::string EventPage::WithoutTickets(uint32_t finished) const {

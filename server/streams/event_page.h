@@ -62,6 +62,9 @@ class EventPage {
   EventRecord At(uint64_t slot) const;
   std::string_view IdAt(uint64_t slot) const { return ReaderAt(slot).Text(); }
 
+  // Frees all but the records of the slots that have a bit in `slots`.
+  void KeepOnly(uint32_t slots);
+
   // The page's bytes, less the tickets of the slots that have a bit in `finished`.
   std::string WithoutTickets(uint32_t finished) const;
 

@@ -13,6 +13,9 @@ namespace {
 // An entry is its hash, then its number less the run's first.
 constexpr size_t kIndexEntryBytes = sizeof(uint64_t) + sizeof(uint32_t);
 
+// Eight times the average, which chance never reaches.
+constexpr size_t kMostBucketEntries = 2'048;
+
 constexpr uint64_t kShortRunBuckets = 2'048;
 constexpr size_t kBucketsInOneRead = 64;
 
@@ -44,20 +47,24 @@ bool IndexRun::IsValid(const storage::v1::Run& shape) {
 IndexRun::IndexRun(Environment& env, uint64_t owner, const storage::v1::Run& shape)
     : store_(env.store),
       table_{owner, TableKind::kIndex},
+      memory_budget_(env.options.limits.memory_budget),
       shape_(shape),
       filter_room_(env.usage->index_filter_bytes),
       bucket_room_(env.usage->index_bucket_bytes) {
-  // Long runs leave room for the filters of short ones, which save as many reads for far less.
-  const bool is_short = buckets() <= kShortRunBuckets;
-  const uint64_t unit = env.options.limits.memory_budget / 64;
-  if (filter_room_.SetWithin(buckets() * kBucketWords * sizeof(uint64_t),
-                             (is_short ? 8 : 7) * unit)) {
-    filter_.assign(buckets() * kBucketWords, ~uint64_t{0});
-  }
+  SeekRoomForFilter();
   const uint64_t entries = std::min(end() - first(), buckets() * kBucketEntries);
-  if (is_short && bucket_room_.SetWithin(
-                      entries * kIndexEntryBytes + 2 * buckets() * sizeof(std::string), unit)) {
+  if (buckets() <= kShortRunBuckets &&
+      bucket_room_.SetWithin(entries * kIndexEntryBytes + 2 * buckets() * sizeof(std::string),
+                             memory_budget_ / 64)) {
     kept_.resize(buckets());
+  }
+}
+
+void IndexRun::SeekRoomForFilter() {
+  // Long runs leave room for the filters of short ones, which save as many reads for far less.
+  const uint64_t limit = memory_budget_ / 64 * (buckets() <= kShortRunBuckets ? 8 : 7);
+  if (filter_room_.SetWithin(buckets() * kBucketWords * sizeof(uint64_t), limit)) {
+    filter_.assign(buckets() * kBucketWords, ~uint64_t{0});
   }
 }
 
@@ -66,7 +73,7 @@ std::string IndexRun::Key(uint64_t bucket) const {
 }
 
 bool IndexRun::IsSound(uint64_t bucket, const std::string& bytes) const {
-  if (bytes.size() % kIndexEntryBytes != 0) return false;
+  if (bytes.size() % kIndexEntryBytes != 0 || EntryCount(bytes) > kMostBucketEntries) return false;
   IndexEntry previous;
   for (size_t i = 0; i < EntryCount(bytes); ++i) {
     const IndexEntry entry = EntryAt(bytes, i);
@@ -135,6 +142,8 @@ void IndexRun::Search(const std::string& bytes, uint64_t hash, size_t place,
 }
 
 absl::Status IndexRun::Find(std::span<const uint64_t> hashes, std::vector<Candidate>* found) {
+  // The runs that it was merged from have given theirs up since.
+  if (filter_.empty()) SeekRoomForFilter();
   std::vector<size_t> places = Sift(hashes);
   const auto bucket_at = [&](size_t place) { return BucketOf(hashes[place]); };
   if (!kept_.empty()) {

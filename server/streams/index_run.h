@@ -76,6 +76,7 @@ class IndexRun {
     return static_cast<uint64_t>(static_cast<__uint128_t>(hash) * count >> 64);
   }
 
+  void SeekRoomForFilter();
   std::string Key(uint64_t bucket) const;
   absl::StatusOr<std::vector<std::string>> ReadBuckets(std::span<const uint64_t> buckets) const;
   bool IsSound(uint64_t bucket, const std::string& bytes) const;
@@ -88,6 +89,7 @@ class IndexRun {
 
   Store& store_;
   const Table table_;
+  const uint64_t memory_budget_;
   storage::v1::Run shape_;
 
   Share filter_room_;

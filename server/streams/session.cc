@@ -114,7 +114,6 @@ absl::Status Session::Commit(Batch* batch) {
 
 absl::StatusOr<size_t> Session::Expire(Micros now, size_t most) {
   auto count = events_.Expire(now, most, [&](const RememberedEvent& event) {
-    if (env_.stopping) return Stopping();
     Entry entry = {.kind = EntryKind::kExpired, .event = event};
     EventRecord& record = entry.event.record;
     if (!event.fate.needs_ticket() || !config_.has_default_outcome()) record.ticket = {};

@@ -61,6 +61,7 @@ absl::Status Session::Restore(Snapshot& snapshot, Source source) {
     auto& runs = *snapshot.ledger.mutable_runs();
     const auto unfinished = [](const auto& run) { return run.built() != run.buckets(); };
     runs.erase(std::remove_if(runs.begin(), runs.end(), unfinished), runs.end());
+    tail_bytes_ = 1;  // So that a checkpoint replaces the snapshot that names the merge.
   }
   const core::Config config = ToCoreConfig(config_, seed_);
   const core::GroupLimits limits = ToGroupLimits(env_.options.limits);
@@ -118,10 +119,11 @@ absl::Status Session::Replay(const Entry& entry, Source source) {
   }
   if (entry.kind != EntryKind::kPredicted) return Absorb(entry);
   const EventRecord& record = entry.event.record;
-  if (!forecaster_->Replay(record.ticket).ok()) {
+  const FetchedIds::Id id = {record.id, events_.Hash(record.id), std::nullopt};
+  if (events_.IsRecent(id) || !forecaster_->Replay(record.ticket).ok()) {
     return Damaged("the prediction of event " + Quoted(record.id));
   }
-  Remember(entry, events_.Hash(record.id));
+  Remember(entry, id.hash);
   return absl::OkStatus();
 }
 

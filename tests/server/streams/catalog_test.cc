@@ -154,6 +154,55 @@ TEST_F(CatalogTest, AnImportWhoseIndexMisplacesAnEventIsRefused) {
   EXPECT_TRUE(Refused(Import("t", file), v1::REASON_INVALID_EXPORT, {"index"}));
 }
 
+TEST_F(CatalogTest, AStreamExportedInTheMiddleOfAMergeKeepsItsEventsThroughRestarts) {
+  // Events from `first`, then a checkpoint. Gives how many of them were repeats.
+  const auto predict = [this](const std::string& stream, int first, int count) {
+    v1::BatchPredictRequest request;
+    request.set_stream_id(stream);
+    for (int n = first; n < first + count; ++n) {
+      request.mutable_events()->add_event_ids(std::to_string(n));
+    }
+    const auto response = Send(&StreamService::BatchPredict, request).value();
+    Advance(std::chrono::seconds(10));
+    Maintain();
+    return std::ranges::count(response.predictions().results(), v1::ROW_RESULT_REPEAT);
+  };
+  options.limits.max_batch_rows = 100'000;
+  Restart();
+  ASSERT_TRUE(Create("big", "anchor: false audit_sample_size: 100").ok());
+  predict("big", 0, 90'000);
+  predict("big", 90'000, 90'000);
+  predict("big", 180'000, 1'000);
+  ASSERT_THAT(Records({Owner("big"), TableKind::kJournal}), testing::IsEmpty());
+  const size_t merging = Records({Owner("big"), TableKind::kIndex}).size();
+
+  ASSERT_EQ(Import("copy", Export("big").value(), 1 << 20), absl::OkStatus());
+  for (int round = 1; round <= 3; ++round) {
+    Restart();
+    predict("copy", 180'000 + 1'000 * round, 1'000);
+  }
+  EXPECT_LT(Records({Owner("copy"), TableKind::kIndex}).size(), merging * 2 / 3);
+  Restart();
+  EXPECT_EQ(predict("copy", 85'000, 10'000), 10'000);
+}
+
+TEST_F(CatalogTest, AnImportThatPredictsAnIdTwiceIsRefused) {
+  const std::string file = Forged([](TableKind kind, std::string& value) {
+    const size_t at = value.find("e404");
+    if (kind == TableKind::kJournal && at != std::string::npos) value.replace(at, 4, "e403");
+    return true;
+  });
+  EXPECT_TRUE(Refused(Import("t", file), v1::REASON_INVALID_EXPORT, {"e403"}));
+}
+
+TEST_F(CatalogTest, NoRecordIsWrittenThatALogWouldRefuse) {
+  const std::atomic<bool> stopping = false;
+  BulkWriter writer(*store, stopping);
+  writer.Put({9, TableKind::kEvents}, "k", std::string(kMaxRecordBytes + 1, 'v'));
+  EXPECT_TRUE(Refused(writer.Flush(), v1::REASON_DATA_DAMAGED));
+  EXPECT_THAT(Records({9, TableKind::kEvents}), testing::IsEmpty());
+}
+
 TEST_F(CatalogTest, TheLargestEventsFitInRecordsOfTheAllowedSize) {
   options.limits.max_text_bytes = 4'096;
   options.checkpoint_bytes = 1;

@@ -117,6 +117,16 @@ TEST_F(IdIndexTest, TakesNoMoreThanItsShareOfMemory) {
   }
 }
 
+TEST_F(IdIndexTest, AMergedRunGetsTheRoomThatItsPartsGiveUp) {
+  Reopen(/*memory_budget=*/1 << 20);  // Filters for 57,000 events.
+  Checkpoint(20'000);
+  Checkpoint(20'000);
+  Checkpoint(1);
+  ASSERT_EQ(Saved().runs(0).end(), 40'000);
+  ExpectFound(100);
+  EXPECT_GE(env_->usage->index_filter_bytes, 2 * 40'000);
+}
+
 TEST_F(IdIndexTest, ForgottenEventsLeaveIt) {
   uint64_t head = 0;
   for (int round = 0; round < 60; ++round) {

@@ -30,6 +30,8 @@ ABSL_FLAG(size_t, streams, 1, "Streams to create, and to use in turn");
 ABSL_FLAG(size_t, in_flight, 8, "Prediction calls at a time, in a closed loop");
 ABSL_FLAG(double, rate, 0, "Prediction calls a second, in an open loop");
 ABSL_FLAG(size_t, delay, 1'000, "Events that are predicted before an event's outcome is sent");
+ABSL_FLAG(size_t, scatter, 1,
+ "Outcomes come in no order within each run of so many events of one stream, which is at most half the delay");
 
 namespace calibrant::bench {
 namespace {
@@ -160,10 +162,19 @@ class Load {
     Send(kObserve, number, &pool_[number % pool_.size()].observe, call.release());
   }
 
+  // Permutes each whole run of events, since the step is a prime larger than any run.
+  size_t Scattered(size_t event) const {
+    constexpr size_t kStep = 2'654'435'761;
+    if (scatter_ == 1) return event;
+    const size_t first = event - event % scatter_;
+    return first + scatter_ > calls_ * rows_ ? event : first + (event - first) * kStep % scatter_;
+  }
+
   // The queue owns `call` until Receive.
   void Send(auto method, size_t number, auto* request, auto* call) {
     request->set_stream_id(streams_[number % streams_.size()]);
-    WriteEventIds(number * rows_, request);
+    size_t event = number * rows_;
+    WriteEventIds([&] { return call->predicts ? event++ : Scattered(event++); }, request);
     call->number = number;
     call->context.set_deadline(std::chrono::system_clock::now() + kCallDeadline);
     (stub_->*method)(&call->context, *request, &queue_)
@@ -197,6 +208,7 @@ class Load {
 
   Stub* const stub_;
   const size_t rows_;
+  const size_t scatter_ = absl::GetFlag(FLAGS_scatter);
   const size_t calls_;  // Of each of the two kinds.
   const std::vector<std::string> streams_;
   std::vector<Requests> pool_;
@@ -206,8 +218,8 @@ class Load {
 
 void RunLoad() {
   if (absl::GetFlag(FLAGS_streams) == 0 || absl::GetFlag(FLAGS_in_flight) == 0 ||
-      !(absl::GetFlag(FLAGS_rate) >= 0)) {
-    Fail("--streams and --in_flight must be positive, and --rate must not be negative");
+      absl::GetFlag(FLAGS_scatter) == 0 || !(absl::GetFlag(FLAGS_rate) >= 0)) {
+    Fail("--streams, --in_flight and --scatter must be positive, and --rate must not be negative");
   }
   grpc::ChannelArguments arguments;
   arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);

@@ -67,15 +67,15 @@ struct BatchRequests {
   v1::BatchObserveRequest observe;
 };
 
-// Gives a request's events the ids of the numbers from `first`.
+// Gives a request's events the ids of the numbers that `next` returns.
 template <typename Request>
-void WriteEventIds(uint64_t first, Request* request) {
+void WriteEventIds(auto next, Request* request) {
   if constexpr (requires { request->event_id(); }) {
-    WriteEventId(first, request->mutable_event_id());
+    WriteEventId(next(), request->mutable_event_id());
   } else if constexpr (requires { request->events(); }) {
-    for (auto& id : *request->mutable_events()->mutable_event_ids()) WriteEventId(first++, &id);
+    for (auto& id : *request->mutable_events()->mutable_event_ids()) WriteEventId(next(), &id);
   } else {
-    for (auto& id : *request->mutable_outcomes()->mutable_event_ids()) WriteEventId(first++, &id);
+    for (auto& id : *request->mutable_outcomes()->mutable_event_ids()) WriteEventId(next(), &id);
   }
 }
 

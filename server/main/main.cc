@@ -13,7 +13,7 @@
 
 // jemalloc reads this. Its own thread gives unused memory back, even when no call comes.
 // NOLINTNEXTLINE(readability-identifier-naming)
-extern "C" const char* const malloc_conf = "background_thread:true,dirty_decay_ms:2000";
+extern "C" const char* const malloc_conf = "background_thread:true";
 
 int main(int argc, char** argv) try {
   namespace server = calibrant::server;

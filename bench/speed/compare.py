@@ -21,7 +21,7 @@ Figures = dict[str, float]
 BATCH = 256
 BATCH_DELAY = 100_000
 FEW_VALUES, MANY_VALUES = 5, 52  # 406 groups, and 40,873.
-ROUNDS = 3
+ROUNDS = 5
 
 
 def output_of(program: str, **flags: object) -> str:
@@ -165,6 +165,10 @@ def measure_batches(size: float) -> None:
     events = int(10_000_000 * size)
     long_run = load_calibrant(events=events, **shape)
     durable = long_run["steady_events_per_second"]
+    late = int(1_000_000 * size)
+    scattered = load_calibrant(events=2 * late, batch=BATCH, delay=late, scatter=late // 3)[
+        "steady_events_per_second"
+    ]
     print_table(
         "Batches",
         ["Server", "Events per second", "Compared with", "Ratio", "Target", "Met"],
@@ -173,21 +177,22 @@ def measure_batches(size: float) -> None:
             ["In memory", f"{memory:,.0f}", "echo", *verdict(memory / echo, least=0.4)],
             ["Durable", f"{durable:,.0f}", "echo", *verdict(durable / echo, least=0.16)],
             ["Durable", f"{durable:,.0f}", "in memory", *verdict(durable / memory, least=0.4)],
+            ["Durable, scattered", f"{scattered:,.0f}", "echo", f"{scattered / echo:.2f}", "", ""],
         ],
     )
 
-    def durable_run(events: int, **flags: int) -> Figures:
-        return load_calibrant(events=events, **shape | flags)
+    def durable_run(events: int, **flags: int) -> Callable[[], Figures]:
+        return lambda: load_calibrant(events=events, **shape | flags)
 
     few = max(10, int(100 * size))
+    calls = max(40, int(400 * size))
     growth = {
-        f"Events: {events // 10:,} to {events:,}": (durable_run(events // 10), long_run),
-        f"Streams of 1,024 events: {few:,} to {10 * few:,}": tuple(
-            durable_run(1_024 * streams, streams=streams, delay=0) for streams in (few, 10 * few)
+        f"Events: {events // 10:,} to {events:,}": [*medians(durable_run(events // 10)), long_run],
+        f"Streams of 1,024 events: {few:,} to {10 * few:,}": medians(
+            *(durable_run(1_024 * streams, streams=streams, delay=0) for streams in (few, 10 * few))
         ),
-        f"Batch size, for as many calls: {BATCH} to {10 * BATCH:,}": tuple(
-            durable_run(max(40, int(400 * size)) * batch, batch=batch, delay=0)
-            for batch in (BATCH, 10 * BATCH)
+        f"Batch size, for as many calls: {BATCH} to {10 * BATCH:,}": medians(
+            *(durable_run(calls * batch, batch=batch, delay=0) for batch in (BATCH, 10 * BATCH))
         ),
     }
     print_table(

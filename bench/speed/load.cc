@@ -31,7 +31,8 @@ ABSL_FLAG(size_t, in_flight, 8, "Prediction calls at a time, in a closed loop");
 ABSL_FLAG(double, rate, 0, "Prediction calls a second, in an open loop");
 ABSL_FLAG(size_t, delay, 1'000, "Events that are predicted before an event's outcome is sent");
 ABSL_FLAG(size_t, scatter, 1,
- "Outcomes come in no order within each run of so many events of one stream, which is at most half the delay");
+          "Outcomes come in no order within each run of so many events of one stream, which is at "
+          "most half the delay");
 
 namespace calibrant::bench {
 namespace {

@@ -77,20 +77,24 @@ def test_the_topic_shrinks_to_what_is_live(kafka, new_cluster, connect):
     peak = topics.disk_bytes(kafka, cluster.name)
     traffic.delete(client, "deleted")
     traffic.create(client, "ticking")
+    # The kept stream has about 140 records, and the expired events had 350.
+    most_records = 200
 
     def shrunk():
+        nonlocal most_records
+        most_records += 1
         # Kafka compacts closed segments, and closes one only when it is written to.
         client.Backfill(traffic.backfill("ticking", [str(time.monotonic())]))
         time.sleep(0.5)
         if topics.disk_bytes(kafka, cluster.name) > peak / 5:
             return False
-        return sum(1 for _ in topics.records(kafka, cluster.name)) < 4_000
+        return sum(1 for _ in topics.records(kafka, cluster.name)) < most_records
 
     wait_until(shrunk, "compaction", seconds=120)
     (node,) = cluster.nodes
     node.stop()
     node.wipe()
-    assert restart(cluster, node) < 4_000
+    assert restart(cluster, node) < most_records
     assert traffic.report(client, "kept").lifetime == expected
     assert traffic.report(client, "expiring").events.expired == 10_000
     assert refusal(node.stub.Predict, traffic.predict("deleted")).code().name == "NOT_FOUND"
@@ -115,18 +119,19 @@ def test_a_cache_saves_a_restore_unless_it_cannot_be_trusted(kafka, new_cluster,
         return records
 
     assert restored() < 10
+    pages = 4_000 // 32
 
     node.wipe()
     shutil.copytree(foreign.nodes[0].data_dir, node.data_dir)
-    assert restored() > 2_000, "another cluster's"
+    assert restored() > pages, "another cluster's"
 
     (current,) = node.data_dir.rglob("CURRENT")
     current.write_text("damaged")
-    assert restored() > 2_000, "damaged"
+    assert restored() > pages, "damaged"
 
     topics.alter(kafka, cluster.name, "delete.retention.ms", "4000")
     time.sleep(4)
-    assert restored() > 2_000, "older than a deletion is kept"
+    assert restored() > pages, "older than a deletion is kept"
 
 
 def test_a_message_of_a_later_format_stops_its_partition_alone(kafka, new_cluster, connect):

@@ -34,7 +34,7 @@ def test_checkpoints_reports_and_restarts_change_no_answer(start_server):
     created = {name: traffic.create(rough.stub, name, **configs[name]) for name in configs}
     for name, config in configs.items():
         traffic.create(calm.stub, name, **config)
-    rng, awaited = random.Random(5), []
+    rng, awaited, checkpoints = random.Random(5), [], 0
 
     for step in range(800):
         name = rng.choice(list(configs))
@@ -52,12 +52,12 @@ def test_checkpoints_reports_and_restarts_change_no_answer(start_server):
             traffic.export(rough.stub, name)
             rough.stub.FindWorstGroups(report_pb2.FindWorstGroupsRequest(stream_id=name))
             rough.scrape()
-        if step == 300:
-            wait_until(lambda: rough.metric("calibrant_checkpoints_total"), "a checkpoint")
         if step % 200 == 150:
+            checkpoints += rough.metric("calibrant_checkpoints_total")
             rough.kill() if step % 400 == 350 else rough.stop()
             rough.start()
 
+    assert checkpoints > len(configs)
     for name in configs:
         assert rough.stub.GetStream(stream_pb2.GetStreamRequest(stream_id=name)) == created[name]
         assert traffic.report(rough.stub, name) == traffic.report(calm.stub, name)

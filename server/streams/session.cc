@@ -125,18 +125,16 @@ absl::StatusOr<size_t> Session::Expire(Micros now, size_t most) {
   return count;
 }
 
-Capture Session::BeginCheckpoint() {
-  Capture capture;
-  capture.owner = owner_;
-  capture.previous = checkpoint_;
-  *capture.next.mutable_config() = config_;
-  capture.next.set_journal_start(next_journal_number_);
-  capture.next.set_id_key(checkpoint_.id_key());
-  forecaster_->Save(&capture.forecaster);
-  ledger_.Save(&capture.ledger);
-  capture.events = events_.BeginCheckpoint(&capture.ledger);
+void Session::BeginCheckpoint(Capture* capture) {
+  capture->owner = owner_;
+  capture->previous = checkpoint_;
+  *capture->next.mutable_config() = config_;
+  capture->next.set_journal_start(next_journal_number_);
+  capture->next.set_id_key(checkpoint_.id_key());
+  forecaster_->Save(&capture->forecaster);
+  ledger_.Save(&capture->ledger);
+  capture->events = events_.BeginCheckpoint(&capture->ledger);
   tail_bytes_ = 0;
-  return capture;
 }
 
 void Session::EndCheckpoint(const Capture& capture) {

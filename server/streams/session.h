@@ -52,7 +52,7 @@ class Session {
   absl::StatusOr<size_t> Expire(Micros now, size_t most);
 
   // Calls go on between these two, while another thread writes the capture.
-  Capture BeginCheckpoint();
+  void BeginCheckpoint(Capture* capture);
   void EndCheckpoint(const Capture& capture);
 
   // Checks every event against the ledger and the forecaster.

@@ -193,7 +193,13 @@ absl::Status Stream::Checkpoint() {
   Capture capture;
   std::unique_lock lock(mutex_);
   if (!session_ || session_->tail_bytes() == 0) return absl::OkStatus();
-  capture = session_->BeginCheckpoint();
+  // Most of the time of a large copy goes to fresh pages of memory, so they are touched first.
+  const size_t state_bytes = session_->forecaster().MemoryBytes();
+  lock.unlock();
+  capture.forecaster.resize(state_bytes + state_bytes / 16);
+  lock.lock();
+  if (!session_) return absl::OkStatus();
+  session_->BeginCheckpoint(&capture);
   search_time_ = {};
   writing_checkpoint_ = true;
   Publish();

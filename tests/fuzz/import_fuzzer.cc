@@ -5,6 +5,7 @@
 
 #include <google/protobuf/text_format.h>
 
+#include <algorithm>
 #include <cstdlib>
 #include <filesystem>
 #include <fstream>
@@ -72,6 +73,12 @@ Archive Unframe(const std::string& file) {
   return archive;
 }
 
+bool HasPage(const Archive& archive) {
+  return std::ranges::any_of(archive.records(), [](const Archive::Record& record) {
+    return static_cast<TableKind>(record.kind()) == TableKind::kEvents;
+  });
+}
+
 void WriteSeeds(const std::filesystem::path& from, const std::filesystem::path& to) {
   for (const auto& entry : std::filesystem::directory_iterator(from)) {
     const std::string name = entry.path().filename();
@@ -81,6 +88,14 @@ void WriteSeeds(const std::filesystem::path& from, const std::filesystem::path& 
     Harness harness;
     Require(TextFormat::ParseFromString(source.str(), &trial) && harness.Try("s", trial),
             name + " is a valid configuration");
+    // On until a checkpoint has stored a page of events, and then a little, for the journal.
+    uint32_t seed = 100;
+    while (!HasPage(Unframe(harness.Export("s")))) {
+      Require(seed < 200, name + " comes to store a page");
+      harness.Exercise("s", seed++);
+      harness.Wait(std::chrono::seconds(0));
+    }
+    harness.Exercise("s", seed);
     const Archive archive = Unframe(harness.Export("s"));
     // Otherwise the fuzzer would test nothing but the first check.
     Require(archive.forecaster_size() > 0 && harness.Import("copy", Frame(archive)),
@@ -99,7 +114,7 @@ void TestInput(const google::protobuf::Message& input) {
   Harness harness;
   harness.AllowForgedState();
   if (!harness.Import("s", Frame(static_cast<const Archive&>(input)))) return;
-  harness.Exercise("s", 1);  // The seeds' own last events, some of them still awaited.
+  harness.Exercise("s", 1);  // Events that the seeds hold, some of them still awaited.
   harness.Exercise("s", 2);
   harness.Wait(std::chrono::hours(2));
   harness.CheckDurable("s");

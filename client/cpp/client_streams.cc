@@ -192,7 +192,8 @@ absl::StatusOr<uint64_t> Client::ExportStream(const std::string& stream_id,
                                               const std::string& path) const {
   uint64_t size = 0;
   CALIBRANT_TRY(RetryTransfer(*transport_, [&]() -> absl::Status {
-    CALIBRANT_LET(file, PendingFile::Create(path));
+    // It holds ids, attribute values and the seed.
+    CALIBRANT_LET(file, PendingFile::Create(path, 0600));
     size = 0;
     const absl::Status status = transport_->Download(stream_id, [&](const std::string& data) {
       size += data.size();

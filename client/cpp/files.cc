@@ -50,7 +50,8 @@ absl::StatusOr<std::string> ReadFile(const std::string& path) {
   return text;
 }
 
-absl::StatusOr<std::unique_ptr<PendingFile>> PendingFile::Create(const std::string& path) {
+absl::StatusOr<std::unique_ptr<PendingFile>> PendingFile::Create(const std::string& path,
+                                                                 unsigned mode) {
   std::unique_ptr<PendingFile> file(new PendingFile);
   file->path_ = path;
   struct stat old = {};
@@ -69,7 +70,7 @@ absl::StatusOr<std::unique_ptr<PendingFile>> PendingFile::Create(const std::stri
         absl::StrCat(".calibrant-", absl::Hex(random()), absl::Hex(random()), ".part"));
     const std::scoped_lock lock(LiveTemporaries().mutex);
     file->descriptor_ = open(temporary.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC,
-                             exists ? old.st_mode & 0777 : 0666);
+                             exists ? old.st_mode & 0777 : mode);
     if (file->descriptor_ >= 0) {
       file->temporary_ = temporary;
       LiveTemporaries().paths.insert(temporary);

@@ -20,7 +20,9 @@ absl::StatusOr<std::string> ReadFile(const std::string& path);
 // be replaced, so it is written directly.
 class PendingFile {
  public:
-  static absl::StatusOr<std::unique_ptr<PendingFile>> Create(const std::string& path);
+  // A new file gets `mode`, less the umask. One that is replaced keeps its own.
+  static absl::StatusOr<std::unique_ptr<PendingFile>> Create(const std::string& path,
+                                                             unsigned mode = 0666);
 
   // Removes every uncommitted file of the process, which must be about to end on a signal.
   static void AbandonAll();

@@ -153,6 +153,7 @@ def test_an_export_makes_an_equal_stream_on_a_server_with_small_messages(
     run("replay - --stream s", *COLUMNS, stdin=csv_text(table(5000)).encode())
     file = tmp_path / "s.calibrant"
     assert json.loads(run("export s --json", file))["bytes"] == file.stat().st_size > 65536
+    assert file.stat().st_mode & 0o777 == 0o600
     other = ("--server", start_server("--max-message-bytes", 65536).address)
     cli("import", "s", file, *other)
     assert cli_json("report", "s", *other) == json.loads(run("report s --json"))

@@ -282,4 +282,4 @@ def test_the_manual_runs_as_written(server, tmp_path):
     ]:
         run_shell("".join(code_blocks("docs/cli.md", "sh", heading)), tmp_path, PATH=path, **env)
     assert (tmp_path / "report.html").exists()
-    assert "payments" in cli("list", "--server", server.address)
+    assert "orders" in cli("list", "--server", server.address)

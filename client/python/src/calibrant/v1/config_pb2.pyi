@@ -8,7 +8,25 @@ from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Map
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class StreamConfig(_message.Message):
-    __slots__ = ("attributes", "depth", "features", "bands", "rules", "classes", "grid", "horizon", "finite_learner", "ftpl_learner", "anchor", "seed", "recent_half_life", "outcome_window", "default_outcome", "expiry_grace", "audit_sample_size", "discovery")
+    __slots__ = ("attributes", "depth", "features", "bands", "rules", "classes", "grid", "horizon", "finite_learner", "ftpl_learner", "anchor", "seed", "recent_half_life", "outcome_window", "default_outcome", "expiry_grace", "audit_sample_size", "discovery", "clock", "learn_when")
+    class Clock(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+        __slots__ = ()
+        CLOCK_UNSPECIFIED: _ClassVar[StreamConfig.Clock]
+        CLOCK_SERVER: _ClassVar[StreamConfig.Clock]
+        CLOCK_CALLER: _ClassVar[StreamConfig.Clock]
+    CLOCK_UNSPECIFIED: StreamConfig.Clock
+    CLOCK_SERVER: StreamConfig.Clock
+    CLOCK_CALLER: StreamConfig.Clock
+    class LearnWhen(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+        __slots__ = ()
+        LEARN_WHEN_UNSPECIFIED: _ClassVar[StreamConfig.LearnWhen]
+        LEARN_WHEN_AUTO: _ClassVar[StreamConfig.LearnWhen]
+        LEARN_WHEN_ON_ARRIVAL: _ClassVar[StreamConfig.LearnWhen]
+        LEARN_WHEN_DUE: _ClassVar[StreamConfig.LearnWhen]
+    LEARN_WHEN_UNSPECIFIED: StreamConfig.LearnWhen
+    LEARN_WHEN_AUTO: StreamConfig.LearnWhen
+    LEARN_WHEN_ON_ARRIVAL: StreamConfig.LearnWhen
+    LEARN_WHEN_DUE: StreamConfig.LearnWhen
     ATTRIBUTES_FIELD_NUMBER: _ClassVar[int]
     DEPTH_FIELD_NUMBER: _ClassVar[int]
     FEATURES_FIELD_NUMBER: _ClassVar[int]
@@ -27,6 +45,8 @@ class StreamConfig(_message.Message):
     EXPIRY_GRACE_FIELD_NUMBER: _ClassVar[int]
     AUDIT_SAMPLE_SIZE_FIELD_NUMBER: _ClassVar[int]
     DISCOVERY_FIELD_NUMBER: _ClassVar[int]
+    CLOCK_FIELD_NUMBER: _ClassVar[int]
+    LEARN_WHEN_FIELD_NUMBER: _ClassVar[int]
     attributes: _containers.RepeatedScalarFieldContainer[str]
     depth: int
     features: _containers.RepeatedCompositeFieldContainer[FeatureRange]
@@ -45,7 +65,9 @@ class StreamConfig(_message.Message):
     expiry_grace: _duration_pb2.Duration
     audit_sample_size: int
     discovery: Discovery
-    def __init__(self, attributes: _Optional[_Iterable[str]] = ..., depth: _Optional[int] = ..., features: _Optional[_Iterable[_Union[FeatureRange, _Mapping]]] = ..., bands: _Optional[_Iterable[_Union[Bands, _Mapping]]] = ..., rules: _Optional[_Iterable[_Union[Rule, _Mapping]]] = ..., classes: _Optional[_Iterable[_Union[FunctionClass, _Mapping]]] = ..., grid: _Optional[_Union[Grid, _Mapping]] = ..., horizon: _Optional[int] = ..., finite_learner: _Optional[_Union[FiniteLearner, _Mapping]] = ..., ftpl_learner: _Optional[_Union[FtplLearner, _Mapping]] = ..., anchor: bool = ..., seed: _Optional[int] = ..., recent_half_life: _Optional[int] = ..., outcome_window: _Optional[_Union[_duration_pb2.Duration, _Mapping]] = ..., default_outcome: _Optional[float] = ..., expiry_grace: _Optional[_Union[_duration_pb2.Duration, _Mapping]] = ..., audit_sample_size: _Optional[int] = ..., discovery: _Optional[_Union[Discovery, _Mapping]] = ...) -> None: ...
+    clock: StreamConfig.Clock
+    learn_when: StreamConfig.LearnWhen
+    def __init__(self, attributes: _Optional[_Iterable[str]] = ..., depth: _Optional[int] = ..., features: _Optional[_Iterable[_Union[FeatureRange, _Mapping]]] = ..., bands: _Optional[_Iterable[_Union[Bands, _Mapping]]] = ..., rules: _Optional[_Iterable[_Union[Rule, _Mapping]]] = ..., classes: _Optional[_Iterable[_Union[FunctionClass, _Mapping]]] = ..., grid: _Optional[_Union[Grid, _Mapping]] = ..., horizon: _Optional[int] = ..., finite_learner: _Optional[_Union[FiniteLearner, _Mapping]] = ..., ftpl_learner: _Optional[_Union[FtplLearner, _Mapping]] = ..., anchor: bool = ..., seed: _Optional[int] = ..., recent_half_life: _Optional[int] = ..., outcome_window: _Optional[_Union[_duration_pb2.Duration, _Mapping]] = ..., default_outcome: _Optional[float] = ..., expiry_grace: _Optional[_Union[_duration_pb2.Duration, _Mapping]] = ..., audit_sample_size: _Optional[int] = ..., discovery: _Optional[_Union[Discovery, _Mapping]] = ..., clock: _Optional[_Union[StreamConfig.Clock, str]] = ..., learn_when: _Optional[_Union[StreamConfig.LearnWhen, str]] = ...) -> None: ...
 
 class FeatureRange(_message.Message):
     __slots__ = ("name", "min", "max")

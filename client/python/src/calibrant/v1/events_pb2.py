@@ -12,9 +12,10 @@ from google.protobuf.internal import builder as _builder
 _sym_db = _symbol_database.Default()
 
 
+from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19\x63\x61librant/v1/events.proto\x12\x0c\x63\x61librant.v1\"\xb7\x02\n\x0ePredictRequest\x12\x11\n\tstream_id\x18\x01 \x01(\t\x12\x10\n\x08\x65vent_id\x18\x02 \x01(\t\x12\x12\n\x05score\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12@\n\nattributes\x18\x04 \x03(\x0b\x32,.calibrant.v1.PredictRequest.AttributesEntry\x12<\n\x08\x66\x65\x61tures\x18\x05 \x03(\x0b\x32*.calibrant.v1.PredictRequest.FeaturesEntry\x1a\x31\n\x0f\x41ttributesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x1a/\n\rFeaturesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x42\x08\n\x06_score\"R\n\x0fPredictResponse\x12\x10\n\x08\x65vent_id\x18\x01 \x01(\t\x12\x13\n\x0bprobability\x18\x02 \x01(\x01\x12\x18\n\x10mean_probability\x18\x03 \x01(\x01\"w\n\x0eObserveRequest\x12\x11\n\tstream_id\x18\x01 \x01(\t\x12\x10\n\x08\x65vent_id\x18\x02 \x01(\t\x12\x14\n\x07outcome\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x13\n\x06weight\x18\x04 \x01(\x01H\x01\x88\x01\x01\x42\n\n\x08_outcomeB\t\n\x07_weight\"!\n\x0fObserveResponse\x12\x0e\n\x06repeat\x18\x01 \x01(\x08\"6\n\x0e\x44iscardRequest\x12\x11\n\tstream_id\x18\x01 \x01(\t\x12\x11\n\tevent_ids\x18\x02 \x03(\t\";\n\x0f\x44iscardResponse\x12(\n\x07results\x18\x01 \x03(\x0e\x32\x17.calibrant.v1.RowResult\".\n\x0cNumberColumn\x12\x0e\n\x06values\x18\x01 \x03(\x01\x12\x0e\n\x06\x61\x62sent\x18\x02 \x03(\x08\"/\n\x0f\x41ttributeColumn\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0e\n\x06values\x18\x02 \x03(\t\"-\n\rFeatureColumn\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0e\n\x06values\x18\x02 \x03(\x01\"\xaf\x01\n\x0c\x45ventColumns\x12\x11\n\tevent_ids\x18\x01 \x03(\t\x12*\n\x06scores\x18\x02 \x01(\x0b\x32\x1a.calibrant.v1.NumberColumn\x12\x31\n\nattributes\x18\x03 \x03(\x0b\x32\x1d.calibrant.v1.AttributeColumn\x12-\n\x08\x66\x65\x61tures\x18\x04 \x03(\x0b\x32\x1b.calibrant.v1.FeatureColumn\"~\n\x0eOutcomeColumns\x12\x11\n\tevent_ids\x18\x01 \x03(\t\x12,\n\x08outcomes\x18\x02 \x01(\x0b\x32\x1a.calibrant.v1.NumberColumn\x12+\n\x07weights\x18\x03 \x01(\x0b\x32\x1a.calibrant.v1.NumberColumn\"\x83\x01\n\x11PredictionColumns\x12\x11\n\tevent_ids\x18\x01 \x03(\t\x12\x15\n\rprobabilities\x18\x02 \x03(\x01\x12\x1a\n\x12mean_probabilities\x18\x03 \x03(\x01\x12(\n\x07results\x18\x04 \x03(\x0e\x32\x17.calibrant.v1.RowResult\"T\n\x13\x42\x61tchPredictRequest\x12\x11\n\tstream_id\x18\x01 \x01(\t\x12*\n\x06\x65vents\x18\x02 \x01(\x0b\x32\x1a.calibrant.v1.EventColumns\"L\n\x14\x42\x61tchPredictResponse\x12\x34\n\x0bpredictions\x18\x01 \x01(\x0b\x32\x1f.calibrant.v1.PredictionColumns\"X\n\x13\x42\x61tchObserveRequest\x12\x11\n\tstream_id\x18\x01 \x01(\t\x12.\n\x08outcomes\x18\x02 \x01(\x0b\x32\x1c.calibrant.v1.OutcomeColumns\"@\n\x14\x42\x61tchObserveResponse\x12(\n\x07results\x18\x01 \x03(\x0e\x32\x17.calibrant.v1.RowResult\"\x80\x01\n\x0f\x42\x61\x63kfillRequest\x12\x11\n\tstream_id\x18\x01 \x01(\t\x12*\n\x06\x65vents\x18\x02 \x01(\x0b\x32\x1a.calibrant.v1.EventColumns\x12.\n\x08outcomes\x18\x03 \x01(\x0b\x32\x1c.calibrant.v1.OutcomeColumns\"z\n\x10\x42\x61\x63kfillResponse\x12\x34\n\x0bpredictions\x18\x01 \x01(\x0b\x32\x1f.calibrant.v1.PredictionColumns\x12\x30\n\x0foutcome_results\x18\x02 \x03(\x0e\x32\x17.calibrant.v1.RowResult*\xc9\x01\n\tRowResult\x12\x1a\n\x16ROW_RESULT_UNSPECIFIED\x10\x00\x12\x11\n\rROW_RESULT_OK\x10\x01\x12\x15\n\x11ROW_RESULT_REPEAT\x10\x02\x12\x1e\n\x1aROW_RESULT_EVENT_NOT_FOUND\x10\x03\x12\x1c\n\x18ROW_RESULT_EVENT_EXPIRED\x10\x04\x12\x1d\n\x19ROW_RESULT_EVENT_CONFLICT\x10\x05\x12\x19\n\x15ROW_RESULT_NO_OUTCOME\x10\x06\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19\x63\x61librant/v1/events.proto\x12\x0c\x63\x61librant.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\x8f\x03\n\x0ePredictRequest\x12\x11\n\tstream_id\x18\x01 \x01(\t\x12\x10\n\x08\x65vent_id\x18\x02 \x01(\t\x12\x12\n\x05score\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12@\n\nattributes\x18\x04 \x03(\x0b\x32,.calibrant.v1.PredictRequest.AttributesEntry\x12<\n\x08\x66\x65\x61tures\x18\x05 \x03(\x0b\x32*.calibrant.v1.PredictRequest.FeaturesEntry\x12(\n\x04time\x18\x06 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12,\n\x08\x64ue_time\x18\x07 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x1a\x31\n\x0f\x41ttributesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x1a/\n\rFeaturesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x42\x08\n\x06_score\"R\n\x0fPredictResponse\x12\x10\n\x08\x65vent_id\x18\x01 \x01(\t\x12\x13\n\x0bprobability\x18\x02 \x01(\x01\x12\x18\n\x10mean_probability\x18\x03 \x01(\x01\"\xa1\x01\n\x0eObserveRequest\x12\x11\n\tstream_id\x18\x01 \x01(\t\x12\x10\n\x08\x65vent_id\x18\x02 \x01(\t\x12\x14\n\x07outcome\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x13\n\x06weight\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12(\n\x04time\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.TimestampB\n\n\x08_outcomeB\t\n\x07_weight\"!\n\x0fObserveResponse\x12\x0e\n\x06repeat\x18\x01 \x01(\x08\"`\n\x0e\x44iscardRequest\x12\x11\n\tstream_id\x18\x01 \x01(\t\x12\x11\n\tevent_ids\x18\x02 \x03(\t\x12(\n\x04time\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\";\n\x0f\x44iscardResponse\x12(\n\x07results\x18\x01 \x03(\x0e\x32\x17.calibrant.v1.RowResult\".\n\x0cNumberColumn\x12\x0e\n\x06values\x18\x01 \x03(\x01\x12\x0e\n\x06\x61\x62sent\x18\x02 \x03(\x08\"1\n\nTimeColumn\x12\x13\n\x0bunix_micros\x18\x01 \x03(\x03\x12\x0e\n\x06\x61\x62sent\x18\x02 \x03(\x08\"/\n\x0f\x41ttributeColumn\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0e\n\x06values\x18\x02 \x03(\t\"-\n\rFeatureColumn\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0e\n\x06values\x18\x02 \x03(\x01\"\x85\x02\n\x0c\x45ventColumns\x12\x11\n\tevent_ids\x18\x01 \x03(\t\x12*\n\x06scores\x18\x02 \x01(\x0b\x32\x1a.calibrant.v1.NumberColumn\x12\x31\n\nattributes\x18\x03 \x03(\x0b\x32\x1d.calibrant.v1.AttributeColumn\x12-\n\x08\x66\x65\x61tures\x18\x04 \x03(\x0b\x32\x1b.calibrant.v1.FeatureColumn\x12\'\n\x05times\x18\x05 \x01(\x0b\x32\x18.calibrant.v1.TimeColumn\x12+\n\tdue_times\x18\x06 \x01(\x0b\x32\x18.calibrant.v1.TimeColumn\"\xa7\x01\n\x0eOutcomeColumns\x12\x11\n\tevent_ids\x18\x01 \x03(\t\x12,\n\x08outcomes\x18\x02 \x01(\x0b\x32\x1a.calibrant.v1.NumberColumn\x12+\n\x07weights\x18\x03 \x01(\x0b\x32\x1a.calibrant.v1.NumberColumn\x12\'\n\x05times\x18\x04 \x01(\x0b\x32\x18.calibrant.v1.TimeColumn\"\x83\x01\n\x11PredictionColumns\x12\x11\n\tevent_ids\x18\x01 \x03(\t\x12\x15\n\rprobabilities\x18\x02 \x03(\x01\x12\x1a\n\x12mean_probabilities\x18\x03 \x03(\x01\x12(\n\x07results\x18\x04 \x03(\x0e\x32\x17.calibrant.v1.RowResult\"T\n\x13\x42\x61tchPredictRequest\x12\x11\n\tstream_id\x18\x01 \x01(\t\x12*\n\x06\x65vents\x18\x02 \x01(\x0b\x32\x1a.calibrant.v1.EventColumns\"L\n\x14\x42\x61tchPredictResponse\x12\x34\n\x0bpredictions\x18\x01 \x01(\x0b\x32\x1f.calibrant.v1.PredictionColumns\"X\n\x13\x42\x61tchObserveRequest\x12\x11\n\tstream_id\x18\x01 \x01(\t\x12.\n\x08outcomes\x18\x02 \x01(\x0b\x32\x1c.calibrant.v1.OutcomeColumns\"@\n\x14\x42\x61tchObserveResponse\x12(\n\x07results\x18\x01 \x03(\x0e\x32\x17.calibrant.v1.RowResult\"\x97\x01\n\x0f\x42\x61\x63kfillRequest\x12\x11\n\tstream_id\x18\x01 \x01(\t\x12*\n\x06\x65vents\x18\x02 \x01(\x0b\x32\x1a.calibrant.v1.EventColumns\x12.\n\x08outcomes\x18\x03 \x01(\x0b\x32\x1c.calibrant.v1.OutcomeColumns\x12\x15\n\revents_before\x18\x04 \x03(\r\"z\n\x10\x42\x61\x63kfillResponse\x12\x34\n\x0bpredictions\x18\x01 \x01(\x0b\x32\x1f.calibrant.v1.PredictionColumns\x12\x30\n\x0foutcome_results\x18\x02 \x03(\x0e\x32\x17.calibrant.v1.RowResult*\xc9\x01\n\tRowResult\x12\x1a\n\x16ROW_RESULT_UNSPECIFIED\x10\x00\x12\x11\n\rROW_RESULT_OK\x10\x01\x12\x15\n\x11ROW_RESULT_REPEAT\x10\x02\x12\x1e\n\x1aROW_RESULT_EVENT_NOT_FOUND\x10\x03\x12\x1c\n\x18ROW_RESULT_EVENT_EXPIRED\x10\x04\x12\x1d\n\x19ROW_RESULT_EVENT_CONFLICT\x10\x05\x12\x19\n\x15ROW_RESULT_NO_OUTCOME\x10\x06\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -25,46 +26,48 @@ if _descriptor._USE_C_DESCRIPTORS == False:
   _globals['_PREDICTREQUEST_ATTRIBUTESENTRY']._serialized_options = b'8\001'
   _globals['_PREDICTREQUEST_FEATURESENTRY']._options = None
   _globals['_PREDICTREQUEST_FEATURESENTRY']._serialized_options = b'8\001'
-  _globals['_ROWRESULT']._serialized_start=1874
-  _globals['_ROWRESULT']._serialized_end=2075
-  _globals['_PREDICTREQUEST']._serialized_start=44
-  _globals['_PREDICTREQUEST']._serialized_end=355
-  _globals['_PREDICTREQUEST_ATTRIBUTESENTRY']._serialized_start=247
-  _globals['_PREDICTREQUEST_ATTRIBUTESENTRY']._serialized_end=296
-  _globals['_PREDICTREQUEST_FEATURESENTRY']._serialized_start=298
-  _globals['_PREDICTREQUEST_FEATURESENTRY']._serialized_end=345
-  _globals['_PREDICTRESPONSE']._serialized_start=357
-  _globals['_PREDICTRESPONSE']._serialized_end=439
-  _globals['_OBSERVEREQUEST']._serialized_start=441
-  _globals['_OBSERVEREQUEST']._serialized_end=560
-  _globals['_OBSERVERESPONSE']._serialized_start=562
-  _globals['_OBSERVERESPONSE']._serialized_end=595
-  _globals['_DISCARDREQUEST']._serialized_start=597
-  _globals['_DISCARDREQUEST']._serialized_end=651
-  _globals['_DISCARDRESPONSE']._serialized_start=653
-  _globals['_DISCARDRESPONSE']._serialized_end=712
-  _globals['_NUMBERCOLUMN']._serialized_start=714
-  _globals['_NUMBERCOLUMN']._serialized_end=760
-  _globals['_ATTRIBUTECOLUMN']._serialized_start=762
-  _globals['_ATTRIBUTECOLUMN']._serialized_end=809
-  _globals['_FEATURECOLUMN']._serialized_start=811
-  _globals['_FEATURECOLUMN']._serialized_end=856
-  _globals['_EVENTCOLUMNS']._serialized_start=859
-  _globals['_EVENTCOLUMNS']._serialized_end=1034
-  _globals['_OUTCOMECOLUMNS']._serialized_start=1036
-  _globals['_OUTCOMECOLUMNS']._serialized_end=1162
-  _globals['_PREDICTIONCOLUMNS']._serialized_start=1165
-  _globals['_PREDICTIONCOLUMNS']._serialized_end=1296
-  _globals['_BATCHPREDICTREQUEST']._serialized_start=1298
-  _globals['_BATCHPREDICTREQUEST']._serialized_end=1382
-  _globals['_BATCHPREDICTRESPONSE']._serialized_start=1384
-  _globals['_BATCHPREDICTRESPONSE']._serialized_end=1460
-  _globals['_BATCHOBSERVEREQUEST']._serialized_start=1462
-  _globals['_BATCHOBSERVEREQUEST']._serialized_end=1550
-  _globals['_BATCHOBSERVERESPONSE']._serialized_start=1552
-  _globals['_BATCHOBSERVERESPONSE']._serialized_end=1616
-  _globals['_BACKFILLREQUEST']._serialized_start=1619
-  _globals['_BACKFILLREQUEST']._serialized_end=1747
-  _globals['_BACKFILLRESPONSE']._serialized_start=1749
-  _globals['_BACKFILLRESPONSE']._serialized_end=1871
+  _globals['_ROWRESULT']._serialized_start=2282
+  _globals['_ROWRESULT']._serialized_end=2483
+  _globals['_PREDICTREQUEST']._serialized_start=77
+  _globals['_PREDICTREQUEST']._serialized_end=476
+  _globals['_PREDICTREQUEST_ATTRIBUTESENTRY']._serialized_start=368
+  _globals['_PREDICTREQUEST_ATTRIBUTESENTRY']._serialized_end=417
+  _globals['_PREDICTREQUEST_FEATURESENTRY']._serialized_start=419
+  _globals['_PREDICTREQUEST_FEATURESENTRY']._serialized_end=466
+  _globals['_PREDICTRESPONSE']._serialized_start=478
+  _globals['_PREDICTRESPONSE']._serialized_end=560
+  _globals['_OBSERVEREQUEST']._serialized_start=563
+  _globals['_OBSERVEREQUEST']._serialized_end=724
+  _globals['_OBSERVERESPONSE']._serialized_start=726
+  _globals['_OBSERVERESPONSE']._serialized_end=759
+  _globals['_DISCARDREQUEST']._serialized_start=761
+  _globals['_DISCARDREQUEST']._serialized_end=857
+  _globals['_DISCARDRESPONSE']._serialized_start=859
+  _globals['_DISCARDRESPONSE']._serialized_end=918
+  _globals['_NUMBERCOLUMN']._serialized_start=920
+  _globals['_NUMBERCOLUMN']._serialized_end=966
+  _globals['_TIMECOLUMN']._serialized_start=968
+  _globals['_TIMECOLUMN']._serialized_end=1017
+  _globals['_ATTRIBUTECOLUMN']._serialized_start=1019
+  _globals['_ATTRIBUTECOLUMN']._serialized_end=1066
+  _globals['_FEATURECOLUMN']._serialized_start=1068
+  _globals['_FEATURECOLUMN']._serialized_end=1113
+  _globals['_EVENTCOLUMNS']._serialized_start=1116
+  _globals['_EVENTCOLUMNS']._serialized_end=1377
+  _globals['_OUTCOMECOLUMNS']._serialized_start=1380
+  _globals['_OUTCOMECOLUMNS']._serialized_end=1547
+  _globals['_PREDICTIONCOLUMNS']._serialized_start=1550
+  _globals['_PREDICTIONCOLUMNS']._serialized_end=1681
+  _globals['_BATCHPREDICTREQUEST']._serialized_start=1683
+  _globals['_BATCHPREDICTREQUEST']._serialized_end=1767
+  _globals['_BATCHPREDICTRESPONSE']._serialized_start=1769
+  _globals['_BATCHPREDICTRESPONSE']._serialized_end=1845
+  _globals['_BATCHOBSERVEREQUEST']._serialized_start=1847
+  _globals['_BATCHOBSERVEREQUEST']._serialized_end=1935
+  _globals['_BATCHOBSERVERESPONSE']._serialized_start=1937
+  _globals['_BATCHOBSERVERESPONSE']._serialized_end=2001
+  _globals['_BACKFILLREQUEST']._serialized_start=2004
+  _globals['_BACKFILLREQUEST']._serialized_end=2155
+  _globals['_BACKFILLRESPONSE']._serialized_start=2157
+  _globals['_BACKFILLRESPONSE']._serialized_end=2279
 # @@protoc_insertion_point(module_scope)

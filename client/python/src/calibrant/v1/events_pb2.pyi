@@ -1,3 +1,4 @@
+from google.protobuf import timestamp_pb2 as _timestamp_pb2
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from google.protobuf import descriptor as _descriptor
@@ -24,7 +25,7 @@ ROW_RESULT_EVENT_CONFLICT: RowResult
 ROW_RESULT_NO_OUTCOME: RowResult
 
 class PredictRequest(_message.Message):
-    __slots__ = ("stream_id", "event_id", "score", "attributes", "features")
+    __slots__ = ("stream_id", "event_id", "score", "attributes", "features", "time", "due_time")
     class AttributesEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -44,12 +45,16 @@ class PredictRequest(_message.Message):
     SCORE_FIELD_NUMBER: _ClassVar[int]
     ATTRIBUTES_FIELD_NUMBER: _ClassVar[int]
     FEATURES_FIELD_NUMBER: _ClassVar[int]
+    TIME_FIELD_NUMBER: _ClassVar[int]
+    DUE_TIME_FIELD_NUMBER: _ClassVar[int]
     stream_id: str
     event_id: str
     score: float
     attributes: _containers.ScalarMap[str, str]
     features: _containers.ScalarMap[str, float]
-    def __init__(self, stream_id: _Optional[str] = ..., event_id: _Optional[str] = ..., score: _Optional[float] = ..., attributes: _Optional[_Mapping[str, str]] = ..., features: _Optional[_Mapping[str, float]] = ...) -> None: ...
+    time: _timestamp_pb2.Timestamp
+    due_time: _timestamp_pb2.Timestamp
+    def __init__(self, stream_id: _Optional[str] = ..., event_id: _Optional[str] = ..., score: _Optional[float] = ..., attributes: _Optional[_Mapping[str, str]] = ..., features: _Optional[_Mapping[str, float]] = ..., time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., due_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
 
 class PredictResponse(_message.Message):
     __slots__ = ("event_id", "probability", "mean_probability")
@@ -62,16 +67,18 @@ class PredictResponse(_message.Message):
     def __init__(self, event_id: _Optional[str] = ..., probability: _Optional[float] = ..., mean_probability: _Optional[float] = ...) -> None: ...
 
 class ObserveRequest(_message.Message):
-    __slots__ = ("stream_id", "event_id", "outcome", "weight")
+    __slots__ = ("stream_id", "event_id", "outcome", "weight", "time")
     STREAM_ID_FIELD_NUMBER: _ClassVar[int]
     EVENT_ID_FIELD_NUMBER: _ClassVar[int]
     OUTCOME_FIELD_NUMBER: _ClassVar[int]
     WEIGHT_FIELD_NUMBER: _ClassVar[int]
+    TIME_FIELD_NUMBER: _ClassVar[int]
     stream_id: str
     event_id: str
     outcome: float
     weight: float
-    def __init__(self, stream_id: _Optional[str] = ..., event_id: _Optional[str] = ..., outcome: _Optional[float] = ..., weight: _Optional[float] = ...) -> None: ...
+    time: _timestamp_pb2.Timestamp
+    def __init__(self, stream_id: _Optional[str] = ..., event_id: _Optional[str] = ..., outcome: _Optional[float] = ..., weight: _Optional[float] = ..., time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
 
 class ObserveResponse(_message.Message):
     __slots__ = ("repeat",)
@@ -80,12 +87,14 @@ class ObserveResponse(_message.Message):
     def __init__(self, repeat: bool = ...) -> None: ...
 
 class DiscardRequest(_message.Message):
-    __slots__ = ("stream_id", "event_ids")
+    __slots__ = ("stream_id", "event_ids", "time")
     STREAM_ID_FIELD_NUMBER: _ClassVar[int]
     EVENT_IDS_FIELD_NUMBER: _ClassVar[int]
+    TIME_FIELD_NUMBER: _ClassVar[int]
     stream_id: str
     event_ids: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, stream_id: _Optional[str] = ..., event_ids: _Optional[_Iterable[str]] = ...) -> None: ...
+    time: _timestamp_pb2.Timestamp
+    def __init__(self, stream_id: _Optional[str] = ..., event_ids: _Optional[_Iterable[str]] = ..., time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
 
 class DiscardResponse(_message.Message):
     __slots__ = ("results",)
@@ -100,6 +109,14 @@ class NumberColumn(_message.Message):
     values: _containers.RepeatedScalarFieldContainer[float]
     absent: _containers.RepeatedScalarFieldContainer[bool]
     def __init__(self, values: _Optional[_Iterable[float]] = ..., absent: _Optional[_Iterable[bool]] = ...) -> None: ...
+
+class TimeColumn(_message.Message):
+    __slots__ = ("unix_micros", "absent")
+    UNIX_MICROS_FIELD_NUMBER: _ClassVar[int]
+    ABSENT_FIELD_NUMBER: _ClassVar[int]
+    unix_micros: _containers.RepeatedScalarFieldContainer[int]
+    absent: _containers.RepeatedScalarFieldContainer[bool]
+    def __init__(self, unix_micros: _Optional[_Iterable[int]] = ..., absent: _Optional[_Iterable[bool]] = ...) -> None: ...
 
 class AttributeColumn(_message.Message):
     __slots__ = ("name", "values")
@@ -118,26 +135,32 @@ class FeatureColumn(_message.Message):
     def __init__(self, name: _Optional[str] = ..., values: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class EventColumns(_message.Message):
-    __slots__ = ("event_ids", "scores", "attributes", "features")
+    __slots__ = ("event_ids", "scores", "attributes", "features", "times", "due_times")
     EVENT_IDS_FIELD_NUMBER: _ClassVar[int]
     SCORES_FIELD_NUMBER: _ClassVar[int]
     ATTRIBUTES_FIELD_NUMBER: _ClassVar[int]
     FEATURES_FIELD_NUMBER: _ClassVar[int]
+    TIMES_FIELD_NUMBER: _ClassVar[int]
+    DUE_TIMES_FIELD_NUMBER: _ClassVar[int]
     event_ids: _containers.RepeatedScalarFieldContainer[str]
     scores: NumberColumn
     attributes: _containers.RepeatedCompositeFieldContainer[AttributeColumn]
     features: _containers.RepeatedCompositeFieldContainer[FeatureColumn]
-    def __init__(self, event_ids: _Optional[_Iterable[str]] = ..., scores: _Optional[_Union[NumberColumn, _Mapping]] = ..., attributes: _Optional[_Iterable[_Union[AttributeColumn, _Mapping]]] = ..., features: _Optional[_Iterable[_Union[FeatureColumn, _Mapping]]] = ...) -> None: ...
+    times: TimeColumn
+    due_times: TimeColumn
+    def __init__(self, event_ids: _Optional[_Iterable[str]] = ..., scores: _Optional[_Union[NumberColumn, _Mapping]] = ..., attributes: _Optional[_Iterable[_Union[AttributeColumn, _Mapping]]] = ..., features: _Optional[_Iterable[_Union[FeatureColumn, _Mapping]]] = ..., times: _Optional[_Union[TimeColumn, _Mapping]] = ..., due_times: _Optional[_Union[TimeColumn, _Mapping]] = ...) -> None: ...
 
 class OutcomeColumns(_message.Message):
-    __slots__ = ("event_ids", "outcomes", "weights")
+    __slots__ = ("event_ids", "outcomes", "weights", "times")
     EVENT_IDS_FIELD_NUMBER: _ClassVar[int]
     OUTCOMES_FIELD_NUMBER: _ClassVar[int]
     WEIGHTS_FIELD_NUMBER: _ClassVar[int]
+    TIMES_FIELD_NUMBER: _ClassVar[int]
     event_ids: _containers.RepeatedScalarFieldContainer[str]
     outcomes: NumberColumn
     weights: NumberColumn
-    def __init__(self, event_ids: _Optional[_Iterable[str]] = ..., outcomes: _Optional[_Union[NumberColumn, _Mapping]] = ..., weights: _Optional[_Union[NumberColumn, _Mapping]] = ...) -> None: ...
+    times: TimeColumn
+    def __init__(self, event_ids: _Optional[_Iterable[str]] = ..., outcomes: _Optional[_Union[NumberColumn, _Mapping]] = ..., weights: _Optional[_Union[NumberColumn, _Mapping]] = ..., times: _Optional[_Union[TimeColumn, _Mapping]] = ...) -> None: ...
 
 class PredictionColumns(_message.Message):
     __slots__ = ("event_ids", "probabilities", "mean_probabilities", "results")
@@ -180,14 +203,16 @@ class BatchObserveResponse(_message.Message):
     def __init__(self, results: _Optional[_Iterable[_Union[RowResult, str]]] = ...) -> None: ...
 
 class BackfillRequest(_message.Message):
-    __slots__ = ("stream_id", "events", "outcomes")
+    __slots__ = ("stream_id", "events", "outcomes", "events_before")
     STREAM_ID_FIELD_NUMBER: _ClassVar[int]
     EVENTS_FIELD_NUMBER: _ClassVar[int]
     OUTCOMES_FIELD_NUMBER: _ClassVar[int]
+    EVENTS_BEFORE_FIELD_NUMBER: _ClassVar[int]
     stream_id: str
     events: EventColumns
     outcomes: OutcomeColumns
-    def __init__(self, stream_id: _Optional[str] = ..., events: _Optional[_Union[EventColumns, _Mapping]] = ..., outcomes: _Optional[_Union[OutcomeColumns, _Mapping]] = ...) -> None: ...
+    events_before: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, stream_id: _Optional[str] = ..., events: _Optional[_Union[EventColumns, _Mapping]] = ..., outcomes: _Optional[_Union[OutcomeColumns, _Mapping]] = ..., events_before: _Optional[_Iterable[int]] = ...) -> None: ...
 
 class BackfillResponse(_message.Message):
     __slots__ = ("predictions", "outcome_results")

@@ -1,3 +1,4 @@
+from google.protobuf import timestamp_pb2 as _timestamp_pb2
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from google.protobuf import descriptor as _descriptor
@@ -16,12 +17,16 @@ class GetReportRequest(_message.Message):
         ORDER_ERROR: _ClassVar[GetReportRequest.Order]
         ORDER_COUNT: _ClassVar[GetReportRequest.Order]
         ORDER_CREATION: _ClassVar[GetReportRequest.Order]
+        ORDER_MATURE_SIGMAS: _ClassVar[GetReportRequest.Order]
+        ORDER_MATURE_RECENT_SIGMAS: _ClassVar[GetReportRequest.Order]
     ORDER_UNSPECIFIED: GetReportRequest.Order
     ORDER_SIGMAS: GetReportRequest.Order
     ORDER_RECENT_SIGMAS: GetReportRequest.Order
     ORDER_ERROR: GetReportRequest.Order
     ORDER_COUNT: GetReportRequest.Order
     ORDER_CREATION: GetReportRequest.Order
+    ORDER_MATURE_SIGMAS: GetReportRequest.Order
+    ORDER_MATURE_RECENT_SIGMAS: GetReportRequest.Order
     STREAM_ID_FIELD_NUMBER: _ClassVar[int]
     PAGE_SIZE_FIELD_NUMBER: _ClassVar[int]
     PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
@@ -33,7 +38,7 @@ class GetReportRequest(_message.Message):
     def __init__(self, stream_id: _Optional[str] = ..., page_size: _Optional[int] = ..., page_token: _Optional[str] = ..., order: _Optional[_Union[GetReportRequest.Order, str]] = ...) -> None: ...
 
 class Report(_message.Message):
-    __slots__ = ("stream_id", "outcome_count", "outcome_weight", "multicalibration_error", "lifetime", "recent", "groups", "next_page_token", "group_count", "classes", "events", "ignored_names", "clamped_features", "value_limit_attributes", "group_limit_attributes", "history")
+    __slots__ = ("stream_id", "outcome_count", "outcome_weight", "multicalibration_error", "lifetime", "recent", "groups", "next_page_token", "group_count", "classes", "events", "ignored_names", "clamped_features", "value_limit_attributes", "group_limit_attributes", "history", "mature", "mature_outcome_count", "mature_recent", "mature_history", "waits", "unanswered")
     STREAM_ID_FIELD_NUMBER: _ClassVar[int]
     OUTCOME_COUNT_FIELD_NUMBER: _ClassVar[int]
     OUTCOME_WEIGHT_FIELD_NUMBER: _ClassVar[int]
@@ -50,6 +55,12 @@ class Report(_message.Message):
     VALUE_LIMIT_ATTRIBUTES_FIELD_NUMBER: _ClassVar[int]
     GROUP_LIMIT_ATTRIBUTES_FIELD_NUMBER: _ClassVar[int]
     HISTORY_FIELD_NUMBER: _ClassVar[int]
+    MATURE_FIELD_NUMBER: _ClassVar[int]
+    MATURE_OUTCOME_COUNT_FIELD_NUMBER: _ClassVar[int]
+    MATURE_RECENT_FIELD_NUMBER: _ClassVar[int]
+    MATURE_HISTORY_FIELD_NUMBER: _ClassVar[int]
+    WAITS_FIELD_NUMBER: _ClassVar[int]
+    UNANSWERED_FIELD_NUMBER: _ClassVar[int]
     stream_id: str
     outcome_count: int
     outcome_weight: float
@@ -66,7 +77,71 @@ class Report(_message.Message):
     value_limit_attributes: _containers.RepeatedCompositeFieldContainer[NamedCount]
     group_limit_attributes: _containers.RepeatedCompositeFieldContainer[NamedCount]
     history: _containers.RepeatedCompositeFieldContainer[Period]
-    def __init__(self, stream_id: _Optional[str] = ..., outcome_count: _Optional[int] = ..., outcome_weight: _Optional[float] = ..., multicalibration_error: _Optional[float] = ..., lifetime: _Optional[_Union[WindowReport, _Mapping]] = ..., recent: _Optional[_Union[WindowReport, _Mapping]] = ..., groups: _Optional[_Iterable[_Union[GroupReport, _Mapping]]] = ..., next_page_token: _Optional[str] = ..., group_count: _Optional[int] = ..., classes: _Optional[_Iterable[_Union[ClassReport, _Mapping]]] = ..., events: _Optional[_Union[EventCounts, _Mapping]] = ..., ignored_names: _Optional[_Iterable[_Union[NamedCount, _Mapping]]] = ..., clamped_features: _Optional[_Iterable[_Union[NamedCount, _Mapping]]] = ..., value_limit_attributes: _Optional[_Iterable[_Union[NamedCount, _Mapping]]] = ..., group_limit_attributes: _Optional[_Iterable[_Union[NamedCount, _Mapping]]] = ..., history: _Optional[_Iterable[_Union[Period, _Mapping]]] = ...) -> None: ...
+    mature: WindowReport
+    mature_outcome_count: int
+    mature_recent: WindowReport
+    mature_history: _containers.RepeatedCompositeFieldContainer[Period]
+    waits: WaitReport
+    unanswered: UnansweredReport
+    def __init__(self, stream_id: _Optional[str] = ..., outcome_count: _Optional[int] = ..., outcome_weight: _Optional[float] = ..., multicalibration_error: _Optional[float] = ..., lifetime: _Optional[_Union[WindowReport, _Mapping]] = ..., recent: _Optional[_Union[WindowReport, _Mapping]] = ..., groups: _Optional[_Iterable[_Union[GroupReport, _Mapping]]] = ..., next_page_token: _Optional[str] = ..., group_count: _Optional[int] = ..., classes: _Optional[_Iterable[_Union[ClassReport, _Mapping]]] = ..., events: _Optional[_Union[EventCounts, _Mapping]] = ..., ignored_names: _Optional[_Iterable[_Union[NamedCount, _Mapping]]] = ..., clamped_features: _Optional[_Iterable[_Union[NamedCount, _Mapping]]] = ..., value_limit_attributes: _Optional[_Iterable[_Union[NamedCount, _Mapping]]] = ..., group_limit_attributes: _Optional[_Iterable[_Union[NamedCount, _Mapping]]] = ..., history: _Optional[_Iterable[_Union[Period, _Mapping]]] = ..., mature: _Optional[_Union[WindowReport, _Mapping]] = ..., mature_outcome_count: _Optional[int] = ..., mature_recent: _Optional[_Union[WindowReport, _Mapping]] = ..., mature_history: _Optional[_Iterable[_Union[Period, _Mapping]]] = ..., waits: _Optional[_Union[WaitReport, _Mapping]] = ..., unanswered: _Optional[_Union[UnansweredReport, _Mapping]] = ...) -> None: ...
+
+class WaitReport(_message.Message):
+    __slots__ = ("buckets", "ones_seconds_sum", "zeros_seconds_sum", "depend_on_outcome", "biased_learning", "staleness_seconds", "early_share", "catching_up", "clock_time")
+    BUCKETS_FIELD_NUMBER: _ClassVar[int]
+    ONES_SECONDS_SUM_FIELD_NUMBER: _ClassVar[int]
+    ZEROS_SECONDS_SUM_FIELD_NUMBER: _ClassVar[int]
+    DEPEND_ON_OUTCOME_FIELD_NUMBER: _ClassVar[int]
+    BIASED_LEARNING_FIELD_NUMBER: _ClassVar[int]
+    STALENESS_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    EARLY_SHARE_FIELD_NUMBER: _ClassVar[int]
+    CATCHING_UP_FIELD_NUMBER: _ClassVar[int]
+    CLOCK_TIME_FIELD_NUMBER: _ClassVar[int]
+    buckets: _containers.RepeatedCompositeFieldContainer[WaitBucket]
+    ones_seconds_sum: float
+    zeros_seconds_sum: float
+    depend_on_outcome: bool
+    biased_learning: bool
+    staleness_seconds: float
+    early_share: float
+    catching_up: bool
+    clock_time: _timestamp_pb2.Timestamp
+    def __init__(self, buckets: _Optional[_Iterable[_Union[WaitBucket, _Mapping]]] = ..., ones_seconds_sum: _Optional[float] = ..., zeros_seconds_sum: _Optional[float] = ..., depend_on_outcome: bool = ..., biased_learning: bool = ..., staleness_seconds: _Optional[float] = ..., early_share: _Optional[float] = ..., catching_up: bool = ..., clock_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
+
+class WaitBucket(_message.Message):
+    __slots__ = ("max_seconds", "ones", "zeros")
+    MAX_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    ONES_FIELD_NUMBER: _ClassVar[int]
+    ZEROS_FIELD_NUMBER: _ClassVar[int]
+    max_seconds: float
+    ones: int
+    zeros: int
+    def __init__(self, max_seconds: _Optional[float] = ..., ones: _Optional[int] = ..., zeros: _Optional[int] = ...) -> None: ...
+
+class UnansweredReport(_message.Message):
+    __slots__ = ("ended", "share", "unanswered_mean_prediction", "answered_mean_prediction", "looks_different", "groups")
+    ENDED_FIELD_NUMBER: _ClassVar[int]
+    SHARE_FIELD_NUMBER: _ClassVar[int]
+    UNANSWERED_MEAN_PREDICTION_FIELD_NUMBER: _ClassVar[int]
+    ANSWERED_MEAN_PREDICTION_FIELD_NUMBER: _ClassVar[int]
+    LOOKS_DIFFERENT_FIELD_NUMBER: _ClassVar[int]
+    GROUPS_FIELD_NUMBER: _ClassVar[int]
+    ended: int
+    share: float
+    unanswered_mean_prediction: float
+    answered_mean_prediction: float
+    looks_different: bool
+    groups: _containers.RepeatedCompositeFieldContainer[UnansweredGroup]
+    def __init__(self, ended: _Optional[int] = ..., share: _Optional[float] = ..., unanswered_mean_prediction: _Optional[float] = ..., answered_mean_prediction: _Optional[float] = ..., looks_different: bool = ..., groups: _Optional[_Iterable[_Union[UnansweredGroup, _Mapping]]] = ...) -> None: ...
+
+class UnansweredGroup(_message.Message):
+    __slots__ = ("name", "count", "share")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    COUNT_FIELD_NUMBER: _ClassVar[int]
+    SHARE_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    count: int
+    share: float
+    def __init__(self, name: _Optional[str] = ..., count: _Optional[int] = ..., share: _Optional[float] = ...) -> None: ...
 
 class NamedCount(_message.Message):
     __slots__ = ("name", "count")
@@ -77,7 +152,7 @@ class NamedCount(_message.Message):
     def __init__(self, name: _Optional[str] = ..., count: _Optional[int] = ...) -> None: ...
 
 class EventCounts(_message.Message):
-    __slots__ = ("predicted", "awaited", "remembered", "observed", "held", "defaulted", "expired", "discarded", "refused_late", "refused_unknown", "refused_conflict")
+    __slots__ = ("predicted", "awaited", "remembered", "observed", "held", "defaulted", "expired", "discarded", "refused_late", "refused_unknown", "refused_conflict", "timed_before_event")
     PREDICTED_FIELD_NUMBER: _ClassVar[int]
     AWAITED_FIELD_NUMBER: _ClassVar[int]
     REMEMBERED_FIELD_NUMBER: _ClassVar[int]
@@ -89,6 +164,7 @@ class EventCounts(_message.Message):
     REFUSED_LATE_FIELD_NUMBER: _ClassVar[int]
     REFUSED_UNKNOWN_FIELD_NUMBER: _ClassVar[int]
     REFUSED_CONFLICT_FIELD_NUMBER: _ClassVar[int]
+    TIMED_BEFORE_EVENT_FIELD_NUMBER: _ClassVar[int]
     predicted: int
     awaited: int
     remembered: int
@@ -100,7 +176,8 @@ class EventCounts(_message.Message):
     refused_late: int
     refused_unknown: int
     refused_conflict: int
-    def __init__(self, predicted: _Optional[int] = ..., awaited: _Optional[int] = ..., remembered: _Optional[int] = ..., observed: _Optional[int] = ..., held: _Optional[int] = ..., defaulted: _Optional[int] = ..., expired: _Optional[int] = ..., discarded: _Optional[int] = ..., refused_late: _Optional[int] = ..., refused_unknown: _Optional[int] = ..., refused_conflict: _Optional[int] = ...) -> None: ...
+    timed_before_event: int
+    def __init__(self, predicted: _Optional[int] = ..., awaited: _Optional[int] = ..., remembered: _Optional[int] = ..., observed: _Optional[int] = ..., held: _Optional[int] = ..., defaulted: _Optional[int] = ..., expired: _Optional[int] = ..., discarded: _Optional[int] = ..., refused_late: _Optional[int] = ..., refused_unknown: _Optional[int] = ..., refused_conflict: _Optional[int] = ..., timed_before_event: _Optional[int] = ...) -> None: ...
 
 class WindowReport(_message.Message):
     __slots__ = ("calibrated", "score")
@@ -149,7 +226,7 @@ class AttributeValue(_message.Message):
     def __init__(self, attribute: _Optional[str] = ..., value: _Optional[str] = ..., other: bool = ...) -> None: ...
 
 class GroupReport(_message.Message):
-    __slots__ = ("name", "kind", "values", "tracked_since_prediction", "outcome_count", "lifetime", "recent")
+    __slots__ = ("name", "kind", "values", "tracked_since_prediction", "outcome_count", "lifetime", "recent", "mature", "mature_recent", "mature_outcome_count")
     class Kind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
         __slots__ = ()
         KIND_UNSPECIFIED: _ClassVar[GroupReport.Kind]
@@ -173,6 +250,9 @@ class GroupReport(_message.Message):
     OUTCOME_COUNT_FIELD_NUMBER: _ClassVar[int]
     LIFETIME_FIELD_NUMBER: _ClassVar[int]
     RECENT_FIELD_NUMBER: _ClassVar[int]
+    MATURE_FIELD_NUMBER: _ClassVar[int]
+    MATURE_RECENT_FIELD_NUMBER: _ClassVar[int]
+    MATURE_OUTCOME_COUNT_FIELD_NUMBER: _ClassVar[int]
     name: str
     kind: GroupReport.Kind
     values: _containers.RepeatedCompositeFieldContainer[AttributeValue]
@@ -180,7 +260,10 @@ class GroupReport(_message.Message):
     outcome_count: int
     lifetime: GroupWindow
     recent: GroupWindow
-    def __init__(self, name: _Optional[str] = ..., kind: _Optional[_Union[GroupReport.Kind, str]] = ..., values: _Optional[_Iterable[_Union[AttributeValue, _Mapping]]] = ..., tracked_since_prediction: _Optional[int] = ..., outcome_count: _Optional[int] = ..., lifetime: _Optional[_Union[GroupWindow, _Mapping]] = ..., recent: _Optional[_Union[GroupWindow, _Mapping]] = ...) -> None: ...
+    mature: GroupWindow
+    mature_recent: GroupWindow
+    mature_outcome_count: int
+    def __init__(self, name: _Optional[str] = ..., kind: _Optional[_Union[GroupReport.Kind, str]] = ..., values: _Optional[_Iterable[_Union[AttributeValue, _Mapping]]] = ..., tracked_since_prediction: _Optional[int] = ..., outcome_count: _Optional[int] = ..., lifetime: _Optional[_Union[GroupWindow, _Mapping]] = ..., recent: _Optional[_Union[GroupWindow, _Mapping]] = ..., mature: _Optional[_Union[GroupWindow, _Mapping]] = ..., mature_recent: _Optional[_Union[GroupWindow, _Mapping]] = ..., mature_outcome_count: _Optional[int] = ...) -> None: ...
 
 class GroupWindow(_message.Message):
     __slots__ = ("calibrated", "score")

@@ -81,6 +81,11 @@ class CalibrationServiceStub(object):
                 request_serializer=calibrant_dot_v1_dot_stream__pb2.UpdateStreamRequest.SerializeToString,
                 response_deserializer=calibrant_dot_v1_dot_stream__pb2.Stream.FromString,
                 )
+        self.UpgradeStream = channel.unary_unary(
+                '/calibrant.v1.CalibrationService/UpgradeStream',
+                request_serializer=calibrant_dot_v1_dot_stream__pb2.UpgradeStreamRequest.SerializeToString,
+                response_deserializer=calibrant_dot_v1_dot_stream__pb2.Stream.FromString,
+                )
         self.DeleteStream = channel.unary_unary(
                 '/calibrant.v1.CalibrationService/DeleteStream',
                 request_serializer=calibrant_dot_v1_dot_stream__pb2.DeleteStreamRequest.SerializeToString,
@@ -142,7 +147,7 @@ class CalibrationServiceServicer(object):
         raise NotImplementedError('Method not implemented!')
 
     def Backfill(self, request, context):
-        """Applies events and outcomes alternately, with exactly the results of single calls.
+        """Applies events and outcomes in one order, with exactly the results of single calls.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -184,7 +189,14 @@ class CalibrationServiceServicer(object):
         raise NotImplementedError('Method not implemented!')
 
     def UpdateStream(self, request, context):
-        """Adds groups to a live stream, or changes its window.
+        """Adds groups to a live stream, or changes its window, its clock or when it learns.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def UpgradeStream(self, request, context):
+        """Moves a stream to the newest algorithm, in place.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -272,6 +284,11 @@ def add_CalibrationServiceServicer_to_server(servicer, server):
             'UpdateStream': grpc.unary_unary_rpc_method_handler(
                     servicer.UpdateStream,
                     request_deserializer=calibrant_dot_v1_dot_stream__pb2.UpdateStreamRequest.FromString,
+                    response_serializer=calibrant_dot_v1_dot_stream__pb2.Stream.SerializeToString,
+            ),
+            'UpgradeStream': grpc.unary_unary_rpc_method_handler(
+                    servicer.UpgradeStream,
+                    request_deserializer=calibrant_dot_v1_dot_stream__pb2.UpgradeStreamRequest.FromString,
                     response_serializer=calibrant_dot_v1_dot_stream__pb2.Stream.SerializeToString,
             ),
             'DeleteStream': grpc.unary_unary_rpc_method_handler(
@@ -504,6 +521,23 @@ class CalibrationService(object):
             metadata=None):
         return grpc.experimental.unary_unary(request, target, '/calibrant.v1.CalibrationService/UpdateStream',
             calibrant_dot_v1_dot_stream__pb2.UpdateStreamRequest.SerializeToString,
+            calibrant_dot_v1_dot_stream__pb2.Stream.FromString,
+            options, channel_credentials,
+            insecure, call_credentials, compression, wait_for_ready, timeout, metadata)
+
+    @staticmethod
+    def UpgradeStream(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(request, target, '/calibrant.v1.CalibrationService/UpgradeStream',
+            calibrant_dot_v1_dot_stream__pb2.UpgradeStreamRequest.SerializeToString,
             calibrant_dot_v1_dot_stream__pb2.Stream.FromString,
             options, channel_credentials,
             insecure, call_credentials, compression, wait_for_ready, timeout, metadata)

@@ -17,7 +17,7 @@ from google.protobuf import field_mask_pb2 as google_dot_protobuf_dot_field__mas
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19\x63\x61librant/v1/stream.proto\x12\x0c\x63\x61librant.v1\x1a\x19\x63\x61librant/v1/config.proto\x1a google/protobuf/field_mask.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xd3\x01\n\x06Stream\x12\x11\n\tstream_id\x18\x01 \x01(\t\x12*\n\x06\x63onfig\x18\x02 \x01(\x0b\x32\x1a.calibrant.v1.StreamConfig\x12/\n\x0b\x63reate_time\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x0bupdate_time\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x19\n\x11\x61lgorithm_version\x18\x05 \x01(\r\x12\r\n\x05\x66\x61ult\x18\x06 \x01(\t\"T\n\x13\x43reateStreamRequest\x12\x11\n\tstream_id\x18\x01 \x01(\t\x12*\n\x06\x63onfig\x18\x02 \x01(\x0b\x32\x1a.calibrant.v1.StreamConfig\"%\n\x10GetStreamRequest\x12\x11\n\tstream_id\x18\x01 \x01(\t\"K\n\x12ListStreamsRequest\x12\x11\n\tpage_size\x18\x01 \x01(\r\x12\x12\n\npage_token\x18\x02 \x01(\t\x12\x0e\n\x06prefix\x18\x03 \x01(\t\"U\n\x13ListStreamsResponse\x12%\n\x07streams\x18\x01 \x03(\x0b\x32\x14.calibrant.v1.Stream\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"\x85\x01\n\x13UpdateStreamRequest\x12\x11\n\tstream_id\x18\x01 \x01(\t\x12*\n\x06\x63onfig\x18\x02 \x01(\x0b\x32\x1a.calibrant.v1.StreamConfig\x12/\n\x0bupdate_mask\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.FieldMask\"(\n\x13\x44\x65leteStreamRequest\x12\x11\n\tstream_id\x18\x01 \x01(\t\"\x16\n\x14\x44\x65leteStreamResponse\"(\n\x13\x45xportStreamRequest\x12\x11\n\tstream_id\x18\x01 \x01(\t\"$\n\x14\x45xportStreamResponse\x12\x0c\n\x04\x64\x61ta\x18\x01 \x01(\x0c\"6\n\x13ImportStreamRequest\x12\x11\n\tstream_id\x18\x01 \x01(\t\x12\x0c\n\x04\x64\x61ta\x18\x02 \x01(\x0c\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19\x63\x61librant/v1/stream.proto\x12\x0c\x63\x61librant.v1\x1a\x19\x63\x61librant/v1/config.proto\x1a google/protobuf/field_mask.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xd3\x01\n\x06Stream\x12\x11\n\tstream_id\x18\x01 \x01(\t\x12*\n\x06\x63onfig\x18\x02 \x01(\x0b\x32\x1a.calibrant.v1.StreamConfig\x12/\n\x0b\x63reate_time\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x0bupdate_time\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x19\n\x11\x61lgorithm_version\x18\x05 \x01(\r\x12\r\n\x05\x66\x61ult\x18\x06 \x01(\t\"T\n\x13\x43reateStreamRequest\x12\x11\n\tstream_id\x18\x01 \x01(\t\x12*\n\x06\x63onfig\x18\x02 \x01(\x0b\x32\x1a.calibrant.v1.StreamConfig\"%\n\x10GetStreamRequest\x12\x11\n\tstream_id\x18\x01 \x01(\t\"K\n\x12ListStreamsRequest\x12\x11\n\tpage_size\x18\x01 \x01(\r\x12\x12\n\npage_token\x18\x02 \x01(\t\x12\x0e\n\x06prefix\x18\x03 \x01(\t\"U\n\x13ListStreamsResponse\x12%\n\x07streams\x18\x01 \x03(\x0b\x32\x14.calibrant.v1.Stream\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"\x85\x01\n\x13UpdateStreamRequest\x12\x11\n\tstream_id\x18\x01 \x01(\t\x12*\n\x06\x63onfig\x18\x02 \x01(\x0b\x32\x1a.calibrant.v1.StreamConfig\x12/\n\x0bupdate_mask\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.FieldMask\")\n\x14UpgradeStreamRequest\x12\x11\n\tstream_id\x18\x01 \x01(\t\"(\n\x13\x44\x65leteStreamRequest\x12\x11\n\tstream_id\x18\x01 \x01(\t\"\x16\n\x14\x44\x65leteStreamResponse\"(\n\x13\x45xportStreamRequest\x12\x11\n\tstream_id\x18\x01 \x01(\t\"$\n\x14\x45xportStreamResponse\x12\x0c\n\x04\x64\x61ta\x18\x01 \x01(\x0c\"6\n\x13ImportStreamRequest\x12\x11\n\tstream_id\x18\x01 \x01(\t\x12\x0c\n\x04\x64\x61ta\x18\x02 \x01(\x0c\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -36,14 +36,16 @@ if _descriptor._USE_C_DESCRIPTORS == False:
   _globals['_LISTSTREAMSRESPONSE']._serialized_end=638
   _globals['_UPDATESTREAMREQUEST']._serialized_start=641
   _globals['_UPDATESTREAMREQUEST']._serialized_end=774
-  _globals['_DELETESTREAMREQUEST']._serialized_start=776
-  _globals['_DELETESTREAMREQUEST']._serialized_end=816
-  _globals['_DELETESTREAMRESPONSE']._serialized_start=818
-  _globals['_DELETESTREAMRESPONSE']._serialized_end=840
-  _globals['_EXPORTSTREAMREQUEST']._serialized_start=842
-  _globals['_EXPORTSTREAMREQUEST']._serialized_end=882
-  _globals['_EXPORTSTREAMRESPONSE']._serialized_start=884
-  _globals['_EXPORTSTREAMRESPONSE']._serialized_end=920
-  _globals['_IMPORTSTREAMREQUEST']._serialized_start=922
-  _globals['_IMPORTSTREAMREQUEST']._serialized_end=976
+  _globals['_UPGRADESTREAMREQUEST']._serialized_start=776
+  _globals['_UPGRADESTREAMREQUEST']._serialized_end=817
+  _globals['_DELETESTREAMREQUEST']._serialized_start=819
+  _globals['_DELETESTREAMREQUEST']._serialized_end=859
+  _globals['_DELETESTREAMRESPONSE']._serialized_start=861
+  _globals['_DELETESTREAMRESPONSE']._serialized_end=883
+  _globals['_EXPORTSTREAMREQUEST']._serialized_start=885
+  _globals['_EXPORTSTREAMREQUEST']._serialized_end=925
+  _globals['_EXPORTSTREAMRESPONSE']._serialized_start=927
+  _globals['_EXPORTSTREAMRESPONSE']._serialized_end=963
+  _globals['_IMPORTSTREAMREQUEST']._serialized_start=965
+  _globals['_IMPORTSTREAMREQUEST']._serialized_end=1019
 # @@protoc_insertion_point(module_scope)

@@ -66,6 +66,12 @@ class UpdateStreamRequest(_message.Message):
     update_mask: _field_mask_pb2.FieldMask
     def __init__(self, stream_id: _Optional[str] = ..., config: _Optional[_Union[_config_pb2.StreamConfig, _Mapping]] = ..., update_mask: _Optional[_Union[_field_mask_pb2.FieldMask, _Mapping]] = ...) -> None: ...
 
+class UpgradeStreamRequest(_message.Message):
+    __slots__ = ("stream_id",)
+    STREAM_ID_FIELD_NUMBER: _ClassVar[int]
+    stream_id: str
+    def __init__(self, stream_id: _Optional[str] = ...) -> None: ...
+
 class DeleteStreamRequest(_message.Message):
     __slots__ = ("stream_id",)
     STREAM_ID_FIELD_NUMBER: _ClassVar[int]

@@ -35,6 +35,9 @@ constexpr std::array<Temperament, Lanes::kCount> kTemperaments = {{
 constexpr float kEveryoneSlopeRatio = 0.25;
 // The drift of slopes and of the curve, as a part of the drift of intercepts.
 constexpr float kShapeDriftRatio = 0.01;
+// A patient step gives the corrections that drift faster than this only a part of their drift.
+constexpr float kFastDrift = 1e-3;
+constexpr float kPatientDriftRatio = 0.01;
 
 // A group's errors fade over this much information, the sum of p(1 - p), and raise the alarm at
 // 3.6 standard deviations. The variance is then that of a change of about 0.4 in the logit, in the
@@ -63,8 +66,12 @@ constexpr Prior MakePrior(Function variance_and_drift) {
 
 enum PriorKind : uint8_t { kEveryoneKind, kSingleKind, kJointKind };
 
-constexpr TermsPrior MakeGroupPrior(PriorKind kind) {
-  const auto intercept = [=](const Temperament& t) {
+constexpr TermsPrior MakeGroupPrior(PriorKind kind, bool patient = false) {
+  const auto intercept = [=](Temperament t) {
+    if (patient && t.everyone_drift > kFastDrift) {
+      t.everyone_drift *= kPatientDriftRatio;
+      t.group_drift *= kPatientDriftRatio;
+    }
     if (kind == kEveryoneKind) return std::array{t.everyone, t.everyone_drift};
     const float ratio = kind == kJointKind ? t.joint_ratio : 1;
     return std::array{t.group * ratio, t.group_drift * ratio};
@@ -80,6 +87,9 @@ constexpr TermsPrior MakeGroupPrior(PriorKind kind) {
 
 constexpr std::array kGroupPriors = {MakeGroupPrior(kEveryoneKind), MakeGroupPrior(kSingleKind),
                                      MakeGroupPrior(kJointKind)};
+constexpr std::array kPatientPriors = {MakeGroupPrior(kEveryoneKind, true),
+                                       MakeGroupPrior(kSingleKind, true),
+                                       MakeGroupPrior(kJointKind, true)};
 constexpr Prior kCurvePrior = MakePrior(
     [](const Temperament& t) { return std::array{t.curve, t.group_drift * kShapeDriftRatio}; });
 
@@ -160,7 +170,7 @@ Anchor::Forecast Anchor::Predict(std::span<const ActiveGroup> groups,
 }
 
 void Anchor::Learn(std::span<const ActiveGroup> groups, const Memo& memo, double outcome,
-                   double weight, double delay) {
+                   double weight, double delay, bool patient) {
   const auto y = static_cast<float>(outcome);
   const auto omega = static_cast<float>(weight);
   const Input input(memo.score);
@@ -176,7 +186,8 @@ void Anchor::Learn(std::span<const ActiveGroup> groups, const Memo& memo, double
   const Lanes step = (y - p) * gain * omega;
   const Lanes shrink = curvature * gain;
   StepCoefficients({{Lanes::All(1), Lanes::All(input.logit)}, {step, step}, {shrink, shrink}},
-                   kGroupPriors.data(), kinds_.data(), groups, groups_.data());
+                   (patient ? kPatientPriors : kGroupPriors).data(), kinds_.data(), groups,
+                   groups_.data());
   const auto update = [&](Knot& knot, float x) {
     const Lanes reach = knot.variance * x;
     knot.mean += reach * step;
@@ -209,6 +220,12 @@ void Anchor::Save(std::string* state) const {
   writer.Array(std::span(groups_));
   writer.Array(std::span(errors_));
   writer.Array(std::span(kinds_));
+}
+
+void Anchor::SaveAsText(ByteWriter& writer) const {
+  std::string state;
+  Save(&state);
+  writer.Text(state);
 }
 
 absl::StatusOr<Anchor> Anchor::Load(std::string_view state) {

@@ -63,14 +63,18 @@ class Anchor {
 
   // Learns the outcome of an earlier Predict of these groups. `weight` is scaled to
   // be near 1 (omega), and `delay` is the mean number of predictions that an outcome waits (d).
+  // A `patient` step hardly chases the latest outcomes, for when they are too old to be worth it.
   void Learn(std::span<const ActiveGroup> groups, const Memo& memo, double outcome, double weight,
-             double delay);
+             double delay, bool patient = false);
+
+  double dispersion() const { return blend_.dispersion(); }
 
   void Prefetch(std::span<const ActiveGroup> groups, bool to_learn) const;
 
   // Appends the blend, the curve's Knots, a varint count of groups, and an array of each of their
   // Coefficients, errors and kinds.
   void Save(std::string* state) const;
+  void SaveAsText(ByteWriter& writer) const;
 
   size_t MemoryBytes() const {
     return sizeof(*this) + groups_.capacity() * (sizeof(Coefficients) + sizeof(float) + 1);

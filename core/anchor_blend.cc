@@ -32,17 +32,6 @@ constexpr double kDispersionMemoryInDelays = 50;
 constexpr double kMostDispersion = 150;
 constexpr double kMaxDispersionSum = 1e18;
 
-// Bayes' rule, with the likelihood of each forecast raised to the power `weight`.
-[[gnu::always_inline]] inline Lanes Reweigh(Lanes shares, Lanes dealt, Lanes forecasts,
-                                            float outcome, float weight, float switch_rate) {
-  const Lanes fit = forecasts * outcome - Log(Exp(forecasts) + 1);
-  // The floor keeps the products normal numbers.
-  const Lanes earned = shares * Exp(Max(fit * weight, Lanes::All(-60)));
-  return earned * ((1 - switch_rate) / Sum(earned)) + dealt * switch_rate;
-}
-
-bool AreShares(Lanes shares) { return Within(shares, 1e-7, 1) && std::abs(Sum(shares) - 1) < 1e-3; }
-
 float ClipLogit(float logit) { return std::min(std::max(logit, -kMaxLogit), kMaxLogit); }
 
 float QuickSigmoid(float logit) { return Sigmoid(Lanes::All(logit)).low[0]; }

@@ -13,6 +13,7 @@
 #define CALIBRANT_CORE_ANCHOR_BLEND_H_
 
 #include <array>
+#include <cmath>
 
 #include "core/anchor_lanes.h"
 #include "core/bytes.h"
@@ -21,6 +22,19 @@ namespace calibrant::core {
 
 // The logit of 1 - 1e-6. No forecast is more certain than this.
 inline constexpr float kMaxLogit = 13.8155F;
+
+// Bayes' rule, with the likelihood of each forecast raised to the power `weight`.
+[[gnu::always_inline]] inline Lanes Reweigh(Lanes shares, Lanes dealt, Lanes forecasts,
+                                            float outcome, float weight, float switch_rate) {
+  const Lanes fit = forecasts * outcome - Log(Exp(forecasts) + 1);
+  // The floor keeps the products normal numbers.
+  const Lanes earned = shares * Exp(Max(fit * weight, Lanes::All(-60)));
+  return earned * ((1 - switch_rate) / Sum(earned)) + dealt * switch_rate;
+}
+
+inline bool AreShares(Lanes shares) {
+  return Within(shares, 1e-7, 1) && std::abs(Sum(shares) - 1) < 1e-3;
+}
 
 class AnchorBlend {
  public:

@@ -325,6 +325,7 @@ absl::Status Validate(const Config& config) {
   Checker check;
   check.DistinctNames("attributes", config.attributes);
   check.Within("depth", config.depth, 0, kMaxDepth);
+  check.Within("algorithm_version", config.algorithm, 1, kAlgorithmVersion);
   CheckFeatures(config, check);
   const size_t attributes = CheckRulesAndNames(config, check);
   check.DistinctNames("classes", config.classes, &FunctionClass::name);
@@ -360,6 +361,7 @@ absl::Status ValidateExtension(const Config& present, const Config& next) {
   check.Require(BeginsWith(next.bands, present.bands), "bands", kOnlyGrows);
   check.Require(BeginsWith(next.rules, present.rules), "rules", kOnlyGrows);
   Config extended = present;
+  extended.algorithm = next.algorithm;
   if (!present.ftpl) {
     extended.attributes = next.attributes;
     extended.features = next.features;

@@ -14,8 +14,9 @@
 
 namespace calibrant::core {
 
-// Changes whenever the same calls would give other answers, or other bytes.
-inline constexpr uint32_t kAlgorithmVersion = 1;
+// The newest algorithm. It changes whenever the same calls would give other answers, and every
+// older one is kept. Version 2 uses outcomes that are not mature yet.
+inline constexpr uint32_t kAlgorithmVersion = 2;
 
 inline constexpr uint32_t kMaxNames = 256;  // Of attributes, and of features.
 inline constexpr uint32_t kMaxDepth = 8;    // Of any conjunction.
@@ -107,6 +108,8 @@ struct Config {
   uint64_t recent_half_life = 10'000;  // Outcomes.
   uint32_t audit_sample_size = 65'536;
   std::optional<DiscoveryConfig> discovery = {};
+  // Of a new forecaster. A saved one keeps its own until it is upgraded.
+  uint32_t algorithm = kAlgorithmVersion;
   bool operator==(const Config&) const = default;
 };
 

@@ -43,6 +43,18 @@ struct Prediction {
   double mean_probability = 0;  // Its expectation.
 };
 
+// What to do with an outcome. One that takes time goes through these at different moments, and
+// through each at most once.
+struct Steps {
+  bool count = false;   // Into measures().
+  bool early = false;   // Into the early anchor. Algorithm 1 has none.
+  bool learn = false;   // Into the learner, the anchor and the sample.
+  bool mature = false;  // Into mature_measures(). Never before `count`.
+  bool guess = false;  // With `early` alone: it is what a silent event's outcome is expected to be.
+
+  bool any() const { return count || early || learn || mature; }
+};
+
 class Forecaster {
  public:
   static absl::StatusOr<std::unique_ptr<Forecaster>> Create(const Config& config,
@@ -50,7 +62,8 @@ class Forecaster {
 
   // Opens what Save wrote under the same `config`. Other bytes give an error, or at worst a
   // forecaster that is safe to use: detecting a flipped bit is the job of the store's checksums.
-  // `limits` may differ from before: they bear only on later predictions.
+  // The algorithm is the state's own. `limits` may differ from before: they bear only on later
+  // predictions.
   static absl::StatusOr<std::unique_ptr<Forecaster>> Load(const Config& config,
                                                           const GroupLimits& limits,
                                                           std::string_view state);
@@ -72,6 +85,22 @@ class Forecaster {
   // Fails, changing nothing, only on a ticket that this forecaster cannot have issued.
   absl::Status Observe(std::string_view ticket, double outcome, double weight);
 
+  // Observe, in parts. Observe is the first four at once.
+  absl::Status Take(std::string_view ticket, double outcome, double weight, Steps steps);
+
+  // Counts an event that will never have an outcome against its groups.
+  absl::Status CountUnanswered(std::string_view ticket);
+
+  // Goes on without the early anchor, until an outcome is next taken early and not learned.
+  void DropEarlyAnchor();
+
+  // Forgets what was learned, and the mature measures, if they are of nothing but ones or nothing
+  // but zeros. For when the others turn out to be still on their way.
+  void ForgetIfOneSided();
+
+  // Moves to a later algorithm, keeping everything. Earlier tickets stay valid.
+  void Upgrade(uint32_t algorithm = kAlgorithmVersion);
+
   // The beginning of a ticket, which is all that Observe needs. It is under 4 KiB.
   static std::string_view ForOutcome(std::string_view ticket);
 
@@ -89,9 +118,8 @@ class Forecaster {
   // Whether Observe may run a search, and so take milliseconds and not microseconds.
   bool searches() const;
 
-  // Replaces `state` with the whole state. Costs little more than copying it. In the terms of
-  // bytes.h it is a varint kAlgorithmVersion, a varint count of predictions, the saved Groups,
-  // Reduction, Measures and Sample, each described in its header, and the Anchor if it is on.
+  // Replaces `state` with the whole state, which forecaster_parts.h describes. Costs little more
+  // than copying it.
   void Save(std::string* state) const;
 
   // An estimate, in constant time.
@@ -102,7 +130,12 @@ class Forecaster {
   const Grid& grid() const;
   const Groups& groups() const;
   const Measures& measures() const;
+  const Measures& mature_measures() const;
   const Sample& sample() const;
+  uint64_t unanswered(uint32_t group) const;
+  bool has_early_anchor() const;
+  // The share of the forecast that comes from it.
+  double early_share() const;
 
  private:
   struct Parts;

@@ -39,7 +39,11 @@ Choice Reduction::Choose(const Context& context, double anchor, uint64_t number,
 double Reduction::RelativeWeight(double weight) {
   weight_sum_ = kWeightDecay * weight_sum_ + weight;
   typical_weight_ += (weight - typical_weight_) * (weight / weight_sum_);
-  return weight / std::max(typical_weight_, weight / kMostRelativeWeight);
+  return PeekWeight(weight);
+}
+
+double Reduction::PeekWeight(double weight) const {
+  return weight_sum_ == 0 ? 1 : weight / std::max(typical_weight_, weight / kMostRelativeWeight);
 }
 
 double Reduction::Learn(const Context& context, const Choice& choice, double outcome, double weight,

@@ -44,6 +44,10 @@ class Reduction {
 
   Learner& learner() { return *learner_; }
   const Learner& learner() const { return *learner_; }
+  // What Learn would make of `weight`, but for the weight's own effect.
+  double PeekWeight(double weight) const;
+
+  uint64_t outcomes() const { return outcomes_; }
   double delay() const { return delay_; }
   double spent() const { return spent_; }
 

@@ -1,6 +1,7 @@
 #include "core/report.h"
 
 #include <algorithm>
+#include <functional>
 #include <tuple>
 #include <utility>
 
@@ -51,6 +52,28 @@ std::optional<double> ErrorOverClass(const Forecaster& forecaster, size_t functi
     error = measures.OfGroup(group++, source, window).value_or(GroupFigures()).error;
   }
   return ClassError(functions, errors);
+}
+
+std::vector<UnansweredGroup> FindUnansweredGroups(const Forecaster& forecaster, double share,
+                                                  size_t count) {
+  constexpr double kLeastOddsRatio = 1.5;
+  constexpr double kFalseFindingChance = 1e-7;
+  const Measures& measures = forecaster.measures();
+  const double noise = NoiseSigmas(measures.group_count(), kFalseFindingChance);
+  std::vector<UnansweredGroup> found;
+  for (uint32_t group = 1; group < measures.group_count(); ++group) {
+    // The outcomes include those of younger events, which can only hide a group.
+    const auto unanswered = static_cast<double>(forecaster.unanswered(group));
+    const auto answered = static_cast<double>(measures.outcome_count(group));
+    if (unanswered * (1 - share) <= kLeastOddsRatio * answered * share) continue;
+    const double events = unanswered + answered;
+    const double sigmas =
+        NetSigmas({unanswered - share * events, events * share * (1 - share), 0, 1});
+    if (sigmas > noise) found.push_back({group, unanswered / events, sigmas});
+  }
+  std::ranges::stable_sort(found, std::greater(), &UnansweredGroup::sigmas);
+  found.resize(std::min(count, found.size()));
+  return found;
 }
 
 }  // namespace calibrant::core

@@ -25,6 +25,17 @@ std::vector<uint32_t> RankGroups(const Measures& measures, GroupOrder order, siz
 std::optional<double> ErrorOverClass(const Forecaster& forecaster, size_t function_class,
                                      Source source, Window window);
 
+// A group whose events go unanswered far more often than its stream's.
+struct UnansweredGroup {
+  uint32_t group = 0;
+  double share = 0;
+  double sigmas = 0;
+};
+
+// At most `count` of them, the clearest first. The stream's own `share` is from 0 to 1.
+std::vector<UnansweredGroup> FindUnansweredGroups(const Forecaster& forecaster, double share,
+                                                  size_t count);
+
 }  // namespace calibrant::core
 
 #endif  // CALIBRANT_CORE_REPORT_H_

@@ -13,6 +13,8 @@ using PartSize = uint16_t;
 constexpr uint64_t kHasScore = 1;
 constexpr uint64_t kDrewUpper = 2;
 constexpr uint64_t kHasMemo = 4;
+constexpr uint64_t kHasEarlyMemo = 8;
+constexpr uint64_t kAlgorithmStep = 16;
 
 void WriteIds(const std::vector<uint32_t>& ids, auto& writer) {
   writer.Varint(ids.size());
@@ -29,20 +31,23 @@ void ReadIds(ByteReader& reader, std::vector<uint32_t>* ids) {
 void EncodeTicket(const Ticket& ticket, std::string* bytes) {
   const Context& context = ticket.context;
   bytes->clear();
-  const size_t most = 64 + sizeof(Anchor::Memo) + 5 * context.values.size() +
-                      sizeof(double) * context.features.size();
+  const size_t most = 64 + sizeof(Anchor::Memo) +
+                      (ticket.early_memo ? sizeof(EarlyAnchor::Memo) : 0) +
+                      5 * context.values.size() + sizeof(double) * context.features.size();
   AppendAtMost(most, bytes, [&](ByteCursor& writer) {
     writer.Fixed(PartSize{0});
     writer.Varint(ticket.number);
     writer.Varint(ticket.group_count);
     writer.Varint((ticket.score ? kHasScore : 0) | (ticket.drew_upper ? kDrewUpper : 0) |
-                  (ticket.memo ? kHasMemo : 0));
+                  (ticket.memo ? kHasMemo : 0) | (ticket.early_memo ? kHasEarlyMemo : 0) |
+                  (ticket.algorithm - 1) * kAlgorithmStep);
     writer.Varint(ticket.choice.split.low);
     writer.Fixed(ticket.choice.split.upper);
     writer.Fixed(ticket.choice.pull);
     writer.Fixed(ticket.choice.anchor);
     if (ticket.score) writer.Fixed(*ticket.score);
     if (ticket.memo) writer.Fixed(*ticket.memo);
+    if (ticket.early_memo) writer.Fixed(*ticket.early_memo);
     WriteIds(context.values, writer);
     writer.Varint(context.features.size());
     for (const double feature : context.features) writer.Fixed(feature);
@@ -69,7 +74,8 @@ bool DecodeTicket(std::string_view bytes, Ticket* ticket) {
   ticket->number = reader.VarintUpTo(INT64_MAX);
   ticket->group_count = reader.VarintUpTo(UINT32_MAX);
   reader.Require(ticket->number > 0 && ticket->group_count > 0);
-  const uint64_t flags = reader.VarintUpTo(kHasScore | kDrewUpper | kHasMemo);
+  const uint64_t flags = reader.VarintUpTo(kAlgorithmVersion * kAlgorithmStep - 1);
+  ticket->algorithm = 1 + flags / kAlgorithmStep;
   ticket->drew_upper = (flags & kDrewUpper) != 0;
   Choice& choice = ticket->choice;
   choice.split.low = reader.VarintUpTo(kMaxGridPoints);
@@ -82,6 +88,11 @@ bool DecodeTicket(std::string_view bytes, Ticket* ticket) {
   if ((flags & kHasMemo) != 0) {
     ticket->memo = reader.Fixed<Anchor::Memo>();
     reader.Require(Anchor::IsValid(*ticket->memo));
+  }
+  ticket->early_memo.reset();
+  if ((flags & kHasEarlyMemo) != 0) {
+    ticket->early_memo = reader.Fixed<EarlyAnchor::Memo>();
+    reader.Require(EarlyAnchor::IsValid(*ticket->early_memo));
   }
   ReadIds(reader, &ticket->context.values);
   ticket->context.features.resize(reader.VarintUpTo(kMaxNames));

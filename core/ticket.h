@@ -3,10 +3,10 @@
 // Its bytes, in the terms of bytes.h:
 //
 //   16 bits  the size of the first part, which ends after the features
-//   varints  number, group_count, flags (1: has a score, 2: drew the upper bucket, 4: has a memo),
-//            and the lower bucket
+//   varints  number, group_count, flags (1: has a score, 2: drew the upper bucket, 4: has a memo,
+//            8: has an early memo, and 16 for each algorithm after the first), and the lower bucket
 //   doubles  the upper bucket's weight, the pull, the anchor; and the score, if there is one
-//   fixed    the anchor's memo, if there is one
+//   fixed    the anchor's memo and the early anchor's, each if there is one
 //   lists    each a varint count, then its items: value ids (varints), features (doubles), clamped
 //            features (varints), new values (a varint attribute and a text)
 //
@@ -23,6 +23,7 @@
 
 #include "core/anchor.h"
 #include "core/context.h"
+#include "core/early_anchor.h"
 #include "core/reduction.h"
 
 namespace calibrant::core {
@@ -34,12 +35,14 @@ struct Ticket {
     std::string_view text;
   };
 
+  uint32_t algorithm = 1;
   uint64_t number = 0;       // Of the prediction, counted from 1.
   uint32_t group_count = 0;  // How many groups there were after it.
   Choice choice;
   bool drew_upper = false;
   std::optional<double> score;
   std::optional<Anchor::Memo> memo;
+  std::optional<EarlyAnchor::Memo> early_memo;
   Context context;                // Its groups are not stored, but found again.
   std::vector<uint32_t> clamped;  // The features that were outside their range.
   std::vector<NewValue> new_values;

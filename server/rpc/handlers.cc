@@ -26,8 +26,8 @@ using RawService =
           Api::WithRawCallbackMethod_GetReport, Api::WithRawCallbackMethod_FindWorstGroups,
           Api::WithRawCallbackMethod_CreateStream, Api::WithRawCallbackMethod_GetStream,
           Api::WithRawCallbackMethod_ListStreams, Api::WithRawCallbackMethod_UpdateStream,
-          Api::WithRawCallbackMethod_DeleteStream, Api::WithRawCallbackMethod_ExportStream,
-          Api::WithRawCallbackMethod_ImportStream>::Type;
+          Api::WithRawCallbackMethod_UpgradeStream, Api::WithRawCallbackMethod_DeleteStream,
+          Api::WithRawCallbackMethod_ExportStream, Api::WithRawCallbackMethod_ImportStream>::Type;
 
 class Handlers final : public RawService {
   using Bytes = grpc::ByteBuffer;
@@ -75,6 +75,9 @@ class Handlers final : public RawService {
   Reactor* UpdateStream(Context* context, const Bytes* in, Bytes* out) override {
     return Unary({update_stream_, context}, &StreamService::UpdateStream, in, out);
   }
+  Reactor* UpgradeStream(Context* context, const Bytes* in, Bytes* out) override {
+    return Unary({upgrade_stream_, context}, &StreamService::UpgradeStream, in, out);
+  }
   Reactor* DeleteStream(Context* context, const Bytes* in, Bytes* out) override {
     return Unary({delete_stream_, context}, &StreamService::DeleteStream, in, out);
   }
@@ -120,6 +123,7 @@ class Handlers final : public RawService {
   const Method backfill_ = Declare("Backfill", Role::kPredict);
   const Method create_stream_ = Declare("CreateStream", Role::kAdmin);
   const Method update_stream_ = Declare("UpdateStream", Role::kAdmin);
+  const Method upgrade_stream_ = Declare("UpgradeStream", Role::kAdmin);
   const Method delete_stream_ = Declare("DeleteStream", Role::kAdmin);
   const Method export_stream_ = Declare("ExportStream", Role::kAdmin);
   const Method import_stream_ = Declare("ImportStream", Role::kAdmin);

@@ -132,7 +132,7 @@ absl::StatusOr<std::unique_ptr<Database>> Database::Open(
   database->db_.reset(db);
   database->sweeper_.emplace(db, database->families_, &database->sweeps_stopped_,
                              database->listener_->compaction_failures());
-  if (!*exists) CALIBRANT_RETURN_IF_ERROR(directory->FinishCreation());
+  CALIBRANT_RETURN_IF_ERROR(*exists ? directory->Migrate() : directory->FinishCreation());
   return database;
 }
 

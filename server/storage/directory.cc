@@ -21,7 +21,7 @@
 namespace calibrant::server {
 namespace {
 
-constexpr uint32_t kDirectoryFormat = 1;
+constexpr uint32_t kDirectoryFormat = 2;
 constexpr char kMarkerFile[] = "FORMAT";
 constexpr char kUnfinishedMarkerFile[] = "FORMAT.new";
 constexpr char kMarkerPrefix[] = "calibrant data format ";
@@ -75,7 +75,7 @@ absl::StatusOr<bool> DataDirectory::Inspect() const {
   const auto has = [&](const char* name) { return std::ranges::count(names, name) > 0; };
 
   if (has(kMarkerFile)) {
-    CALIBRANT_RETURN_IF_ERROR(CheckMarker());
+    CALIBRANT_RETURN_IF_ERROR(ReadMarker().status());
     if (!has("CURRENT")) return Damaged(File("CURRENT") + " is missing");
     CALIBRANT_RETURN_IF_ERROR(CheckLogs(names));
     return true;
@@ -87,7 +87,7 @@ absl::StatusOr<bool> DataDirectory::Inspect() const {
                               " and has no ", kMarkerFile, " file; name a new or empty directory"));
 }
 
-absl::Status DataDirectory::CheckMarker() const {
+absl::StatusOr<uint32_t> DataDirectory::ReadMarker() const {
   const std::string file = File(kMarkerFile);
   std::string text;
   CALIBRANT_RETURN_IF_ERROR(Explain("read", rocksdb::ReadFileToString(env_, file, &text)));
@@ -97,7 +97,7 @@ absl::Status DataDirectory::CheckMarker() const {
       format == 0) {
     return Damaged(file + " does not name a format");
   }
-  if (format <= kDirectoryFormat) return absl::OkStatus();
+  if (format <= kDirectoryFormat) return format;
   return Refusal(
       v1::REASON_FORMAT_TOO_NEW,
       absl::StrCat(file, " names format ", format, ", and this release reads up to format ",
@@ -119,12 +119,23 @@ absl::Status DataDirectory::CheckLogs(const std::vector<std::string>& names) con
 }
 
 absl::Status DataDirectory::BeginCreation() const {
-  const std::string marker = File(kUnfinishedMarkerFile);
-  if (env_->FileExists(marker).ok()) {
+  if (env_->FileExists(File(kUnfinishedMarkerFile)).ok()) {
     rocksdb::Options options;
     options.env = env_;
     CALIBRANT_RETURN_IF_ERROR(Explain("clear", rocksdb::DestroyDB(path_, options)));
   }
+  return WriteUnfinishedMarker();
+}
+
+absl::Status DataDirectory::Migrate() const {
+  const absl::StatusOr<uint32_t> format = ReadMarker();
+  if (!format.ok() || *format == kDirectoryFormat) return format.status();
+  CALIBRANT_RETURN_IF_ERROR(WriteUnfinishedMarker());
+  return FinishCreation();
+}
+
+absl::Status DataDirectory::WriteUnfinishedMarker() const {
+  const std::string marker = File(kUnfinishedMarkerFile);
   const std::string text = absl::StrCat(kMarkerPrefix, kDirectoryFormat, "\n");
   CALIBRANT_RETURN_IF_ERROR(
       Explain("write to", rocksdb::WriteStringToFile(env_, text, marker, /*should_sync=*/true)));

@@ -31,6 +31,10 @@ class DataDirectory {
   absl::Status BeginCreation() const;
   absl::Status FinishCreation() const;
 
+  // Marks a database of an older format as being of this one, which reads all its records. It must
+  // come before the first write, so that an older release refuses what it could not read.
+  absl::Status Migrate() const;
+
   // Whether the disk takes writes, and has room to turn the logs into tables as opening does.
   absl::Status CheckRoom() const;
 
@@ -48,7 +52,9 @@ class DataDirectory {
 
   std::string File(std::string_view name) const;
   absl::Status Damaged(const std::string& detail) const;
-  absl::Status CheckMarker() const;
+  // The format that the marker names, if this release can read it.
+  absl::StatusOr<uint32_t> ReadMarker() const;
+  absl::Status WriteUnfinishedMarker() const;
   absl::Status CheckLogs(const std::vector<std::string>& names) const;
   absl::Status SyncNames() const;
 

@@ -18,6 +18,16 @@ constexpr double kNoNumber = std::numeric_limits<double>::quiet_NaN();
 constexpr size_t kCatchUpSlice = 1'024;
 constexpr int kCatchUpSlices = 32;
 
+// How much that has come due a call does itself, beside its rows. The rest goes to the background.
+// Under the caller's clock answers are reproducible only while calls do it all, so they do more.
+constexpr size_t kDuePerRow = 4;
+constexpr size_t kDueInAnyCall = 256;
+constexpr size_t kDueInTimedCall = size_t{1} << 15;
+constexpr size_t kDueInTimedBackfill = size_t{1} << 20;
+
+// A time further ahead than this is in the wrong unit or zone, and would expire the whole stream.
+constexpr Micros kFurthestAhead = 300'000'000;
+
 constexpr size_t kRowsAhead = 2;
 
 // A report names only so many, and a journal entry must stay small.
@@ -74,23 +84,41 @@ class Applier {
         rows_(rows),
         moment_(moment),
         session_(session),
+        caller_clock_(session.has_caller_clock()),
+        horizon_(HorizonOf(session, moment)),
+        budget_(kDuePerRow * rows.size() + (!caller_clock_ || session.catching_up() ? kDueInAnyCall
+                                            : rows.is_backfill ? kDueInTimedBackfill
+                                                               : kDueInTimedCall)),
         events_(session.events()),
         attributes_(rows.attributes, session.forecaster().attribute_names(), {}),
         features_(rows.features, session.forecaster().feature_names(), kNoNumber) {}
 
   absl::Status Run(Results* results) {
     CALIBRANT_RETURN_IF_ERROR(CheckEvents());
+    CALIBRANT_RETURN_IF_ERROR(CheckTimes());
     CALIBRANT_RETURN_IF_ERROR(Admit());
     results->events.reserve(rows_.events.size());
     results->outcomes.reserve(rows_.outcomes.size());
-    for (size_t row = 0; row < rows_.size(); ++row) {
+    for (size_t event = 0, outcome = 0;
+         event < rows_.events.size() || outcome < rows_.outcomes.size();) {
       if (env_.stopping.load(std::memory_order_relaxed)) return Stopping();
-      Prefetch(row + kRowsAhead);
-      if (!rows_.events.empty()) results->events.push_back(Predict(row));
-      if (!rows_.outcomes.empty()) {
-        CALIBRANT_RETURN_IF_ERROR(Settle(row, &results->outcomes.emplace_back()));
+      if (outcome == rows_.outcomes.size() || event < rows_.EventsBefore(outcome)) {
+        Prefetch(event + kRowsAhead);
+        if (caller_clock_)
+          CALIBRANT_RETURN_IF_ERROR(MoveClock(rows_.events[event].time, /*with_due=*/true));
+        results->events.push_back(Predict(event++));
+      } else {
+        CALIBRANT_RETURN_IF_ERROR(Settle(outcome++, &results->outcomes.emplace_back()));
+      }
+      // After every row, so that it makes no difference how the rows are cut into calls.
+      if (caller_clock_) {
+        CALIBRANT_RETURN_IF_ERROR(MoveClock({}, /*with_due=*/false));
+      } else if (session_.FrontierIsAhead()) {
+        CALIBRANT_RETURN_IF_ERROR(session_.FollowFrontier(&budget_));
       }
     }
+    if (caller_clock_ && rows_.is_discard)
+      CALIBRANT_RETURN_IF_ERROR(MoveClock(rows_.discard_time, /*with_due=*/true));
     attributes_.AddIgnored(&tally_);
     features_.AddIgnored(&tally_);
     if (tally_.ByteSizeLong() > 0) session_.Count(tally_);
@@ -117,8 +145,52 @@ class Applier {
             .features = features_.Row(row)};
   }
 
+  // More outcomes may come at the very time that is their due time. Those wait to be learned with
+  // the rest, in the order of their events, until a call `with_due` shows that they are all in.
+  absl::Status MoveClock(std::optional<Micros> time, bool with_due) {
+    session_.AdvanceClock(time.value_or(0));
+    horizon_ = HorizonOf(session_, moment_);
+    if (with_due) horizon_.due_through = horizon_.expired_through;
+    return session_.CatchUp(horizon_, &budget_);
+  }
+
+  Arrival ArrivalAt(std::optional<Micros> time, std::optional<Micros> due = {}) const {
+    const Micros now = caller_clock_ ? session_.timeline().clock() : moment_.now;
+    if (time) time = std::min(*time, now);
+    return {now, time, due, rows_.is_backfill};
+  }
+
+  absl::Status CheckTime(std::optional<Micros> time, const char* whose, size_t row) const {
+    if (time ? *time <= moment_.now + kFurthestAhead : !caller_clock_) return absl::OkStatus();
+    const std::string place = rows_.is_discard ? "time"
+                              : rows_.is_batch
+                                  ? rows_.Place(fmt::format("the {}'s time", whose), row)
+                                  : "time";
+    if (!time) {
+      return Refusal(v1::REASON_INVALID_VALUE,
+                     place + " is missing: the stream is on the caller's clock");
+    }
+    return Refusal(
+        v1::REASON_INVALID_VALUE,
+        fmt::format("{} is {} seconds ahead of the server's clock, and the most is {}: check its "
+                    "unit and its zone",
+                    place, (*time - moment_.now) / 1'000'000, kFurthestAhead / 1'000'000));
+  }
+
+  absl::Status CheckTimes() const {
+    if (rows_.is_discard) return CheckTime(rows_.discard_time, "", 0);
+    for (size_t row = 0; row < rows_.events.size(); ++row) {
+      CALIBRANT_RETURN_IF_ERROR(CheckTime(rows_.events[row].time, "event", row));
+    }
+    for (size_t row = 0; row < rows_.outcomes.size(); ++row) {
+      if (rows_.outcomes[row].action == OutcomeRow::Action::kNothing) continue;
+      CALIBRANT_RETURN_IF_ERROR(CheckTime(rows_.outcomes[row].time, "outcome", row));
+    }
+    return absl::OkStatus();
+  }
+
   bool IsOverdue(const RememberedEvent& event) const {
-    return event.record.deadline <= moment_.expired_through;
+    return event.record.deadline <= horizon_.expired_through;
   }
 
   // What only this stream's configuration can refuse.
@@ -153,7 +225,7 @@ class Applier {
 
   // An id whose window has ended counts as new, so its old event has to be forgotten first.
   absl::Status ForgetReusedIds() {
-    if (events_.lanes().earliest_deadline() > moment_.expired_through) {
+    if (events_.lanes().earliest_deadline() > horizon_.expired_through) {
       return absl::OkStatus();
     }
     std::optional<Micros> latest;
@@ -168,6 +240,7 @@ class Applier {
       }
       const auto expired = session_.Expire(*latest, kCatchUpSlice);
       if (!expired.ok()) return expired.status();
+      CALIBRANT_RETURN_IF_ERROR(session_.Commit());
       if (*expired < kCatchUpSlice) break;
     }
     return absl::OkStatus();
@@ -206,8 +279,8 @@ class Applier {
     }
     attributes_.CountIgnored(row);
     features_.CountIgnored(row);
-    const core::Prediction prediction =
-        session_.Predict(fetched_.ids[row], EventAt(row), event.fingerprint, moment_.now);
+    const core::Prediction prediction = session_.Predict(
+        fetched_.ids[row], EventAt(row), event.fingerprint, ArrivalAt(event.time, event.due));
     return {v1::ROW_RESULT_OK, prediction.probability, prediction.mean_probability};
   }
 
@@ -217,11 +290,10 @@ class Applier {
                                                        : v1::ROW_RESULT_EVENT_NOT_FOUND;
     }
     const Fate& fate = event->fate;
-    const bool awaited = fate.state == EventState::kAwaited;
-    if (IsOverdue(*event)) {
-      return awaited ? v1::ROW_RESULT_EVENT_EXPIRED : v1::ROW_RESULT_EVENT_NOT_FOUND;
+    if (IsOverdue(*event) || fate.state == EventState::kDefaulted) {
+      return fate.is_unanswered() ? v1::ROW_RESULT_EVENT_EXPIRED : v1::ROW_RESULT_EVENT_NOT_FOUND;
     }
-    if (awaited) return v1::ROW_RESULT_OK;
+    if (fate.state == EventState::kAwaited) return v1::ROW_RESULT_OK;
     const bool same =
         row.action == OutcomeRow::Action::kDiscard
             ? fate.state == EventState::kDiscarded
@@ -233,6 +305,7 @@ class Applier {
     const OutcomeRow& row = rows_.outcomes[index];
     *result = v1::ROW_RESULT_NO_OUTCOME;
     if (row.action == OutcomeRow::Action::kNothing) return absl::OkStatus();
+    if (caller_clock_) CALIBRANT_RETURN_IF_ERROR(MoveClock(row.time, /*with_due=*/false));
     std::optional<RememberedEvent> event = events_.Find(fetched_, rows_.events.size() + index);
     *result = Judge(row, event);
     if (!event || *result != v1::ROW_RESULT_OK) {
@@ -242,11 +315,9 @@ class Applier {
     if (row.action == OutcomeRow::Action::kDiscard) {
       event->fate.state = EventState::kDiscarded;
     } else {
-      // Learning reported outcomes early and default ones late would bias the stream.
-      const bool hold = session_.config().has_default_outcome() && !rows_.is_backfill;
-      event->fate = {hold ? EventState::kHeld : EventState::kLearned, row.outcome, row.weight};
+      event->fate = {EventState::kLearned, row.outcome, row.weight};
     }
-    return session_.Settle(*event, moment_.now);
+    return session_.Settle(*event, ArrivalAt(row.time));
   }
 
   void CountRefusal(v1::RowResult result) {
@@ -263,6 +334,9 @@ class Applier {
   const Rows& rows_;
   const Moment moment_;
   Session& session_;
+  const bool caller_clock_;
+  Horizon horizon_;
+  size_t budget_;  // For what comes due.
   const EventLog& events_;
   Binding<std::string_view> attributes_;
   Binding<double> features_;
@@ -271,6 +345,13 @@ class Applier {
 };
 
 }  // namespace
+
+Horizon HorizonOf(const Session& session, Moment moment) {
+  if (session.has_caller_clock()) {
+    return {session.timeline().clock(), session.timeline().clock() - 1};
+  }
+  return moment.in_grace ? Horizon() : Horizon{moment.now, moment.now};
+}
 
 absl::Status ApplyRows(const Environment& env, const Rows& rows, Moment moment, Session& session,
                        Results* results) {

@@ -12,11 +12,12 @@
 namespace calibrant::server {
 
 struct Moment {
-  Micros now = 0;
-  // Events whose deadline is this or earlier have expired, whether or not they are forgotten yet.
-  // It is `now`, except during a grace period.
-  Micros expired_through = 0;
+  Micros now = 0;         // The server's clock.
+  bool in_grace = false;  // Nothing expires or comes due by the server's clock.
 };
+
+// How far time has come for a stream between its calls.
+Horizon HorizonOf(const Session& session, Moment moment);
 
 // Applies the rows in order and commits them. A refusal leaves the session as it was; a failure
 // may leave it uncommitted.

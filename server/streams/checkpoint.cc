@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "core/config.h"
 #include "server/common/refusal.h"
 #include "server/streams/environment.h"
 
@@ -64,6 +65,7 @@ void AddFirstCheckpoint(uint64_t owner, const v1::StreamConfig& config, Batch* b
   storage::v1::Checkpoint checkpoint;
   *checkpoint.mutable_config() = config;
   checkpoint.set_id_key(RandomNumber());
+  checkpoint.set_first_algorithm_version(core::kAlgorithmVersion);
   batch->Put({owner, TableKind::kCheckpoint}, "", batch->Keep(checkpoint.SerializeAsString()));
 }
 

@@ -13,6 +13,8 @@ namespace calibrant::server {
 namespace {
 
 constexpr uint64_t kPagesInOneRead = 64;
+// Besides that of each lane.
+constexpr size_t kWalks = 4;
 
 size_t PlaceOfPage(const StoredPages& stored, uint64_t page) {
   return std::ranges::lower_bound(stored.numbers, page) - stored.numbers.begin();
@@ -158,6 +160,22 @@ std::optional<RememberedEvent> EventLog::Find(const FetchedIds& fetched, size_t 
   return At(*number, fetched.stored);
 }
 
+absl::StatusOr<RememberedEvent> EventLog::Get(uint64_t number) {
+  const uint64_t page = number / kPageEvents;
+  if (!IsStored(page)) return At(number, {});
+  if (const auto found = walked_.find(page); found != walked_.end()) {
+    return At(number, found->second);
+  }
+  auto stored = ReadRange(page * kPageEvents, (page + 1) * kPageEvents);
+  CALIBRANT_RETURN_IF_ERROR(stored.status());
+  if (walked_.size() >= std::min<size_t>(kWalks + lanes_.all().size(), kPagesInOneRead)) {
+    walked_.clear();
+    walked_bytes_ = 0;
+  }
+  walked_bytes_ += PageMemoryBytes(stored->pages.front());
+  return At(number, walked_[page] = *std::move(stored));
+}
+
 void EventLog::Add(const EventRecord& record, uint64_t hash) {
   recent_->Add({hash, lanes_.end()});
   lanes_.Push(record.deadline);
@@ -185,25 +203,17 @@ absl::StatusOr<size_t> EventLog::Expire(
   };
   for (size_t index = 0; index < lanes_.all().size(); ++index) line_up(index);
 
-  absl::flat_hash_map<uint64_t, StoredPages> pages;
   size_t count = 0;
   while (count < most && !turns.empty()) {
     if (env_.stopping) return Stopping();
     const auto [earliest, index] = turns.top();
     turns.pop();
-    const uint64_t head = lanes_.all()[index].head;
-    const uint64_t page = head / kPageEvents;
-    if (!pages.contains(page)) {
-      auto stored = ReadRange(page * kPageEvents, (page + 1) * kPageEvents);
-      CALIBRANT_RETURN_IF_ERROR(stored.status());
-      if (pages.size() == kPagesInOneRead) pages.clear();
-      pages[page] = *std::move(stored);
-    }
-    const RememberedEvent event = At(head, pages[page]);
-    if (event.record.deadline > earliest) {
-      lanes_.NoteHeadDeadline(index, event.record.deadline);
+    const auto event = Get(lanes_.all()[index].head);
+    CALIBRANT_RETURN_IF_ERROR(event.status());
+    if (event->record.deadline > earliest) {
+      lanes_.NoteHeadDeadline(index, event->record.deadline);
     } else {
-      CALIBRANT_RETURN_IF_ERROR(forget(event));
+      CALIBRANT_RETURN_IF_ERROR(forget(*event));
       ++count;
     }
     line_up(index);
@@ -233,6 +243,8 @@ void EventLog::EndCheckpoint(const EventChanges& written) {
   pages_.erase(pages_.begin(), end);
   first_page_ += written.new_pages();
   frozen_ = nullptr;
+  walked_.clear();
+  walked_bytes_ = 0;
   index_ = written.index();
 }
 
@@ -276,8 +288,9 @@ absl::Status EventLog::Verify(absl::FunctionRef<absl::Status(const RememberedEve
 }
 
 size_t EventLog::MemoryBytes() const {
-  return full_page_bytes_ + PageMemoryBytes(*pages_.back()) + lanes_.all().size_bytes() +
-         recent_->MemoryBytes() + (frozen_ ? frozen_->MemoryBytes() : 0) + index_.MemoryBytes();
+  return full_page_bytes_ + walked_bytes_ + PageMemoryBytes(*pages_.back()) +
+         lanes_.all().size_bytes() + recent_->MemoryBytes() +
+         (frozen_ ? frozen_->MemoryBytes() : 0) + index_.MemoryBytes();
 }
 
 }  // namespace calibrant::server

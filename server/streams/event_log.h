@@ -58,6 +58,10 @@ class EventLog {
   // The event that has the id at `place` now. The result lives until the next Add.
   std::optional<RememberedEvent> Find(const FetchedIds& fetched, size_t place) const;
 
+  // A remembered event, for walks through them in order. The result lives until the next Get or
+  // Add.
+  absl::StatusOr<RememberedEvent> Get(uint64_t number);
+
   // Whether a remembered event that came since the last checkpoint began has this id.
   bool IsRecent(const FetchedIds::Id& id) const { return FindRecent(*recent_, id).has_value(); }
 
@@ -108,6 +112,10 @@ class EventLog {
   uint64_t first_page_ = 0;
   std::vector<std::shared_ptr<EventPage>> pages_;
   size_t full_page_bytes_ = 0;
+
+  // The stored pages that Get has read since the last checkpoint ended, and their size.
+  absl::flat_hash_map<uint64_t, StoredPages> walked_;
+  size_t walked_bytes_ = 0;
 
   std::shared_ptr<RecentEvents> recent_;
   std::shared_ptr<const RecentEvents> frozen_;  // While a checkpoint is being written.

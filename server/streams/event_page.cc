@@ -61,7 +61,14 @@ void PageFates::Note(uint64_t slot, const Fate& fate) {
 }
 
 void PageFates::Add(uint64_t slot, const Fate& fate) {
-  if (Has(slot)) return;
+  if (Has(slot)) {
+    if (fate.state != EventState::kLearned || (finished_ >> slot & 1) != 0) return;
+    core::ByteReader reader(bytes_);
+    while (reader.Fixed<uint8_t>() != slot) Fate::Read(reader);
+    const size_t start = bytes_.size() - reader.left() - 1;
+    Fate::Read(reader);
+    bytes_.erase(start, bytes_.size() - reader.left() - start);
+  }
   Note(slot, fate);
   std::array<char, 1 + Fate::kMostBytes> bytes{};
   core::ByteCursor writer(bytes.data());

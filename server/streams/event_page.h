@@ -32,7 +32,7 @@ class PageFates {
   // Of a slot that it has.
   Fate At(uint64_t slot) const;
 
-  // Each keeps the fate of a slot that already has one.
+  // Each keeps the fate of a slot that already has one, unless that has matured into kLearned.
   void Add(uint64_t slot, const Fate& fate);
   void Add(const PageFates& more);
 

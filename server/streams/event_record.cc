@@ -7,12 +7,16 @@ namespace {
 constexpr uint8_t kOutcomeIsOne = 8;
 constexpr uint8_t kNumbersFollow = 16;
 
+constexpr Micros kTimedBit = Micros{1} << 61;
+constexpr Micros kDueBit = Micros{1} << 62;
+
 }  // namespace
 
 void EventRecord::Write(core::ByteCursor& writer) const {
   writer.Text(id);
   writer.Fixed(fingerprint);
-  writer.Fixed(received);
+  writer.Fixed(time | (timed ? kTimedBit : 0) | (due != 0 ? kDueBit : 0));
+  if (due != 0) writer.Fixed(due);
   writer.Fixed(deadline);
   writer.Fixed(probability);
   writer.Fixed(mean_probability);
@@ -20,14 +24,18 @@ void EventRecord::Write(core::ByteCursor& writer) const {
 }
 
 EventRecord EventRecord::Read(core::ByteReader& reader) {
-  const EventRecord record = {.id = reader.Text(),
-                              .fingerprint = reader.Fixed<uint64_t>(),
-                              .received = reader.Fixed<Micros>(),
-                              .deadline = reader.Fixed<Micros>(),
-                              .probability = reader.DoubleIn(0, 1),
-                              .mean_probability = reader.DoubleIn(0, 1),
-                              .ticket = reader.Text()};
-  reader.Require(IsValidTime(record.received) && IsValidTime(record.deadline));
+  EventRecord record;
+  record.id = reader.Text();
+  record.fingerprint = reader.Fixed<uint64_t>();
+  const auto time = reader.Fixed<Micros>();
+  record.time = time & ~(kTimedBit | kDueBit);
+  record.timed = (time & kTimedBit) != 0;
+  if ((time & kDueBit) != 0) record.due = reader.Fixed<Micros>();
+  record.deadline = reader.Fixed<Micros>();
+  record.probability = reader.DoubleIn(0, 1);
+  record.mean_probability = reader.DoubleIn(0, 1);
+  record.ticket = reader.Text();
+  reader.Require(IsValidTime(record.time | record.due | record.deadline));
   return record;
 }
 
@@ -48,7 +56,7 @@ Fate Fate::Read(core::ByteReader& reader) {
   const int form = first - first % kOutcomeIsOne;
   Fate fate = {.state = static_cast<EventState>(first - form),
                .outcome = static_cast<double>(form == kOutcomeIsOne)};
-  reader.Require(fate.state >= EventState::kAwaited && fate.state <= EventState::kDiscarded &&
+  reader.Require(fate.state >= EventState::kAwaited && fate.state <= EventState::kDefaulted &&
                  form <= (fate.has_outcome() ? kNumbersFollow : 0));
   if (form == kNumbersFollow) {
     fate.outcome = reader.DoubleIn(0, 1);

@@ -16,29 +16,35 @@ namespace calibrant::server {
 inline constexpr double kMinWeight = 1e-100;
 inline constexpr double kMaxWeight = 1e100;
 
-// What was asked and answered, which never changes. Stored as its fields, in this order.
+// What was asked and answered, which never changes. Stored as its fields, in this order, with two
+// high bits of `time` that format 1 left clear: bit 61 is `timed`, and bit 62 says that `due`
+// follows.
 struct EventRecord {
   std::string_view id;
   uint64_t fingerprint = 0;  // Of the request's content, to tell a retry from a reused id.
-  Micros received = 0;
+  Micros time = 0;
+  bool timed = false;  // The caller gave the time.
+  Micros due = 0;      // 0 if the caller gave none.
   Micros deadline = 0;
   double probability = 0;
   double mean_probability = 0;
   std::string_view ticket;  // The forecaster's. It may be gone once nothing needs it.
 
   // At least as many as Write takes.
-  size_t MostBytes() const { return 64 + id.size() + ticket.size(); }
+  size_t MostBytes() const { return 72 + id.size() + ticket.size(); }
   void Write(core::ByteCursor& writer) const;
   // Fails `reader` on a value out of range. The result points into its input.
   static EventRecord Read(core::ByteReader& reader);
 };
 
-// kAwaited leads to each of the others, and they lead nowhere but to expiry.
+// kAwaited leads to each of the others, kHeld and kUnripe lead to kLearned, and all lead to expiry.
 enum class EventState : uint8_t {
   kAwaited = 1,
-  kHeld = 2,  // Its outcome is known, and will be learned at the end of its window.
+  kHeld = 2,  // Its outcome is known, and will be learned when it is mature.
   kLearned = 3,
   kDiscarded = 4,
+  kUnripe = 5,     // Its outcome was learned on arrival, and it is not mature yet.
+  kDefaulted = 6,  // It was given the default outcome at its due time.
 };
 
 // What has become of an event. Stored as one byte if its outcome is 0 or 1 and its weight is 1.
@@ -49,8 +55,14 @@ struct Fate {
   double outcome = 0;  // If has_outcome().
   double weight = 1;   // If has_outcome().
 
-  bool has_outcome() const { return state == EventState::kHeld || state == EventState::kLearned; }
-  bool needs_ticket() const { return state == EventState::kAwaited || state == EventState::kHeld; }
+  bool awaits_maturity() const {
+    return state == EventState::kHeld || state == EventState::kUnripe;
+  }
+  bool has_outcome() const { return state == EventState::kLearned || awaits_maturity(); }
+  bool is_unanswered() const {
+    return state == EventState::kAwaited || state == EventState::kDefaulted;
+  }
+  bool needs_ticket() const { return state == EventState::kAwaited || awaits_maturity(); }
 
   void Write(core::ByteCursor& writer) const;
   // Fails `reader` on a value out of range.

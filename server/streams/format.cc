@@ -14,6 +14,11 @@ uint64_t StableHash(std::string_view bytes, uint64_t seed) {
   return XXH3_64bits_withSeed(bytes.data(), bytes.size(), seed);
 }
 
+void SetTime(Micros time, google::protobuf::Timestamp* timestamp) {
+  timestamp->set_seconds(time / 1'000'000);
+  timestamp->set_nanos(static_cast<int32_t>(time % 1'000'000 * 1'000));
+}
+
 uint64_t RandomNumber() {
   thread_local std::random_device device;
   return (uint64_t{device()} << 32) | device();

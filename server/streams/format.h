@@ -10,10 +10,12 @@
 #include <string_view>
 
 #include "absl/status/status.h"
+#include "google/protobuf/timestamp.pb.h"
 
 namespace calibrant::server {
 
-inline constexpr uint32_t kFormatVersion = 1;
+// The one that is written. Every older one is still read.
+inline constexpr uint32_t kFormatVersion = 2;
 
 // No stored value is larger, so that any record fits in one message of a log or an export.
 inline constexpr size_t kMaxRecordBytes = size_t{1} << 20;
@@ -28,6 +30,8 @@ inline constexpr uint64_t kMaxStoredNumber = uint64_t{1} << 61;
 inline Micros ToMicros(std::chrono::system_clock::time_point time) {
   return std::chrono::duration_cast<std::chrono::microseconds>(time.time_since_epoch()).count();
 }
+inline double ToSeconds(Micros time) { return static_cast<double>(time) / 1e6; }
+void SetTime(Micros time, google::protobuf::Timestamp* timestamp);
 inline bool IsValidTime(Micros time) { return static_cast<uint64_t>(time) < kMaxStoredNumber; }
 
 // XXH3, which is the same in every release and on every machine.

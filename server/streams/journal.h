@@ -11,26 +11,39 @@
 #include <string_view>
 #include <vector>
 
+#include "core/forecaster.h"
 #include "server/streams/event_record.h"
 
 namespace calibrant::server {
 
 enum class EntryKind : uint8_t {
   kPredicted = 1,
-  kSettled = 2,  // An awaited event became held, learned or discarded, as its fate says.
+  kSettled = 2,  // An awaited event was given the fate that it has here.
   kExpired = 3,  // The first event of a lane was forgotten. Its fate is as it was before.
   kTally = 4,
   kConfig = 5,
+  kMatured = 6,  // An event came due, or the frontier passed it. Its fate is as it was before.
+  kGuessed = 7,  // The early anchor took the fate here as a guess at an awaited event's.
+  kClock = 8,    // The caller's clock moved.
+  kUpgraded = 9,
 };
 
-// Stored as its kind, then what the kind needs of the other fields.
+// Stored as its kind, plus 16 in format 2, then what the kind needs of the other fields. Each
+// decision that a clock made is in it, so a replay makes none.
 struct Entry {
   EntryKind kind = EntryKind::kPredicted;
-  // kPredicted keeps the record. The next two keep the number, the fate and the ticket; kSettled
-  // also the time of receipt, and kExpired the id.
+  bool is_format1 = false;
+  // kPredicted keeps the record. The others about an event keep its number, its fate, its ticket
+  // and its id if those are needed, its time and its mean probability; kSettled also its due time.
   RememberedEvent event = {};
-  Micros time = 0;                // kSettled.
-  std::string_view message = {};  // A Tally or a StreamConfig, for the last two kinds.
+  Micros time = 0;         // When the outcome was known, or the event came due or expired.
+  Micros now = 0;          // The stream's clock, for kSettled and kClock.
+  core::Steps steps = {};  // What the forecaster does with the outcome.
+  bool prompt = false;     // The outcome came with no times given and, to all effects, at once.
+  bool timed_before_event = false;
+  bool by_frontier = false;
+  uint32_t algorithm = 0;         // kUpgraded.
+  std::string_view message = {};  // A Tally or a StreamConfig.
 
   void Write(core::ByteCursor& writer) const;
   // Fails `reader` on anything but an entry. The result points into its input.

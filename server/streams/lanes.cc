@@ -32,7 +32,8 @@ void Lanes::Save(storage::v1::Ledger* saved) {
 void Lanes::Open() { lanes_.push_back({end(), end(), end()}); }
 
 void Lanes::Push(Micros deadline) {
-  if (deadline < last_deadline()) Open();
+  // A lane that has run out holds nothing back.
+  if (deadline < lanes_.back().last_deadline && lanes_.back().head < end()) Open();
   Lane& lane = lanes_.back();
   if (lane.head == lane.end++) lane.head_deadline = deadline;
   lane.last_deadline = deadline;
@@ -52,6 +53,14 @@ uint64_t Lanes::Count(uint64_t first, uint64_t end) const {
     count += std::min(end, lane->end) - std::max(first, lane->head);
   }
   return count;
+}
+
+uint64_t Lanes::NextRemembered(uint64_t number) const {
+  for (auto lane = std::ranges::upper_bound(lanes_, number, {}, &Lane::end); lane != lanes_.end();
+       ++lane) {
+    if (lane->head < lane->end) return std::max(number, lane->head);
+  }
+  return end();
 }
 
 Micros Lanes::earliest_deadline() const {

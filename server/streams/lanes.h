@@ -39,6 +39,11 @@ class Lanes {
   // Later events go to a lane of their own.
   void Open();
 
+  // How many lanes have events.
+  size_t InUse() const {
+    return std::ranges::count_if(lanes_, [](const Lane& lane) { return lane.head < lane.end; });
+  }
+
   // Pushing an earlier deadline than this opens a lane.
   Micros last_deadline() const { return lanes_.back().last_deadline; }
   // Adds the event with the number end().
@@ -54,6 +59,9 @@ class Lanes {
   }
   // How many are remembered, of the events from `first` and before `end`.
   uint64_t Count(uint64_t first, uint64_t end) const;
+
+  // The first remembered event with this number or a later one, or else end().
+  uint64_t NextRemembered(uint64_t number) const;
 
   // No remembered event has an earlier deadline.
   Micros earliest_deadline() const;

@@ -30,6 +30,8 @@ class Ledger {
   bool RecentlyExpired(std::string_view id) const;
 
   const v1::EventCounts& counts() const { return totals_.counts(); }
+  // How many outcomes wait for their events to mature, whether held or learned.
+  uint64_t immature() const { return counts().held() + totals_.unripe(); }
 
   void Fill(v1::Report* report) const;
   void FillDelays(StreamSummary* summary) const;
@@ -37,6 +39,8 @@ class Ledger {
 
  private:
   bool RecordSettled(const Entry& entry);
+  // Of an event that leaves the state that it has in `entry`.
+  bool RecordLeaving(const Entry& entry, bool has_default_outcome);
   bool RecordExpired(const Entry& entry, bool has_default_outcome);
 
   storage::v1::Ledger totals_;  // Its counts and delays.

@@ -6,6 +6,7 @@
 #include <cmath>
 #include <limits>
 #include <optional>
+#include <utility>
 
 #include "absl/random/random.h"
 #include "server/common/refusal.h"
@@ -31,6 +32,21 @@ uint64_t HashNumber(double value, uint64_t seed) {
 
 absl::Status InvalidValue(const std::string& message) {
   return Refusal(v1::REASON_INVALID_VALUE, message);
+}
+
+// The end of the year 9999, which is the last that a Timestamp may have.
+constexpr int64_t kLastSecond = 253'402'300'799;
+
+absl::Status ReadTime(const char* field, bool given, const google::protobuf::Timestamp& timestamp,
+                      std::optional<Micros>* time) {
+  if (!given) return absl::OkStatus();
+  if (timestamp.seconds() < 0 || timestamp.seconds() > kLastSecond || timestamp.nanos() < 0 ||
+      timestamp.nanos() >= 1'000'000'000) {
+    return InvalidValue(fmt::format("{} has {} seconds and {} nanos: a time is from 1970 to 9999",
+                                    field, timestamp.seconds(), timestamp.nanos()));
+  }
+  *time = timestamp.seconds() * 1'000'000 + timestamp.nanos() / 1'000;
+  return absl::OkStatus();
 }
 
 // Reads one request into `rows`.
@@ -85,6 +101,9 @@ class RowReader {
     for (int row = 0; row < size; ++row) {
       CALIBRANT_RETURN_IF_ERROR(AddEvent(events.event_ids(row), ValueAt(events.scores(), row)));
     }
+    CALIBRANT_RETURN_IF_ERROR(AddTimes("times", events.times(), rows_.events, &EventRow::time));
+    CALIBRANT_RETURN_IF_ERROR(
+        AddTimes("due_times", events.due_times(), rows_.events, &EventRow::due));
     CALIBRANT_RETURN_IF_ERROR(AddColumns("attribute", events.attributes(), &rows_.attributes));
     CALIBRANT_RETURN_IF_ERROR(AddColumns("feature", events.features(), &rows_.features));
     return FinishEvents();
@@ -103,7 +122,7 @@ class RowReader {
       CALIBRANT_RETURN_IF_ERROR(
           AddOutcome(outcomes.event_ids(row), action, outcome, ValueAt(outcomes.weights(), row)));
     }
-    return absl::OkStatus();
+    return AddTimes("times", outcomes.times(), rows_.outcomes, &OutcomeRow::time);
   }
 
   absl::Status BeginBatch(size_t size) {
@@ -173,6 +192,28 @@ class RowReader {
   static std::optional<double> ValueAt(const v1::NumberColumn& column, int row) {
     if (column.values().empty() || (!column.absent().empty() && column.absent(row))) return {};
     return column.values(row);
+  }
+
+  template <typename List, typename Member>
+  absl::Status AddTimes(std::string_view name, const v1::TimeColumn& column, List& list,
+                        Member member) const {
+    const auto& times = column.unix_micros();
+    if (times.empty() && column.absent().empty()) return absl::OkStatus();
+    if (std::cmp_not_equal(times.size(), list.size())) {
+      return WrongSize(fmt::format("{}.unix_micros", name), times.size(), list.size());
+    }
+    if (!column.absent().empty() && column.absent_size() != times.size()) {
+      return WrongSize(fmt::format("{}.absent", name), column.absent_size(), list.size());
+    }
+    for (int row = 0; row < times.size(); ++row) {
+      if (!column.absent().empty() && column.absent(row)) continue;
+      if (times[row] < 0 || times[row] / 1'000'000 > kLastSecond) {
+        return InvalidValue(fmt::format("{} is {}: a time is in microseconds, from 1970 to 9999",
+                                        rows_.Place(name, row), times[row]));
+      }
+      list[row].*member = times[row];
+    }
+    return absl::OkStatus();
   }
 
   template <typename Columns, typename Value>
@@ -247,23 +288,32 @@ absl::Status ReadRows(const v1::PredictRequest& request, const Limits& limits, R
   RowReader reader(limits, rows);
   CALIBRANT_RETURN_IF_ERROR(
       reader.AddEvent(request.event_id(), IfPresent(request.has_score(), request.score())));
+  EventRow& event = rows->events.front();
+  CALIBRANT_RETURN_IF_ERROR(ReadTime("time", request.has_time(), request.time(), &event.time));
+  CALIBRANT_RETURN_IF_ERROR(
+      ReadTime("due_time", request.has_due_time(), request.due_time(), &event.due));
   CopyMap(request.attributes(), &rows->attributes);
   CopyMap(request.features(), &rows->features);
   return reader.FinishEvents();
 }
 
 absl::Status ReadRows(const v1::ObserveRequest& request, const Limits& limits, Rows* rows) {
-  return RowReader(limits, rows)
-      .AddOutcome(request.event_id(), OutcomeRow::Action::kObserve,
-                  IfPresent(request.has_outcome(), request.outcome()),
-                  IfPresent(request.has_weight(), request.weight()));
+  CALIBRANT_RETURN_IF_ERROR(RowReader(limits, rows)
+                                .AddOutcome(request.event_id(), OutcomeRow::Action::kObserve,
+                                            IfPresent(request.has_outcome(), request.outcome()),
+                                            IfPresent(request.has_weight(), request.weight())));
+  return ReadTime("time", request.has_time(), request.time(), &rows->outcomes.front().time);
 }
 
 absl::Status ReadRows(const v1::DiscardRequest& request, const Limits& limits, Rows* rows) {
   RowReader reader(limits, rows);
   CALIBRANT_RETURN_IF_ERROR(reader.BeginBatch(request.event_ids_size()));
+  rows->is_discard = true;
+  CALIBRANT_RETURN_IF_ERROR(
+      ReadTime("time", request.has_time(), request.time(), &rows->discard_time));
   for (const std::string& id : request.event_ids()) {
     CALIBRANT_RETURN_IF_ERROR(reader.AddOutcome(id, OutcomeRow::Action::kDiscard));
+    rows->outcomes.back().time = rows->discard_time;
   }
   return absl::OkStatus();
 }
@@ -281,7 +331,23 @@ absl::Status ReadRows(const v1::BackfillRequest& request, const Limits& limits, 
   RowReader reader(limits, rows);
   CALIBRANT_RETURN_IF_ERROR(reader.AddEvents(request.events()));
   CALIBRANT_RETURN_IF_ERROR(reader.AddOutcomes(request.outcomes()));
-  if (rows->events.size() == rows->outcomes.size()) return absl::OkStatus();
+  rows->events_before = {request.events_before().data(),
+                         request.events_before().data() + request.events_before_size()};
+  if (!rows->events_before.empty()) {
+    if (rows->events_before.size() == rows->outcomes.size() &&
+        std::ranges::is_sorted(rows->events_before) &&
+        rows->events_before.back() <= rows->events.size()) {
+      return absl::OkStatus();
+    }
+    return InvalidValue(
+        fmt::format("events_before needs a number for each of the {} outcomes, from 0 to the {} "
+                    "events and never falling",
+                    rows->outcomes.size(), rows->events.size()));
+  }
+  // History with times may have a stretch with no outcomes.
+  if (rows->events.size() == rows->outcomes.size() ||
+      (rows->outcomes.empty() && rows->events.front().time))
+    return absl::OkStatus();
   return InvalidValue(
       fmt::format("Backfill has {} events and {} outcomes: give as many of each, "
                   "and mark the outcomes that are absent",

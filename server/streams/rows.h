@@ -5,6 +5,8 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <optional>
+#include <span>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -13,6 +15,7 @@
 #include "absl/status/status.h"
 #include "calibrant/v1/events.pb.h"
 #include "server/common/limits.h"
+#include "server/streams/format.h"
 
 namespace calibrant::server {
 
@@ -31,6 +34,8 @@ struct EventRow {
   double score = 0;  // NaN if absent.
   // A hash of the content that is present, whatever the order of its names.
   uint64_t fingerprint = 0;
+  std::optional<Micros> time = {};
+  std::optional<Micros> due = {};
 };
 
 struct OutcomeRow {
@@ -40,20 +45,29 @@ struct OutcomeRow {
   Action action = Action::kObserve;
   double outcome = 0;
   double weight = 1;
+  std::optional<Micros> time = {};
 };
 
-// Applied as event 0, outcome 0, event 1, and so on; either list may be empty. It points into the
-// request, which must outlive it.
+// Applied as event 0, outcome 0, event 1, and so on, or as `events_before` says; either list may be
+// empty. It points into the request, which must outlive it.
 struct Rows {
   absl::InlinedVector<EventRow, 1> events;
   NamedValues<std::string_view> attributes;  // Empty if absent.
   NamedValues<double> features;              // NaN if absent.
   absl::InlinedVector<OutcomeRow, 1> outcomes;
+  std::span<const uint32_t> events_before;  // Empty, or one for each outcome.
+  bool is_discard = false;
+  std::optional<Micros> discard_time;  // Which counts even with no rows.
   bool is_batch = false;
   bool is_backfill = false;
   std::vector<char> made_up_ids;
 
   size_t size() const { return std::max(events.size(), outcomes.size()); }
+
+  // How many of the events are applied before this outcome.
+  size_t EventsBefore(size_t outcome) const {
+    return events_before.empty() ? std::min(outcome + 1, events.size()) : events_before[outcome];
+  }
 
   // Such as "score" for a single call and "score in row 3" for a batch.
   std::string Place(std::string_view field, size_t row) const;

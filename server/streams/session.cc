@@ -1,6 +1,7 @@
 #include "server/streams/session.h"
 
 #include <algorithm>
+#include <utility>
 
 #include "server/common/refusal.h"
 #include "server/translate/config.h"
@@ -17,39 +18,58 @@ Session::Session(Environment& env, uint64_t owner, uint64_t seed, uint64_t id_ke
     : env_(env), owner_(owner), seed_(seed), events_(env, owner, id_key) {}
 
 core::Prediction Session::Predict(const FetchedIds::Id& id, const core::Event& event,
-                                  uint64_t fingerprint, Micros now) {
+                                  uint64_t fingerprint, const Arrival& arrival) {
   const core::Prediction prediction = forecaster_->Predict(event, &ticket_);
-  // A small step back of the clock is absorbed, which keeps the lanes few. After a large one,
-  // events must not wait for a time that was wrong.
+  // A small step back in time is absorbed, which keeps the lanes few. After a large one, events
+  // must not wait for a time that was wrong, unless the times are in no order at all.
   constexpr Micros kLargestAbsorbedStep = 600'000'000;
-  Micros deadline = now + ToMicros(config_.outcome_window());
+  constexpr size_t kMostLanesForTimes = 32;
+  const Micros time = arrival.time.value_or(arrival.now);
+  Micros deadline = time + ToMicros(config_.outcome_window());
   if (const Micros last = events_.lanes().last_deadline();
-      last - deadline <= kLargestAbsorbedStep) {
+      last - deadline <= kLargestAbsorbedStep ||
+      (arrival.time && events_.lanes().InUse() >= kMostLanesForTimes)) {
     deadline = std::max(deadline, last);
   }
   Entry entry;
-  entry.event.record = {.id = id.text,
-                        .fingerprint = fingerprint,
-                        .received = now,
-                        .deadline = deadline,
-                        .probability = prediction.probability,
-                        .mean_probability = prediction.mean_probability,
-                        .ticket = ticket_};
+  entry.event.record = {
+      .id = id.text,
+      .fingerprint = fingerprint,
+      .time = time,
+      .timed = arrival.time.has_value(),
+      .due = arrival.due ? std::clamp(*arrival.due, std::max<Micros>(time, 1), deadline) : 0,
+      .deadline = deadline,
+      .probability = prediction.probability,
+      .mean_probability = prediction.mean_probability,
+      .ticket = ticket_};
   Append(entry);
   Remember(entry, id.hash);
   return prediction;
 }
 
-void Session::Remember(const Entry& entry, uint64_t hash) {
-  EventRecord record = entry.event.record;
+void Session::Remember(Entry entry, uint64_t hash) {
+  EventRecord& record = entry.event.record;
   record.ticket = core::Forecaster::ForOutcome(record.ticket);
+  entry.event.number = events_.lanes().end();
   events_.Add(record, hash);
   ledger_.Record(entry, config_.has_default_outcome());
+  Note(entry);
 }
 
-absl::Status Session::Settle(const RememberedEvent& event, Micros now) {
-  Entry entry = {.kind = EntryKind::kSettled, .event = event, .time = now};
-  if (event.fate.state != EventState::kLearned) entry.event.record.ticket = {};
+void Session::Note(const Entry& entry) {
+  const bool was_misled = timeline_.misled();
+  timeline_.Record(entry, config_, events_.lanes());
+  if (!was_misled && timeline_.misled() &&
+      config_.learn_when() == v1::StreamConfig::LEARN_WHEN_AUTO) {
+    forecaster_->ForgetIfOneSided();
+  }
+}
+
+absl::Status Session::Apply(Entry entry) {
+  EventRecord& record = entry.event.record;
+  const bool unanswered = entry.kind == EntryKind::kExpired && entry.event.fate.is_unanswered();
+  if (!unanswered) record.id = {};
+  if (!entry.steps.any() && entry.event.fate.state != EventState::kAwaited) record.ticket = {};
   Append(entry);
   return Absorb(entry);
 }
@@ -59,15 +79,50 @@ absl::Status Session::Absorb(const Entry& entry) {
   // Without a ticket an entry is tiny, but a checkpoint has as much to do for it or to give back.
   constexpr uint64_t kUsualTicketBytes = 100;
   if (record.ticket.empty()) tail_bytes_ += kUsualTicketBytes;
-  const bool expired = entry.kind == EntryKind::kExpired;
-  bool sound = ledger_.Record(entry, config_.has_default_outcome()) &&
-               (expired ? events_.Forget(number) : events_.Settle(number, fate));
-  if (sound && fate.state == (expired ? EventState::kHeld : EventState::kLearned)) {
-    sound = forecaster_->Observe(record.ticket, fate.outcome, fate.weight).ok();
-  } else if (sound && fate.state == EventState::kAwaited && config_.has_default_outcome()) {
-    sound = forecaster_->Observe(record.ticket, config_.default_outcome(), 1).ok();
+  if (ledger_.immature() == 0) timeline_.swept = timeline_.maturity().frontier();
+  bool sound = ledger_.Record(entry, config_.has_default_outcome());
+  if (entry.kind == EntryKind::kExpired) {
+    sound = sound && events_.Forget(number);
+  } else if (entry.kind == EntryKind::kGuessed) {
+    sound = sound && events_.lanes().Holds(number);
+  } else {
+    Fate next = fate;
+    if (entry.kind == EntryKind::kMatured) {
+      next.state = fate.has_outcome() ? EventState::kLearned : EventState::kDefaulted;
+    }
+    sound = sound && events_.Settle(number, next);
   }
-  return sound ? absl::OkStatus() : Damaged("the record of event " + std::to_string(number));
+  if (!sound || !Teach(entry)) return Damaged("the record of event " + std::to_string(number));
+  Note(entry);
+  return absl::OkStatus();
+}
+
+bool Session::Teach(const Entry& entry) {
+  const auto& [number, record, fate] = entry.event;
+  const bool silent = fate.state == EventState::kAwaited;
+  if (!entry.steps.any()) {
+    return !silent || entry.is_format1 || forecaster_->CountUnanswered(record.ticket).ok();
+  }
+  const bool had_early_anchor = forecaster_->has_early_anchor();
+  const double outcome = silent ? config_.default_outcome() : fate.outcome;
+  if (!forecaster_->Take(record.ticket, outcome, fate.weight, entry.steps).ok()) return false;
+  if (!had_early_anchor && forecaster_->has_early_anchor()) {
+    // It has missed the outcomes of the events so far, so guesses at the rest would mislead it.
+    timeline_.guessed = events_.lanes().end();
+    unguessed_time_ = 0;
+  }
+  return true;
+}
+
+void Session::AdvanceClock(Micros time) {
+  if (time <= timeline_.clock()) return;
+  timeline_.SetClock(time);
+  uncommitted_ = clock_unwritten_ = true;
+}
+
+void Session::Upgrade() {
+  forecaster_->Upgrade();
+  Append({.kind = EntryKind::kUpgraded, .algorithm = core::kAlgorithmVersion});
 }
 
 void Session::Count(const storage::v1::Tally& tally) {
@@ -88,6 +143,7 @@ absl::Status Session::Extend(const v1::StreamConfig& config) {
   if (ToMicros(config.outcome_window()) != ToMicros(config_.outcome_window())) {
     events_.OpenLane();
   }
+  if (config.learn_when() != v1::StreamConfig::LEARN_WHEN_AUTO) forecaster_->DropEarlyAnchor();
   config_ = config;
   return absl::OkStatus();
 }
@@ -98,6 +154,9 @@ void Session::Append(const Entry& entry) {
 }
 
 absl::Status Session::Commit(Batch* batch) {
+  if (std::exchange(clock_unwritten_, false)) {
+    Append({.kind = EntryKind::kClock, .now = timeline_.clock()});
+  }
   if (batch == nullptr) {
     batch = &batch_;
     batch->Clear();
@@ -112,19 +171,6 @@ absl::Status Session::Commit(Batch* batch) {
   return absl::OkStatus();
 }
 
-absl::StatusOr<size_t> Session::Expire(Micros now, size_t most) {
-  auto count = events_.Expire(now, most, [&](const RememberedEvent& event) {
-    Entry entry = {.kind = EntryKind::kExpired, .event = event};
-    EventRecord& record = entry.event.record;
-    if (!event.fate.needs_ticket() || !config_.has_default_outcome()) record.ticket = {};
-    if (event.fate.state != EventState::kAwaited) record.id = {};
-    Append(entry);
-    return Absorb(entry);
-  });
-  if (count.ok()) CALIBRANT_RETURN_IF_ERROR(Commit());
-  return count;
-}
-
 void Session::BeginCheckpoint(Capture* capture) {
   capture->owner = owner_;
   capture->previous = checkpoint_;
@@ -133,6 +179,7 @@ void Session::BeginCheckpoint(Capture* capture) {
   capture->next.set_id_key(checkpoint_.id_key());
   forecaster_->Save(&capture->forecaster);
   ledger_.Save(&capture->ledger);
+  timeline_.Save(&capture->ledger);
   capture->events = events_.BeginCheckpoint(&capture->ledger);
   tail_bytes_ = 0;
 }
@@ -143,7 +190,8 @@ void Session::EndCheckpoint(const Capture& capture) {
 }
 
 size_t Session::MemoryBytes() const {
-  return sizeof *this + forecaster_->MemoryBytes() + ledger_.MemoryBytes() + events_.MemoryBytes();
+  return sizeof *this + forecaster_->MemoryBytes() + ledger_.MemoryBytes() +
+         timeline_.MemoryBytes() + events_.MemoryBytes();
 }
 
 }  // namespace calibrant::server

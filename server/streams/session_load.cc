@@ -2,6 +2,8 @@
 
 #include <google/protobuf/util/message_differencer.h>
 
+#include <algorithm>
+
 #include "server/common/refusal.h"
 #include "server/streams/rows.h"
 #include "server/translate/config.h"
@@ -54,6 +56,7 @@ absl::StatusOr<std::unique_ptr<Session>> Session::Load(Environment& env, uint64_
 absl::Status Session::Restore(Snapshot& snapshot, Source source) {
   checkpoint_ = std::move(snapshot.checkpoint);
   config_ = checkpoint_.config();
+  FillFormat1Settings(&config_);
   next_journal_number_ = checkpoint_.journal_start();
   if (source == Source::kImport) {
     CALIBRANT_RETURN_IF_ERROR(CheckImportedConfig(config_, env_.options.limits));
@@ -63,7 +66,8 @@ absl::Status Session::Restore(Snapshot& snapshot, Source source) {
     runs.erase(std::remove_if(runs.begin(), runs.end(), unfinished), runs.end());
     tail_bytes_ = 1;  // So that a checkpoint replaces the snapshot that names the merge.
   }
-  const core::Config config = ToCoreConfig(config_, seed_);
+  core::Config config = ToCoreConfig(config_, seed_);
+  config.algorithm = std::max(checkpoint_.first_algorithm_version(), 1U);
   const core::GroupLimits limits = ToGroupLimits(env_.options.limits);
   const bool fresh = snapshot.forecaster.empty();
   auto forecaster = fresh ? core::Forecaster::Create(config, limits)
@@ -73,6 +77,7 @@ absl::Status Session::Restore(Snapshot& snapshot, Source source) {
   if (fresh) return absl::OkStatus();
   CALIBRANT_RETURN_IF_ERROR(ledger_.Restore(snapshot.ledger));
   CALIBRANT_RETURN_IF_ERROR(events_.Restore(snapshot.ledger));
+  CALIBRANT_RETURN_IF_ERROR(timeline_.Restore(snapshot.ledger, events_.lanes().end()));
   const uint64_t remembered = events_.lanes().Count(0, events_.lanes().end());
   return remembered == ledger_.counts().remembered() ? absl::OkStatus() : Damaged("the ledger");
 }
@@ -112,10 +117,19 @@ absl::Status Session::Replay(const Entry& entry, Source source) {
   if (entry.kind == EntryKind::kConfig) {
     v1::StreamConfig config;
     if (!ParseMessage(entry.message, &config)) return Damaged("a configuration in the journal");
+    FillFormat1Settings(&config);
     if (source == Source::kImport) {
       CALIBRANT_RETURN_IF_ERROR(CheckImportedConfig(config, env_.options.limits));
     }
     return Extend(config).ok() ? absl::OkStatus() : Damaged("a configuration in the journal");
+  }
+  if (entry.kind == EntryKind::kClock) {
+    timeline_.SetClock(entry.now);
+    return absl::OkStatus();
+  }
+  if (entry.kind == EntryKind::kUpgraded) {
+    forecaster_->Upgrade(entry.algorithm);
+    return absl::OkStatus();
   }
   if (entry.kind != EntryKind::kPredicted) return Absorb(entry);
   const EventRecord& record = entry.event.record;
@@ -131,6 +145,7 @@ absl::Status Session::Verify() {
   const Limits& limits = env_.options.limits;
   uint64_t awaited = 0;
   uint64_t held = 0;
+  uint64_t immature = 0;
   CALIBRANT_RETURN_IF_ERROR(events_.Verify([&](const RememberedEvent& event) {
     const auto& [number, record, fate] = event;
     if (record.id.size() > limits.max_text_bytes) {
@@ -138,6 +153,7 @@ absl::Status Session::Verify() {
     }
     awaited += fate.state == EventState::kAwaited ? 1 : 0;
     held += fate.state == EventState::kHeld ? 1 : 0;
+    immature += fate.awaits_maturity() ? 1 : 0;
     if (record.id.empty() ||
         (fate.needs_ticket() && !forecaster_->CheckTicket(record.ticket).ok())) {
       return Damaged("the record of event " + Quoted(record.id));
@@ -145,8 +161,7 @@ absl::Status Session::Verify() {
     return absl::OkStatus();
   }));
   const v1::EventCounts& counts = ledger_.counts();
-  if (awaited != counts.awaited() || held != counts.held() ||
-      (held > 0 && !config_.has_default_outcome())) {
+  if (awaited != counts.awaited() || held != counts.held() || immature != ledger_.immature()) {
     return Damaged("the set of remembered events");
   }
   return absl::OkStatus();

@@ -17,8 +17,8 @@ inline constexpr std::array<double, 10> kDelayBounds = {0.1,   1,      10,     6
                                                         3'600, 21'600, 86'400, 604'800, 2'592'000};
 
 struct StreamSummary {
-  // Its groups are the worst few by recent sigmas. It has no history, and its reliability curves
-  // are only the recent ones.
+  // Its groups are the worst few by recent mature sigmas. It has no history, and its reliability
+  // curves are only the recent ones.
   v1::Report report;
   // The time from a prediction to its outcome, over the stream's life. The counts are not
   // cumulative, and the last is for delays past every bound.

@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "server/common/refusal.h"
+#include "server/streams/stream_report.h"
 #include "server/translate/config.h"
 
 namespace calibrant::server {
@@ -12,7 +13,7 @@ namespace {
 
 using std::chrono::steady_clock;
 
-constexpr size_t kExpirySlice = 256;
+constexpr size_t kDueSlice = 256;
 constexpr auto kLongestSearchReplay = std::chrono::seconds(2);
 
 // A stream that has gone quiet takes a checkpoint of a smaller tail, which frees memory and disk.
@@ -35,11 +36,6 @@ absl::Status CheckConfigSize(const v1::StreamConfig& config) {
                              config.ByteSizeLong(), kMaxConfigBytes));
 }
 
-void SetTime(Micros time, google::protobuf::Timestamp* timestamp) {
-  timestamp->set_seconds(time / 1'000'000);
-  timestamp->set_nanos(static_cast<int32_t>(time % 1'000'000 * 1'000));
-}
-
 Stream::Stream(Environment& env, storage::v1::CatalogRecord record,
                std::optional<Micros> resumed_at)
     : env_(env),
@@ -57,7 +53,8 @@ std::optional<absl::Status> Stream::TryApply(const Rows& rows, Results* results)
     return std::nullopt;
   }
   const std::unique_lock lock(mutex_, std::try_to_lock);
-  if (!lock || !session_) return std::nullopt;
+  // Under the caller's clock one row can make much come due.
+  if (!lock || !session_ || session_->has_caller_clock()) return std::nullopt;
   return Run([&](Session& session) { return ApplyNow(session, rows, results); });
 }
 
@@ -65,10 +62,13 @@ absl::Status Stream::Apply(const Rows& rows, Results* results) {
   // Callers that outrun the background checkpoints wait for one, which bounds the tail.
   if (backlog_ == Backlog::kOverdue) CALIBRANT_RETURN_IF_ERROR(Checkpoint());
   return WithSession([&](Session& session) {
-    // Nor can large batches outrun expiry.
-    const Micros through = Now().expired_through;
-    if (!rows.events.empty() && session.events().lanes().earliest_deadline() <= through) {
-      CALIBRANT_RETURN_IF_ERROR(session.Expire(through, 2 * rows.size()).status());
+    // Nor can large batches outrun what comes due.
+    const Horizon horizon = HorizonOf(session, Now());
+    if (!rows.events.empty() && !session.has_caller_clock() &&
+        session.NextDue() <= horizon.expired_through) {
+      size_t budget = 4 * rows.size();
+      CALIBRANT_RETURN_IF_ERROR(session.CatchUp(horizon, &budget));
+      CALIBRANT_RETURN_IF_ERROR(session.Commit());
     }
     return ApplyNow(session, rows, results);
   });
@@ -84,10 +84,8 @@ absl::Status Stream::ApplyNow(Session& session, const Rows& rows, Results* resul
 absl::Status Stream::Report(const v1::GetReportRequest& request, v1::Report* report) {
   return WithSession([&](Session& session) {
     last_used_ = env_.Now();
-    CALIBRANT_RETURN_IF_ERROR(FillReport(session.forecaster(), request, report));
     report->set_stream_id(id_);
-    session.ledger().Fill(report);
-    return absl::OkStatus();
+    return FillStreamReport(session, request, report);
   });
 }
 
@@ -108,16 +106,31 @@ absl::Status Stream::Update(const v1::UpdateStreamRequest& request) {
     CALIBRANT_RETURN_IF_ERROR(config.status());
     CALIBRANT_RETURN_IF_ERROR(CheckConfigSize(*config));
     CALIBRANT_RETURN_IF_ERROR(session.Reconfigure(*config));
-    auto updated = std::make_shared<storage::v1::CatalogRecord>(*record());
-    *updated->mutable_stream()->mutable_config() = *config;
-    SetTime(env_.Now(), updated->mutable_stream()->mutable_update_time());
-    Batch batch;
-    batch.Put({kServerOwner, TableKind::kCatalog}, id_, batch.Keep(updated->SerializeAsString()));
-    CALIBRANT_RETURN_IF_ERROR(session.Commit(&batch));
-    const std::lock_guard lock(facts_mutex_);
-    record_ = std::move(updated);
-    return absl::OkStatus();
+    return CommitChange(session);
   });
+}
+
+absl::Status Stream::Upgrade() {
+  return WithSession([&](Session& session) {
+    if (session.forecaster().config().algorithm == core::kAlgorithmVersion) return absl::OkStatus();
+    session.Upgrade();
+    return CommitChange(session);
+  });
+}
+
+absl::Status Stream::CommitChange(Session& session) {
+  auto updated = std::make_shared<storage::v1::CatalogRecord>(*record());
+  updated->set_format_version(kFormatVersion);
+  v1::Stream& stream = *updated->mutable_stream();
+  *stream.mutable_config() = session.config();
+  stream.set_algorithm_version(session.forecaster().config().algorithm);
+  SetTime(env_.Now(), stream.mutable_update_time());
+  Batch batch;
+  batch.Put({kServerOwner, TableKind::kCatalog}, id_, batch.Keep(updated->SerializeAsString()));
+  CALIBRANT_RETURN_IF_ERROR(session.Commit(&batch));
+  const std::lock_guard lock(facts_mutex_);
+  record_ = std::move(updated);
+  return absl::OkStatus();
 }
 
 absl::Status Stream::Delete() {
@@ -149,6 +162,7 @@ absl::Status Stream::LoadImported() {
       return Damaged("the configuration");
     }
     *record->mutable_stream()->mutable_config() = config;
+    record->mutable_stream()->set_algorithm_version(session_->forecaster().config().algorithm);
     record_ = std::move(record);
   }
   CALIBRANT_RETURN_IF_ERROR(Checkpoint());
@@ -168,11 +182,11 @@ absl::StatusOr<bool> Stream::Tend() {
   bool more = false;
   CALIBRANT_RETURN_IF_ERROR(WithSession([&](Session& session) {
     const Moment moment = Now();
-    const auto expired = session.Expire(moment.expired_through, kExpirySlice);
-    CALIBRANT_RETURN_IF_ERROR(expired.status());
-    if (*expired > 0) last_changed_ = moment.now;
-    more = *expired == kExpirySlice;
-    return absl::OkStatus();
+    size_t budget = kDueSlice;
+    CALIBRANT_RETURN_IF_ERROR(session.CatchUp(HorizonOf(session, moment), &budget));
+    if (session.uncommitted()) last_changed_ = moment.now;
+    more = budget == 0;
+    return session.Commit();
   }));
   return more;
 }
@@ -302,7 +316,7 @@ Micros Stream::GraceEnd() const {
 
 Moment Stream::Now() const {
   const Micros now = env_.Now();
-  return {.now = now, .expired_through = now >= GraceEnd() ? now : -1};
+  return {.now = now, .in_grace = now < GraceEnd()};
 }
 
 void Stream::Publish() {
@@ -311,8 +325,15 @@ void Stream::Publish() {
 
   Backlog backlog = Backlog::kNone;
   if (session_) {
-    next_expiry_.store(std::max(session_->events().lanes().earliest_deadline(), GraceEnd()),
-                       std::memory_order_release);
+    Micros next = session_->NextDue();
+    if (session_->catching_up() || session_->FrontierIsAhead()) {
+      next = 0;
+    } else if (session_->has_caller_clock()) {
+      next = next < session_->timeline().clock() ? 0 : kNever;
+    } else {
+      next = std::max(next, GraceEnd());
+    }
+    next_expiry_.store(next, std::memory_order_release);
     // Writing the state no more often than its size in journal keeps the cost per event constant.
     const uint64_t tail = session_->tail_bytes();
     const uint64_t due = std::max(env_.options.checkpoint_bytes, session_->snapshot_bytes());
@@ -337,24 +358,8 @@ void Stream::RequestSummary() {
 }
 
 void Stream::RefreshSummary() {
-  auto summary = std::make_shared<StreamSummary>();
-  v1::GetReportRequest request;
-  request.set_order(v1::GetReportRequest::ORDER_RECENT_SIGMAS);
-  request.set_page_size(std::max(env_.options.summary_groups, 1U));
-  v1::Report full;
-  if (!FillReport(session_->forecaster(), request, &full).ok()) return;
-  full.set_stream_id(id_);
-  session_->ledger().Fill(&full);
-  full.clear_history();
-  if (env_.options.summary_groups == 0) full.clear_groups();
-  if (full.lifetime().has_calibrated())
-    full.mutable_lifetime()->mutable_calibrated()->clear_reliability();
-  if (full.lifetime().has_score()) full.mutable_lifetime()->mutable_score()->clear_reliability();
-  summary->report = full;  // A copy, since clearing frees nothing.
-  session_->ledger().FillDelays(summary.get());
-  summary->outcome_window_seconds =
-      static_cast<double>(ToMicros(session_->config().outcome_window())) / 1e6;
-  summary->has_default_outcome = session_->config().has_default_outcome();
+  std::shared_ptr<StreamSummary> summary = Summarize(*session_, env_.options.summary_groups);
+  summary->report.set_stream_id(id_);
   summary_bytes_ = sizeof *summary + 3 * summary->report.ByteSizeLong();
   {
     const std::lock_guard lock(facts_mutex_);

@@ -37,6 +37,7 @@ class Stream {
   absl::Status FindWorstGroups(const v1::FindWorstGroupsRequest& request,
                                v1::FindWorstGroupsResponse* response);
   absl::Status Update(const v1::UpdateStreamRequest& request);
+  absl::Status Upgrade();
 
   // Moves the stream from the catalog to the trash, and retires it.
   absl::Status Delete();
@@ -44,7 +45,7 @@ class Stream {
   // Loads records that came from an export, checks them all, and takes their configuration.
   absl::Status LoadImported();
 
-  // Loads the stream if need be and expires a slice of what is due. True if more is due.
+  // Loads the stream if need be and does a slice of what is due. True if more is due.
   absl::StatusOr<bool> Tend();
   bool NeedsTending(Micros now) const;
 
@@ -91,6 +92,8 @@ class Stream {
   absl::Status Run(Work work);
   absl::Status Load(Session::Source source);
   absl::Status ApplyNow(Session& session, const Rows& rows, Results* results);
+  // Commits the session together with the catalog record that follows from it.
+  absl::Status CommitChange(Session& session);
   absl::Status Fail(const absl::Status& status);
   void RetireLocked(const absl::Status& reason);
   void Publish();
@@ -137,8 +140,6 @@ absl::Status StreamNotFound(std::string_view id);
 
 // Refuses a configuration too large to be one record.
 absl::Status CheckConfigSize(const v1::StreamConfig& config);
-
-void SetTime(Micros time, google::protobuf::Timestamp* timestamp);
 
 }  // namespace calibrant::server
 

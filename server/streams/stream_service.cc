@@ -181,6 +181,16 @@ void StreamService::UpdateStream(const v1::UpdateStreamRequest& request, v1::Str
                   });
 }
 
+void StreamService::UpgradeStream(const v1::UpgradeStreamRequest& request, v1::Stream* response,
+                                  Call call) {
+  impl_->OnStream(request.stream_id(), Durability::kOutcome, std::move(call),
+                  [response](const auto& stream) {
+                    CALIBRANT_RETURN_IF_ERROR(stream->Upgrade());
+                    *response = stream->Describe();
+                    return absl::OkStatus();
+                  });
+}
+
 void StreamService::DeleteStream(const v1::DeleteStreamRequest& request,
                                  v1::DeleteStreamResponse* /*response*/, Call call) {
   impl_->OnStream(request.stream_id(), Durability::kOutcome, std::move(call),

@@ -59,6 +59,7 @@ class StreamService {
   void ListStreams(const v1::ListStreamsRequest& request, v1::ListStreamsResponse* response,
                    Call call);
   void UpdateStream(const v1::UpdateStreamRequest& request, v1::Stream* response, Call call);
+  void UpgradeStream(const v1::UpgradeStreamRequest& request, v1::Stream* response, Call call);
   void DeleteStream(const v1::DeleteStreamRequest& request, v1::DeleteStreamResponse* response,
                     Call call);
 

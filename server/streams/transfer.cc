@@ -22,6 +22,7 @@ absl::Status Exporter::Begin(Store& store, std::string* piece) {
   view_ = *std::move(view);
   storage::v1::CatalogRecord record = *stream_->record();
   record.clear_owner();
+  record.set_format_version(kFormatVersion);
   writer_.Begin(piece);
   writer_.Add(TableKind::kCatalog, "", record.SerializeAsString(), piece);
   return absl::OkStatus();
@@ -102,7 +103,6 @@ absl::Status Importer::TakeCatalogRecord(std::string_view value, BulkWriter& wri
   CALIBRANT_RETURN_IF_ERROR(CheckVersions(exported, "the export"));
   record_ = registry_.NewRecord(stream_id_, exported.stream().config());
   record_->set_seed(exported.seed());
-  record_->mutable_stream()->set_algorithm_version(exported.stream().algorithm_version());
   writer.Put({kServerOwner, TableKind::kTrash}, NumberKey(record_->owner()), "");
   return absl::OkStatus();
 }

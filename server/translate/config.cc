@@ -89,6 +89,17 @@ absl::Status ResolveExpiry(v1::StreamConfig& config) {
   return InvalidConfig("default_outcome must be from 0 to 1, not ", config.default_outcome());
 }
 
+absl::Status ResolveTiming(v1::StreamConfig& config) {
+  using Config = v1::StreamConfig;
+  if (!Config::Clock_IsValid(config.clock())) return InvalidConfig("clock is unknown");
+  if (!Config::LearnWhen_IsValid(config.learn_when()))
+    return InvalidConfig("learn_when is unknown");
+  if (config.clock() == Config::CLOCK_UNSPECIFIED) config.set_clock(Config::CLOCK_SERVER);
+  if (config.learn_when() == Config::LEARN_WHEN_UNSPECIFIED)
+    config.set_learn_when(Config::LEARN_WHEN_AUTO);
+  return absl::OkStatus();
+}
+
 absl::Status ResolveGrid(v1::StreamConfig& config) {
   v1::Grid& grid = *config.mutable_grid();
   if (!v1::Grid::Kind_IsValid(grid.kind())) return InvalidConfig("grid.kind is unknown");
@@ -274,10 +285,10 @@ absl::StatusOr<std::vector<const FieldDescriptor*>> UpdatedFields(
 
 bool CanChange(const FieldDescriptor& field) {
   using Config = v1::StreamConfig;
-  constexpr int kChangeable[] = {
-      Config::kAttributesFieldNumber,    Config::kFeaturesFieldNumber,
-      Config::kBandsFieldNumber,         Config::kRulesFieldNumber,
-      Config::kOutcomeWindowFieldNumber, Config::kExpiryGraceFieldNumber};
+  constexpr int kChangeable[] = {Config::kAttributesFieldNumber,    Config::kFeaturesFieldNumber,
+                                 Config::kBandsFieldNumber,         Config::kRulesFieldNumber,
+                                 Config::kOutcomeWindowFieldNumber, Config::kExpiryGraceFieldNumber,
+                                 Config::kClockFieldNumber,         Config::kLearnWhenFieldNumber};
   return std::ranges::count(kChangeable, field.number()) > 0;
 }
 
@@ -291,6 +302,7 @@ absl::StatusOr<v1::StreamConfig> ResolveConfig(const v1::StreamConfig& config,
   v1::StreamConfig resolved = config;
   ResolveScalars(resolved);
   CALIBRANT_RETURN_IF_ERROR(ResolveExpiry(resolved));
+  CALIBRANT_RETURN_IF_ERROR(ResolveTiming(resolved));
   CALIBRANT_RETURN_IF_ERROR(ResolveGrid(resolved));
   CALIBRANT_RETURN_IF_ERROR(ResolveClasses(resolved));
   if (resolved.has_ftpl_learner()) CALIBRANT_RETURN_IF_ERROR(ResolveFtpl(resolved));
@@ -302,6 +314,12 @@ absl::StatusOr<v1::StreamConfig> ResolveConfig(const v1::StreamConfig& config,
   }
   CALIBRANT_RETURN_IF_ERROR(CheckGroupLimits(core_config, limits));
   return resolved;
+}
+
+void FillFormat1Settings(v1::StreamConfig* stored) {
+  if (stored->learn_when() != v1::StreamConfig::LEARN_WHEN_UNSPECIFIED) return;
+  stored->set_clock(v1::StreamConfig::CLOCK_SERVER);
+  stored->set_learn_when(v1::StreamConfig::LEARN_WHEN_ON_ARRIVAL);
 }
 
 absl::StatusOr<v1::StreamConfig> UpdatedConfig(const v1::StreamConfig& resolved,

@@ -17,6 +17,10 @@ namespace calibrant::server {
 absl::StatusOr<v1::StreamConfig> ResolveConfig(const v1::StreamConfig& config,
                                                const Limits& limits);
 
+// Gives a stored configuration the settings that format 1 did not have, with the values that keep
+// its behaviour. These are not today's defaults.
+void FillFormat1Settings(v1::StreamConfig* stored);
+
 // The resolved configuration after `request`, or why it may not change so.
 absl::StatusOr<v1::StreamConfig> UpdatedConfig(const v1::StreamConfig& resolved,
                                                const v1::UpdateStreamRequest& request,

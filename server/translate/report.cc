@@ -28,8 +28,10 @@ std::optional<core::GroupOrder> ToCoreOrder(v1::GetReportRequest::Order order) {
   switch (order) {
     case v1::GetReportRequest::ORDER_UNSPECIFIED:
     case v1::GetReportRequest::ORDER_SIGMAS:
+    case v1::GetReportRequest::ORDER_MATURE_SIGMAS:
       return core::GroupOrder::kSigmas;
     case v1::GetReportRequest::ORDER_RECENT_SIGMAS:
+    case v1::GetReportRequest::ORDER_MATURE_RECENT_SIGMAS:
       return core::GroupOrder::kRecentSigmas;
     case v1::GetReportRequest::ORDER_ERROR:
       return core::GroupOrder::kError;
@@ -85,18 +87,25 @@ void FillFigures(const core::GroupFigures& figures, v1::GroupAccuracy* accuracy)
   accuracy->set_significant(figures.significant);
 }
 
-// Fills the `lifetime` and `recent` of a Report or a GroupReport from `figures_of(source, window)`.
+// Fills the four windows of a Report or a GroupReport from `figures_of(measures, source, window)`.
 template <typename Report, typename FiguresOf>
-void FillWindows(const FiguresOf& figures_of, Report* report) {
-  for (const core::Window window : {core::kLifetime, core::kRecent}) {
-    auto* sources =
-        window == core::kLifetime ? report->mutable_lifetime() : report->mutable_recent();
-    if (const auto figures = figures_of(core::kCalibrated, window)) {
+void FillWindows(const core::Forecaster& forecaster, const FiguresOf& figures_of, Report* report) {
+  const auto fill = [&](const core::Measures& measures, core::Window window, auto* sources) {
+    if (const auto figures = figures_of(measures, core::kCalibrated, window)) {
       FillFigures(*figures, sources->mutable_calibrated());
     }
-    if (const auto figures = figures_of(core::kScore, window)) {
+    if (const auto figures = figures_of(measures, core::kScore, window)) {
       FillFigures(*figures, sources->mutable_score());
     }
+  };
+  fill(forecaster.measures(), core::kLifetime, report->mutable_lifetime());
+  fill(forecaster.measures(), core::kRecent, report->mutable_recent());
+  if (&forecaster.mature_measures() == &forecaster.measures()) {
+    *report->mutable_mature() = report->lifetime();
+    *report->mutable_mature_recent() = report->recent();
+  } else {
+    fill(forecaster.mature_measures(), core::kLifetime, report->mutable_mature());
+    fill(forecaster.mature_measures(), core::kRecent, report->mutable_mature_recent());
   }
 }
 
@@ -117,9 +126,13 @@ void FillGroup(const core::Forecaster& forecaster, uint32_t group, v1::GroupRepo
   FillValues(groups.vocabulary(), groups.Literals(group), report->mutable_values());
   report->set_tracked_since_prediction(groups.since(group));
   report->set_outcome_count(forecaster.measures().outcome_count(group));
-  FillWindows([&](auto source,
-                  auto window) { return forecaster.measures().OfGroup(group, source, window); },
-              report);
+  report->set_mature_outcome_count(forecaster.mature_measures().outcome_count(group));
+  FillWindows(
+      forecaster,
+      [group](const core::Measures& measures, auto source, auto window) {
+        return measures.OfGroup(group, source, window);
+      },
+      report);
 }
 
 void FillClass(const core::Forecaster& forecaster, size_t index, v1::ClassReport* report) {
@@ -205,13 +218,23 @@ absl::Status FillReport(const core::Forecaster& forecaster, const v1::GetReportR
 
   const core::Measures& measures = forecaster.measures();
   report->set_outcome_count(measures.outcome_count());
-  FillWindows([&](auto source, auto window) { return measures.OfStream(source, window); }, report);
+  const core::Measures& mature = forecaster.mature_measures();
+  report->set_mature_outcome_count(mature.outcome_count());
+  FillWindows(
+      forecaster,
+      [](const core::Measures& some, auto source, auto window) {
+        return some.OfStream(source, window);
+      },
+      report);
   if (report->lifetime().has_calibrated()) {
     report->set_outcome_weight(report->lifetime().calibrated().weight());
     report->set_multicalibration_error(report->lifetime().calibrated().multicalibration_error());
   }
   report->set_group_count(measures.group_count());
-  for (const uint32_t group : core::RankGroups(measures, *order, skipped, page_size)) {
+  const bool by_mature = request.order() == v1::GetReportRequest::ORDER_MATURE_SIGMAS ||
+                         request.order() == v1::GetReportRequest::ORDER_MATURE_RECENT_SIGMAS;
+  for (const uint32_t group :
+       core::RankGroups(by_mature ? mature : measures, *order, skipped, page_size)) {
     FillGroup(forecaster, group, report->add_groups());
   }
   if (skipped + page_size < measures.group_count()) {
@@ -222,7 +245,21 @@ absl::Status FillReport(const core::Forecaster& forecaster, const v1::GetReportR
   }
   FillInputCounts(forecaster.groups(), report);
   for (const core::Period& period : measures.History()) FillPeriod(period, report->add_history());
+  for (const core::Period& period : mature.History())
+    FillPeriod(period, report->add_mature_history());
   return absl::OkStatus();
+}
+
+void FillUnansweredGroups(const core::Forecaster& forecaster, v1::UnansweredReport* report) {
+  constexpr size_t kMostGroups = 5;
+  if (report->share() == 0) return;
+  for (const auto& found : core::FindUnansweredGroups(forecaster, report->share(), kMostGroups)) {
+    v1::UnansweredGroup* group = report->add_groups();
+    group->set_name(forecaster.groups().Name(found.group));
+    group->set_count(forecaster.unanswered(found.group));
+    group->set_share(found.share);
+    report->set_looks_different(true);
+  }
 }
 
 absl::StatusOr<Audit> PrepareAudit(const core::Forecaster& forecaster,

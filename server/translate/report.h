@@ -11,10 +11,13 @@
 
 namespace calibrant::server {
 
-// Fills in all of `report` but `stream_id`, `events` and `ignored_names`. Refuses a bad page or
-// order.
+// Fills in all of `report` but `stream_id`, `events`, `ignored_names`, `waits` and `unanswered`.
+// Refuses a bad page or order.
 absl::Status FillReport(const core::Forecaster& forecaster, const v1::GetReportRequest& request,
                         v1::Report* report);
+
+// Adds the groups to a `report` that has its share.
+void FillUnansweredGroups(const core::Forecaster& forecaster, v1::UnansweredReport* report);
 
 // Validates `request` and copies what the search needs. The function returned does the search
 // without the forecaster, so that the stream can go on serving.

@@ -47,7 +47,7 @@ def test_nodes_that_start_together_make_safe_topics_of_one_layout(kafka, new_clu
 
     assert "has 6 partitions, but --partitions is 12" in refused(cluster.name)
     done(kafka.admin.create_partitions([admin.NewPartitions(cluster.name, 12)]))
-    assert "was laid out with format 1, hash" in refused(cluster.name)
+    assert "was laid out with format 2, hash" in refused(cluster.name)
     done(kafka.admin.delete_topics([cluster.name]))
     wait_until(lambda: cluster.name not in kafka.admin.list_topics().topics, "the topic to go")
     assert "is gone" in refused(cluster.name)

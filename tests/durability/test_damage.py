@@ -53,8 +53,8 @@ def test_a_torn_tail_loses_only_the_call_that_was_being_written(killed):
 
 
 def test_a_newer_format_is_refused(killed):
-    (killed.data_dir / "FORMAT").write_text("calibrant data format 2\n")
-    assert_start_refused(killed, "FORMAT", "format 2", "newer release")
+    (killed.data_dir / "FORMAT").write_text("calibrant data format 3\n")
+    assert_start_refused(killed, "FORMAT", "format 3", "newer release")
 
 
 def test_a_damaged_table_stops_only_its_stream_which_a_backup_restores(start_server):

@@ -233,9 +233,9 @@ TEST(RocksDirectory, MayBeANewVolumeButNotHoldOtherFiles) {
 
 TEST(RocksDirectory, OfANewerFormatIsRefused) {
   DiskImage image = ImageWithBatches(1);
-  EXPECT_EQ(image["FORMAT"], "calibrant data format 1\n");
-  image["FORMAT"] = "calibrant data format 2\n";
-  ExpectRefusedUntouched(image, v1::REASON_FORMAT_TOO_NEW, "FORMAT names format 2");
+  EXPECT_EQ(image["FORMAT"], "calibrant data format 2\n");
+  image["FORMAT"] = "calibrant data format 3\n";
+  ExpectRefusedUntouched(image, v1::REASON_FORMAT_TOO_NEW, "FORMAT names format 3");
   image["FORMAT"] = "";
   ExpectRefusedUntouched(image, v1::REASON_DATA_DAMAGED, "FORMAT");
 }

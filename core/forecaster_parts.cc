@@ -121,10 +121,9 @@ void Forecaster::Parts::Take(double outcome, double weight, Steps steps) {
 
 void Forecaster::Parts::KeepApart(Steps steps) {
   if (steps.count && steps.early && steps.learn && steps.mature) {
-    if (++whole_steps != kPromptRun) return;
+    if ((!mature && !early) || ++whole_steps < kPromptRun) return;
     mature.reset();
     early.reset();
-    return;
   }
   whole_steps = 0;
   if (steps.count && !steps.mature && !mature) {
@@ -197,13 +196,18 @@ void Forecaster::Parts::Discover() {
 
 void Forecaster::Parts::Save(std::string* state) const {
   ByteWriter writer(state);
-  writer.Varint(kStateLayout);
-  writer.Varint(config.algorithm);
+  const bool fits_layout1 = config.algorithm == 1 && !mature && unanswered[0] == 0;
+  writer.Varint(fits_layout1 ? 1 : kStateLayout);
+  if (!fits_layout1) writer.Varint(config.algorithm);
   writer.Varint(predictions);
   groups.Save(writer);
   reduction.Save(writer);
   measures.Save(writer);
   sample.Save(writer);
+  if (fits_layout1) {
+    if (config.anchor) anchor.Save(state);
+    return;
+  }
   if (config.anchor) anchor.SaveAsText(writer);
   writer.Varint(whole_steps);
   for (const uint64_t count : unanswered) writer.Varint(count);

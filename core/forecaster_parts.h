@@ -60,7 +60,8 @@ struct Forecaster::Parts {
   //   varints   `whole_steps`; each group's unanswered events; whether there are mature Measures
   //             and whether there is an EarlyAnchor, each followed by it
   //
-  // Layout 1 is of algorithm 1. It does not name that, and ends with the Anchor as plain bytes.
+  // Layout 1 is of algorithm 1. It does not name that, and ends with the Anchor as plain bytes. It
+  // is still written wherever it can hold the state.
   void Save(std::string* state) const;
   // Null if the state is damaged.
   static std::unique_ptr<Parts> Load(Config config, const GroupLimits& limits,

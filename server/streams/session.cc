@@ -80,6 +80,7 @@ absl::Status Session::Absorb(const Entry& entry) {
   constexpr uint64_t kUsualTicketBytes = 100;
   if (record.ticket.empty()) tail_bytes_ += kUsualTicketBytes;
   if (ledger_.immature() == 0) timeline_.swept = timeline_.maturity().frontier();
+  if (number == timeline_.guessed) unguessed_time_ = 0;
   bool sound = ledger_.Record(entry, config_.has_default_outcome());
   if (entry.kind == EntryKind::kExpired) {
     sound = sound && events_.Forget(number);

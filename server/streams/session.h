@@ -143,7 +143,7 @@ class Session {
   EventLog events_;
   bool catching_up_ = false;
   bool clock_unwritten_ = false;
-  Micros unguessed_time_ = 0;  // Of the event at `timeline_.guessed`, or 0 if that is not known.
+  Micros unguessed_time_ = 0;  // Of the event at `timeline_.guessed` if it is known to be silent.
 
   storage::v1::Checkpoint checkpoint_;
   uint64_t next_journal_number_ = 0;

@@ -143,7 +143,7 @@ def test_a_message_of_a_later_format_stops_its_partition_alone(kafka, new_cluste
     node.stop()
     (record,) = (each for each in topics.records(kafka, cluster.name) if b"Cfraud" in each.key())
     producer = Producer(kafka.client_settings())
-    producer.produce(cluster.name, b"\x02", record.key(), record.partition())
+    producer.produce(cluster.name, b"\x03", record.key(), record.partition())
     assert producer.flush(60) == 0
 
     node.start()

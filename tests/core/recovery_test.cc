@@ -16,8 +16,8 @@ namespace {
 struct Setting {
   std::string name;
   Config config;
-  // Of every answer and ticket, and of the final state. A change here is a change of algorithm:
-  // raise kAlgorithmVersion, and go on serving the streams of the old one as before.
+  // Of every answer and ticket of algorithm 1, and of its final state. These never change: raise
+  // kAlgorithmVersion, and go on serving the streams of the old one as before.
   uint64_t fingerprint = 0;
   GroupLimits limits = {};
 };
@@ -76,6 +76,11 @@ std::vector<Setting> Settings() {
        0xa3057b9e4a51a14b}};
 }
 
+Setting WithAlgorithm1(Setting setting) {
+  setting.config.algorithm = 1;
+  return setting;
+}
+
 Config Extended(Config config) {
   config.attributes.emplace_back("late");
   config.features.push_back({"w", 0.25, 1});
@@ -116,6 +121,7 @@ class Script {
     const Prediction prediction = stream_.Predict(event);
     Note(std::bit_cast<uint64_t>(prediction.probability));
     Note(std::bit_cast<uint64_t>(prediction.mean_probability));
+    answers_.push_back(prediction.mean_probability);
     for (const char byte : stream_.ticket()) Note(static_cast<unsigned char>(byte));
     awaited_.emplace_back(stream_.ticket(), dice_.Outcome(event.attributes[0] == "1" ? 0.95 : 0.1));
     return
@@ -131,6 +137,7 @@ class Script {
     return fingerprint_;
   }
 
+  const std::vector<double>& answers() const { return answers_; }
   TestStream& stream() { return stream_; }
 
  private:
@@ -144,6 +151,7 @@ class Script {
   Dice dice_{1};
   int steps_ = 0;
   std::vector<std::pair<std::string, double>> awaited_;
+  std::vector<double> answers_;
   uint64_t fingerprint_ = 0;
 };
 
@@ -182,7 +190,7 @@ TEST(ForgedTextTest, AValueThatIsNotUtf8IsRefused) {
 class RecoveryTest : public testing::TestWithParam<Setting> {};
 
 TEST_P(RecoveryTest, GivesThePinnedBits) {
-  Script script(GetParam());
+  Script script(WithAlgorithm1(GetParam()));
   script.Run(kScriptSteps);
   const uint64_t fingerprint = script.Finish();
   EXPECT_EQ(fingerprint, GetParam().fingerprint) << "it is now 0x" << std::hex << fingerprint;
@@ -190,10 +198,18 @@ TEST_P(RecoveryTest, GivesThePinnedBits) {
             GetParam().config.discovery.has_value());
 }
 
+TEST_P(RecoveryTest, Algorithm2AnswersTheSameWhileNoOutcomeIsHeld) {
+  Script first(WithAlgorithm1(GetParam()));
+  Script newest(GetParam());
+  first.Run(kScriptSteps);
+  newest.Run(kScriptSteps);
+  EXPECT_EQ(newest.answers(), first.answers());
+}
+
 TEST_P(RecoveryTest, GivesThemWithEverySetOfInstructions) {
   for (const int64_t target : hwy::SupportedAndGeneratedTargets()) {
     hwy::SetSupportedTargetsForTest(target);
-    Script script(GetParam());
+    Script script(WithAlgorithm1(GetParam()));
     script.Run(kScriptSteps);
     EXPECT_EQ(script.Finish(), GetParam().fingerprint) << hwy::TargetName(target);
   }

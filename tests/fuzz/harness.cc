@@ -201,11 +201,16 @@ void Harness::Exercise(const std::string& stream_id, uint32_t seed) {
   for (int number = 0; number < kEvents; ++number) {
     v1::PredictRequest event = EventFor(*stream, random);
     event.set_event_id(absl::StrCat(seed, "-", number));
+    // Half of the runs give times, so that outcomes are held.
+    const bool timed = seed % 2 == 1 || stream->config().clock() == v1::StreamConfig::CLOCK_CALLER;
+    if (timed) event.mutable_time()->set_seconds(now_seconds_ - kEvents + number);
+    if (timed && random() % 2 == 0) event.mutable_due_time()->set_seconds(now_seconds_ + number);
     Call(&StreamService::Predict, event);
 
     v1::ObserveRequest outcome;
     outcome.set_stream_id(stream_id);
-    outcome.set_event_id(absl::StrCat(seed, "-", number - kDelay));
+    outcome.set_event_id(absl::StrCat(seed, "-", (number ^ 1) - kDelay));
+    if (timed) *outcome.mutable_time() = event.time();
     outcome.set_outcome(static_cast<double>(random() % 3) / 2);
     if (random() % 4 == 0) outcome.set_weight(random() % 2 == 0 ? 1e6 : 0.01);
     Call(&StreamService::Observe, outcome);
@@ -241,6 +246,7 @@ std::string Harness::Learned(const std::string& stream_id) {
   events.clear_refused_late();
   events.clear_refused_unknown();
   events.clear_refused_conflict();
+  report->mutable_waits()->clear_catching_up();  // It is of this process, and not of the stream.
   report->set_stream_id("any");
   return report->SerializeAsString();
 }

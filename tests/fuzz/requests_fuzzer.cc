@@ -41,6 +41,8 @@ void Take(const Step& step, Harness& harness) {
       return call(&StreamService::ListStreams, step.list_streams());
     case Step::kUpdateStream:
       return call(&StreamService::UpdateStream, step.update_stream());
+    case Step::kUpgradeStream:
+      return call(&StreamService::UpgradeStream, step.upgrade_stream());
     case Step::kDeleteStream:
       return call(&StreamService::DeleteStream, step.delete_stream());
     case Step::kClone:

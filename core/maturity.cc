@@ -19,7 +19,8 @@ constexpr size_t kMostCohorts = 256;
 constexpr double kSilenceAllowed = 0.2;
 constexpr double kSilenceAllowedBeforeDue = 0.02;
 
-// Events are exhausted at this multiple of the wait that nearly all outcomes were within.
+// Events are exhausted at this multiple of the wait that nearly all outcomes were within, or at
+// half of it if ones and zeros wait alike.
 constexpr double kExhaustedAge = 4;
 constexpr double kNearlyAll = 0.95;
 // What it takes to say that silent events look like the others, and that they do not.
@@ -191,9 +192,11 @@ size_t Maturity::ExhaustedCohorts(double now) const {
   }
   const double longest =
       std::max(recent_waits_.Quantile(0, kNearlyAll), recent_waits_.Quantile(1, kNearlyAll));
+  double age = longest <= kPromptWait ? kPromptWait : longest * kExhaustedAge / 2;
+  if (now - cohorts_.front().time < age) return 0;
+  if (recent_waits_.DependOnOutcome()) age *= 2;
   Counts old;
-  const size_t count =
-      SumUntil(now - (longest <= kPromptWait ? kPromptWait : kExhaustedAge * longest), &old);
+  const size_t count = SumUntil(now - age, &old);
   Counts all = passed_;
   all.Add(old);
   if (old.silent < kLeastSilent || 2 * old.with_due_time > old.events) return 0;

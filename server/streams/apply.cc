@@ -106,7 +106,11 @@ class Applier {
         Prefetch(event + kRowsAhead);
         if (caller_clock_)
           CALIBRANT_RETURN_IF_ERROR(MoveClock(rows_.events[event].time, /*with_due=*/true));
-        results->events.push_back(Predict(event++));
+        results->events.push_back(Predict(event));
+        if (caller_clock_ && results->events.back().result == v1::ROW_RESULT_OK) {
+          CALIBRANT_RETURN_IF_ERROR(DiscardIfEnded(event));
+        }
+        ++event;
       } else {
         CALIBRANT_RETURN_IF_ERROR(Settle(outcome++, &results->outcomes.emplace_back()));
       }
@@ -157,7 +161,7 @@ class Applier {
   Arrival ArrivalAt(std::optional<Micros> time, std::optional<Micros> due = {}) const {
     const Micros now = caller_clock_ ? session_.timeline().clock() : moment_.now;
     if (time) time = std::min(*time, now);
-    return {now, time, due, rows_.is_backfill};
+    return {now, time, due, rows_.is_backfill, moment_.now};
   }
 
   absl::Status CheckTime(std::optional<Micros> time, const char* whose, size_t row) const {
@@ -282,6 +286,18 @@ class Applier {
     const core::Prediction prediction = session_.Predict(
         fetched_.ids[row], EventAt(row), event.fingerprint, ArrivalAt(event.time, event.due));
     return {v1::ROW_RESULT_OK, prediction.probability, prediction.mean_probability};
+  }
+
+  // An event whose window has already ended could get no outcome. It is most likely part of a
+  // retry, whose first try moved the clock, so it must not default or count as unanswered again.
+  absl::Status DiscardIfEnded(size_t row) {
+    const Arrival arrival = ArrivalAt(rows_.events[row].time);
+    if (arrival.time > arrival.now - ToMicros(session_.config().outcome_window()))
+      return absl::OkStatus();
+    std::optional<RememberedEvent> event = events_.Find(fetched_, row);
+    if (!event) return absl::OkStatus();
+    event->fate.state = EventState::kDiscarded;
+    return session_.Settle(*event, arrival);
   }
 
   v1::RowResult Judge(const OutcomeRow& row, const std::optional<RememberedEvent>& event) const {

@@ -37,7 +37,7 @@ struct Entry {
   // and its id if those are needed, its time and its mean probability; kSettled also its due time.
   RememberedEvent event = {};
   Micros time = 0;         // When the outcome was known, or the event came due or expired.
-  Micros now = 0;          // The stream's clock, for kSettled and kClock.
+  Micros now = 0;          // The server's clock for kSettled, and the caller's for kClock.
   core::Steps steps = {};  // What the forecaster does with the outcome.
   bool prompt = false;     // The outcome came with no times given and, to all effects, at once.
   bool timed_before_event = false;

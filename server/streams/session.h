@@ -31,6 +31,7 @@ struct Arrival {
   std::optional<Micros> time = {};  // As the caller gave it.
   std::optional<Micros> due = {};   // Likewise, of an event.
   bool is_backfill = false;
+  Micros received = 0;  // By the server's clock.
 };
 
 // How far time has come for a stream's events.

@@ -25,7 +25,7 @@ absl::Status Session::Settle(const RememberedEvent& event, const Arrival& arriva
   Entry entry = {.kind = EntryKind::kSettled,
                  .event = event,
                  .time = arrival.time.value_or(arrival.now),
-                 .now = arrival.now};
+                 .now = arrival.received};
   entry.timed_before_event = arrival.time && *arrival.time < record.time;
   entry.prompt =
       !record.timed && !arrival.time && ToSeconds(arrival.now - record.time) <= core::kPromptWait;

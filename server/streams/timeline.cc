@@ -99,7 +99,7 @@ void Timeline::Record(const Entry& entry, const v1::StreamConfig& config, const 
 
 void Timeline::RecordSettled(const Entry& entry, const v1::StreamConfig& config) {
   const RememberedEvent& event = entry.event;
-  clock_ = entry.now;
+  if (config.clock() != v1::StreamConfig::CLOCK_CALLER) clock_ = entry.now;
   // History without times says nothing of waits, and the guesses of such a stream rest on them.
   const bool backfilled = config.has_default_outcome() && entry.prompt && entry.steps.learn;
   if (event.fate.state == EventState::kDiscarded || backfilled) {

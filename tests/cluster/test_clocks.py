@@ -20,12 +20,8 @@ def test_held_outcomes_move_with_their_stream_and_are_learned_once(new_cluster, 
 
     def day(number):
         """A day's events, with outcomes that are due over the next three days."""
-        request = traffic.backfill("s", traffic.ids(number, 1_000))
-        request.events.times.unix_micros.extend([number * DAY] * 1_000)
-        request.events.due_times.unix_micros.extend(
-            (number + 1 + n % 3) * DAY for n in range(1_000)
-        )
-        request.outcomes.times.CopyFrom(request.events.times)
+        request = traffic.due_backfill("s", number, 1_000, number * DAY, 0)
+        request.events.due_times.unix_micros[:] = [(number + 1 + n % 3) * DAY for n in range(1_000)]
         first, second = (stub.Backfill(request) for stub in stubs)
         assert first == second
 

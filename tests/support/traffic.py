@@ -68,6 +68,17 @@ def backfill(stream: str, events: Sequence[str], attributes: int = 1) -> Any:
     )
 
 
+def due_backfill(
+    stream: str, page: int, rows: int, time: int, due: int, attributes: int = 1
+) -> Any:
+    """Events and their outcomes at one `time`, all with one `due` time, in microseconds."""
+    request = backfill(stream, ids(page, rows), attributes)
+    request.events.times.unix_micros.extend([time] * rows)
+    request.events.due_times.unix_micros.extend([due] * rows)
+    request.outcomes.times.CopyFrom(request.events.times)
+    return request
+
+
 def report(stub: Any, stream: str) -> Any:
     return stub.GetReport(report_pb2.GetReportRequest(stream_id=stream))
 

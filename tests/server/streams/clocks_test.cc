@@ -146,6 +146,20 @@ TEST_F(ClocksTest, ASilentEventTakesTheDefaultWhenItIsDue) {
   EXPECT_EQ(Report("s").outcome_count(), 2);
 }
 
+TEST_F(ClocksTest, ARetryOfHistoryLongerThanTheWindowTeachesNothingTwice) {
+  ASSERT_TRUE(
+      Create("s", "clock: CLOCK_CALLER default_outcome: 0 outcome_window {seconds: 1}").ok());
+  const auto request = Text<v1::BackfillRequest>(R"(stream_id: "s" events_before: 1
+      events {event_ids: ["a", "b", "c"] times {unix_micros: [1, 2, 5000000]}}
+      outcomes {event_ids: "a" outcomes {values: 1} times {unix_micros: 1}})");
+  for (int tries = 0; tries < 2; ++tries) {
+    ASSERT_TRUE(Send(&StreamService::Backfill, request).ok());
+    EXPECT_EQ(Report("s").outcome_count(), 2);
+    EXPECT_EQ(Counts().defaulted(), 1);
+  }
+  EXPECT_EQ(service->Summaries().at(0)->last_outcome_seconds, kNow);
+}
+
 TEST_F(ClocksTest, ACallDoesABoundedPartOfWhatComesDue) {
   constexpr int kRows = 10'000;
   ASSERT_TRUE(Create("s", "clock: CLOCK_CALLER learn_when: LEARN_WHEN_DUE").ok());

@@ -1,6 +1,6 @@
 calibrant_library(calibrant_client
   SOURCES client_events.cc client_streams.cc columns.cc files.cc transport.cc
-  DEPS calibrant_proto absl::status absl::statusor)
+  DEPS calibrant_proto absl::status absl::statusor absl::time)
 target_link_libraries(calibrant_client PRIVATE calibrant_grpc absl::cleanup absl::strings)
 target_include_directories(calibrant_client PUBLIC
                            $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>)

@@ -28,6 +28,13 @@ void MakeUpIds(v1::EventColumns* events) {
   }
 }
 
+// To the microsecond, as in a column, so that a single call and a batch say the same.
+void SetTime(absl::Time time, google::protobuf::Timestamp* stamp) {
+  const timespec parts = absl::ToTimespec(time);
+  stamp->set_seconds(parts.tv_sec);
+  stamp->set_nanos(parts.tv_nsec / 1000 * 1000);
+}
+
 // The prediction that stands in when the server gives none.
 absl::StatusOr<Prediction> FallBack(const std::string& event_id, double score) {
   if (!(score >= -kScoreSlack && score <= 1 + kScoreSlack)) {
@@ -104,6 +111,8 @@ absl::StatusOr<Prediction> Client::Predict(const std::string& stream_id, const E
   if (event.score) request.set_score(*event.score);
   for (const auto& [name, value] : event.attributes) (*request.mutable_attributes())[name] = value;
   for (const auto& [name, value] : event.features) (*request.mutable_features())[name] = value;
+  if (event.time) SetTime(*event.time, request.mutable_time());
+  if (event.due_time) SetTime(*event.due_time, request.mutable_due_time());
 
   v1::PredictResponse response;
   const bool may_fall_back = transport_->options().fallback_to_score && event.score;
@@ -123,6 +132,7 @@ absl::StatusOr<v1::ObserveResponse> Client::Observe(const std::string& stream_id
   request.set_event_id(outcome.event_id);
   if (outcome.outcome) request.set_outcome(*outcome.outcome);
   if (outcome.weight) request.set_weight(*outcome.weight);
+  if (outcome.time) SetTime(*outcome.time, request.mutable_time());
   v1::ObserveResponse response;
   CALIBRANT_TRY(transport_->Call("Observe", request, &response));
   return response;
@@ -175,10 +185,12 @@ absl::StatusOr<v1::BatchObserveResponse> Client::BatchObserve(const std::string&
 }
 
 absl::StatusOr<v1::DiscardResponse> Client::Discard(const std::string& stream_id,
-                                                    std::span<const std::string> event_ids) const {
+                                                    std::span<const std::string> event_ids,
+                                                    std::optional<absl::Time> time) const {
   v1::DiscardRequest request;
   request.set_stream_id(stream_id);
   request.mutable_event_ids()->Add(event_ids.begin(), event_ids.end());
+  if (time) SetTime(*time, request.mutable_time());
   v1::DiscardResponse response;
   CALIBRANT_TRY(SendInPieces(*transport_, "Discard", request, request.event_ids_size(), &response));
   return response;
@@ -204,6 +216,27 @@ absl::StatusOr<v1::BackfillResponse> Client::Backfill(const std::string& stream_
   v1::BackfillResponse response;
   CALIBRANT_TRY(SendInPieces(*transport_, "Backfill", request, rows, &response));
   CALIBRANT_TRY(CheckAnswered(response.predictions(), rows));
+  return response;
+}
+
+absl::StatusOr<v1::BackfillResponse> Client::Backfill(
+    const std::string& stream_id, v1::EventColumns events, v1::OutcomeColumns outcomes,
+    std::span<const uint32_t> events_before) const {
+  const int event_rows = events.event_ids_size();
+  const int outcome_rows = outcomes.event_ids_size();
+  CALIBRANT_TRY(CheckRows(events, event_rows));
+  CALIBRANT_TRY(CheckRows(outcomes, outcome_rows));
+  CALIBRANT_TRY(CheckOrder(events_before, event_rows, outcome_rows));
+  MakeUpIds(&events);
+  v1::BackfillRequest request;
+  request.set_stream_id(stream_id);
+  if (event_rows > 0) *request.mutable_events() = std::move(events);
+  if (outcome_rows > 0) *request.mutable_outcomes() = std::move(outcomes);
+  request.mutable_events_before()->Add(events_before.begin(), events_before.end());
+  v1::BackfillResponse response;
+  CALIBRANT_TRY(
+      SendInPieces(*transport_, "Backfill", request, event_rows + outcome_rows, &response));
+  CALIBRANT_TRY(CheckAnswered(response.predictions(), event_rows));
   return response;
 }
 

@@ -38,7 +38,14 @@ absl::StatusOr<Response> Ask(Transport& transport, const char* method, const Mes
 }
 
 // The first setting of `wanted` that `stored` lacks, or an empty name.
-std::string MissingSetting(const v1::StreamConfig& wanted, const v1::StreamConfig& stored) {
+std::string MissingSetting(const v1::StreamConfig& wanted, v1::StreamConfig stored) {
+  // A server from before these two settings gives neither, and acts so.
+  if (stored.clock() == v1::StreamConfig::CLOCK_UNSPECIFIED) {
+    stored.set_clock(v1::StreamConfig::CLOCK_SERVER);
+  }
+  if (stored.learn_when() == v1::StreamConfig::LEARN_WHEN_UNSPECIFIED) {
+    stored.set_learn_when(v1::StreamConfig::LEARN_WHEN_ON_ARRIVAL);
+  }
   std::vector<const google::protobuf::FieldDescriptor*> fields;
   v1::StreamConfig::GetReflection()->ListFields(wanted, &fields);
   for (const auto* field : fields) {
@@ -164,6 +171,11 @@ absl::StatusOr<v1::Stream> Client::UpdateStream(const std::string& stream_id,
   *request.mutable_config() = config;
   for (const std::string& field : fields) request.mutable_update_mask()->add_paths(field);
   return Ask<v1::Stream>(*transport_, "UpdateStream", request);
+}
+
+absl::StatusOr<v1::Stream> Client::UpgradeStream(const std::string& stream_id) const {
+  return Ask<v1::Stream>(*transport_, "UpgradeStream",
+                         RequestFor<v1::UpgradeStreamRequest>(stream_id));
 }
 
 absl::Status Client::DeleteStream(const std::string& stream_id) const {

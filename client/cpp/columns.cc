@@ -1,9 +1,11 @@
 #include "client/cpp/columns.h"
 
+#include <algorithm>
 #include <limits>
 #include <map>
 #include <optional>
 #include <string>
+#include <utility>
 
 #include "absl/strings/str_cat.h"
 #include "calibrant/client.h"
@@ -18,13 +20,18 @@ absl::Status CheckSize(const std::string& name, int size, int rows) {
       absl::StrCat("column ", name, " has ", size, " rows, but the batch has ", rows));
 }
 
+// A column may be left out whole, and so may its flags.
+absl::Status CheckOptional(const std::string& name, int values, int flags, int rows) {
+  if (flags > 0) CALIBRANT_TRY(CheckSize(name + ".absent", flags, rows));
+  return values == 0 && flags == 0 ? absl::OkStatus() : CheckSize(name, values, rows);
+}
+
 absl::Status CheckNumbers(const std::string& name, const v1::NumberColumn& column, int rows) {
-  if (!column.absent().empty()) {
-    CALIBRANT_TRY(CheckSize(name + ".absent", column.absent_size(), rows));
-  } else if (column.values().empty()) {
-    return absl::OkStatus();
-  }
-  return CheckSize(name, column.values_size(), rows);
+  return CheckOptional(name, column.values_size(), column.absent_size(), rows);
+}
+
+absl::Status CheckTimes(const std::string& name, const v1::TimeColumn& column, int rows) {
+  return CheckOptional(name, column.unix_micros_size(), column.absent_size(), rows);
 }
 
 template <typename Field>
@@ -34,6 +41,11 @@ void CopyRows(const Field& from, int begin, int end, Field* to) {
 
 void CopyRows(const v1::NumberColumn& from, int begin, int end, v1::NumberColumn* to) {
   CopyRows(from.values(), begin, end, to->mutable_values());
+  CopyRows(from.absent(), begin, end, to->mutable_absent());
+}
+
+void CopyRows(const v1::TimeColumn& from, int begin, int end, v1::TimeColumn* to) {
+  CopyRows(from.unix_micros(), begin, end, to->mutable_unix_micros());
   CopyRows(from.absent(), begin, end, to->mutable_absent());
 }
 
@@ -51,12 +63,15 @@ void CopyRows(const v1::EventColumns& from, int begin, int end, v1::EventColumns
   if (from.has_scores()) CopyRows(from.scores(), begin, end, to->mutable_scores());
   CopyNamedColumns(from.attributes(), begin, end, to->mutable_attributes());
   CopyNamedColumns(from.features(), begin, end, to->mutable_features());
+  if (from.has_times()) CopyRows(from.times(), begin, end, to->mutable_times());
+  if (from.has_due_times()) CopyRows(from.due_times(), begin, end, to->mutable_due_times());
 }
 
 void CopyRows(const v1::OutcomeColumns& from, int begin, int end, v1::OutcomeColumns* to) {
   CopyRows(from.event_ids(), begin, end, to->mutable_event_ids());
   if (from.has_outcomes()) CopyRows(from.outcomes(), begin, end, to->mutable_outcomes());
   if (from.has_weights()) CopyRows(from.weights(), begin, end, to->mutable_weights());
+  if (from.has_times()) CopyRows(from.times(), begin, end, to->mutable_times());
 }
 
 template <typename Request>
@@ -66,9 +81,18 @@ Request ForSameStream(const Request& whole) {
   return piece;
 }
 
-void Append(std::optional<double> value, v1::NumberColumn* column) {
-  column->add_values(value.value_or(0));
-  column->add_absent(!value);
+// How many of a request's first `rows` rows are outcomes.
+int OutcomesAmong(const v1::BackfillRequest& request, int rows) {
+  const auto& before = request.events_before();
+  const auto is_among = [&](const uint32_t& events) {
+    return events + (&events - before.data()) < rows;
+  };
+  return std::partition_point(before.begin(), before.end(), is_among) - before.begin();
+}
+
+template <typename Row>
+bool AnyHas(std::span<const Row> rows, std::optional<absl::Time> Row::* time) {
+  return std::ranges::any_of(rows, [&](const Row& row) { return (row.*time).has_value(); });
 }
 
 // One column for each name that any event has, with `absent` for the events that lack it.
@@ -91,11 +115,25 @@ void Transpose(std::span<const Event> events, std::map<std::string, Value> Event
 
 }  // namespace
 
+void Append(std::optional<double> value, v1::NumberColumn* column) {
+  column->add_values(value.value_or(0));
+  column->add_absent(!value);
+}
+
+void Append(std::optional<absl::Time> time, v1::TimeColumn* column) {
+  column->add_unix_micros(time ? absl::ToUnixMicros(*time) : 0);
+  column->add_absent(!time);
+}
+
 v1::EventColumns ToColumns(std::span<const Event> events) {
   v1::EventColumns columns;
+  const bool timed = AnyHas(events, &Event::time);
+  const bool due = AnyHas(events, &Event::due_time);
   for (const Event& event : events) {
     columns.add_event_ids(event.event_id);
     Append(event.score, columns.mutable_scores());
+    if (timed) Append(event.time, columns.mutable_times());
+    if (due) Append(event.due_time, columns.mutable_due_times());
   }
   Transpose(events, &Event::attributes, std::string(), columns.mutable_attributes());
   Transpose(events, &Event::features, std::numeric_limits<double>::quiet_NaN(),
@@ -105,10 +143,12 @@ v1::EventColumns ToColumns(std::span<const Event> events) {
 
 v1::OutcomeColumns ToColumns(std::span<const Outcome> outcomes) {
   v1::OutcomeColumns columns;
+  const bool timed = AnyHas(outcomes, &Outcome::time);
   for (const Outcome& outcome : outcomes) {
     columns.add_event_ids(outcome.event_id);
     Append(outcome.outcome, columns.mutable_outcomes());
     Append(outcome.weight, columns.mutable_weights());
+    if (timed) Append(outcome.time, columns.mutable_times());
   }
   return columns;
 }
@@ -120,13 +160,26 @@ absl::Status CheckRows(const v1::EventColumns& events, int rows) {
   for (const v1::FeatureColumn& column : events.features()) {
     CALIBRANT_TRY(CheckSize(column.name(), column.values_size(), rows));
   }
+  CALIBRANT_TRY(CheckTimes("times", events.times(), rows));
+  CALIBRANT_TRY(CheckTimes("due_times", events.due_times(), rows));
   return CheckNumbers("scores", events.scores(), rows);
 }
 
 absl::Status CheckRows(const v1::OutcomeColumns& outcomes, int rows) {
   CALIBRANT_TRY(CheckSize("outcomes.event_ids", outcomes.event_ids_size(), rows));
   CALIBRANT_TRY(CheckNumbers("outcomes", outcomes.outcomes(), rows));
+  CALIBRANT_TRY(CheckTimes("outcomes.times", outcomes.times(), rows));
   return CheckNumbers("weights", outcomes.weights(), rows);
+}
+
+absl::Status CheckOrder(std::span<const uint32_t> events_before, int events, int outcomes) {
+  CALIBRANT_TRY(CheckSize("events_before", events_before.size(), outcomes));
+  if (events_before.empty() || (std::ranges::is_sorted(events_before) &&
+                                std::cmp_less_equal(events_before.back(), events))) {
+    return absl::OkStatus();
+  }
+  return absl::InvalidArgumentError(
+      absl::StrCat("events_before must never fall, nor pass the batch's ", events, " events"));
 }
 
 v1::BatchPredictRequest Slice(const v1::BatchPredictRequest& whole, int begin, int end) {
@@ -143,14 +196,26 @@ v1::BatchObserveRequest Slice(const v1::BatchObserveRequest& whole, int begin, i
 
 v1::BackfillRequest Slice(const v1::BackfillRequest& whole, int begin, int end) {
   v1::BackfillRequest piece = ForSameStream(whole);
-  CopyRows(whole.events(), begin, end, piece.mutable_events());
-  CopyRows(whole.outcomes(), begin, end, piece.mutable_outcomes());
+  if (whole.events_before().empty()) {
+    CopyRows(whole.events(), begin, end, piece.mutable_events());
+    if (whole.has_outcomes()) CopyRows(whole.outcomes(), begin, end, piece.mutable_outcomes());
+    return piece;
+  }
+  const int first = OutcomesAmong(whole, begin);
+  const int last = OutcomesAmong(whole, end);
+  const int first_event = begin - first;
+  if (first_event < end - last) {
+    CopyRows(whole.events(), first_event, end - last, piece.mutable_events());
+  }
+  if (first < last) CopyRows(whole.outcomes(), first, last, piece.mutable_outcomes());
+  for (int i = first; i < last; ++i) piece.add_events_before(whole.events_before(i) - first_event);
   return piece;
 }
 
 v1::DiscardRequest Slice(const v1::DiscardRequest& whole, int begin, int end) {
   v1::DiscardRequest piece = ForSameStream(whole);
   CopyRows(whole.event_ids(), begin, end, piece.mutable_event_ids());
+  if (whole.has_time()) *piece.mutable_time() = whole.time();
   return piece;
 }
 

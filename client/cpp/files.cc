@@ -6,6 +6,7 @@
 
 #include <array>
 #include <cerrno>
+#include <cstdlib>
 #include <filesystem>
 #include <mutex>
 #include <random>
@@ -35,6 +36,11 @@ absl::Status FileError(const std::string& verb, const std::string& path) {
   const bool wrong_path = error == ENOENT || error == ENOTDIR || error == EISDIR || error == EACCES;
   return {wrong_path ? absl::StatusCode::kInvalidArgument : absl::StatusCode::kUnknown,
           absl::StrCat("cannot ", verb, " ", path, ": ", std::generic_category().message(error))};
+}
+
+std::string TemporaryFolder() {
+  const char* folder = std::getenv("TMPDIR");
+  return folder != nullptr && *folder != 0 ? folder : "/tmp";
 }
 
 absl::StatusOr<std::string> ReadFile(const std::string& path) {

@@ -16,6 +16,9 @@ absl::Status FileError(const std::string& verb, const std::string& path);
 
 absl::StatusOr<std::string> ReadFile(const std::string& path);
 
+// $TMPDIR, or else /tmp.
+std::string TemporaryFolder();
+
 // A file that appears under its name, whole, only when it is committed. A pipe or a device cannot
 // be replaced, so it is written directly.
 class PendingFile {

@@ -24,8 +24,7 @@ Client Connected(Options options = {}) {
   return Client::Create(options).value();
 }
 
-std::string NewStream(const Client& client, uint32_t depth = 2) {
-  v1::StreamConfig config;
+std::string NewStream(const Client& client, uint32_t depth = 2, v1::StreamConfig config = {}) {
   config.add_attributes("a");
   config.add_attributes("b");
   config.add_bands()->set_feature("f");
@@ -33,6 +32,17 @@ std::string NewStream(const Client& client, uint32_t depth = 2) {
   config.set_depth(depth);
   config.set_seed(1);
   return client.CreateStream("s" + NewEventId(), config).value().stream_id();
+}
+
+std::string NewTimedStream(const Client& client) {
+  v1::StreamConfig config;
+  config.set_clock(v1::StreamConfig::CLOCK_CALLER);
+  return NewStream(client, /*depth=*/2, config);
+}
+
+// With nanoseconds, which single calls and columns must drop alike.
+absl::Time Minute(int i) {
+  return absl::FromUnixSeconds(1'500'000'000 + 60 * i) + absl::Nanoseconds(1999);
 }
 
 // With gaps in every column, and a value long enough to fill messages.
@@ -107,6 +117,64 @@ TEST(Calls, SplitBackfillEqualsSingleCalls) {
   EXPECT_EQ(ErrorOf(client, single), ErrorOf(client, filled));
 }
 
+TEST(Calls, SplitBackfillInAnyOrderEqualsSingleCallsWithTimes) {
+  const Client client = Connected();
+  const std::string single = NewTimedStream(client);
+  const std::string filled = NewTimedStream(client);
+  std::vector<Event> events = Events(500);
+  std::vector<Outcome> outcomes;
+  std::vector<uint32_t> events_before;
+  std::vector<double> expected;
+  for (int i = 0; i < 500; ++i) {
+    events[i].event_id = absl::StrCat(i);
+    events[i].time = Minute(i);
+    if (i % 4 != 0) events[i].due_time = Minute(i + 100);
+    expected.push_back(client.Predict(single, events[i]).value().mean_probability);
+    // In bursts, so that some pieces have only events and some only outcomes.
+    for (int known = i - 99; i % 100 == 99 && known < i - 5; ++known) {
+      outcomes.push_back(OutcomeNumber(known, absl::StrCat(known)));
+      outcomes.back().time = Minute(i);
+      events_before.push_back(i + 1);
+      ASSERT_TRUE(client.Observe(single, outcomes.back()).ok());
+    }
+  }
+  const auto answer =
+      client.Backfill(filled, ToColumns(events), ToColumns(outcomes), events_before).value();
+  EXPECT_THAT(answer.predictions().mean_probabilities(), testing::ElementsAreArray(expected));
+  EXPECT_EQ(answer.outcome_results_size(), outcomes.size());
+  EXPECT_EQ(client.GetReport(single).value().waits().SerializeAsString(),
+            client.GetReport(filled).value().waits().SerializeAsString());
+  EXPECT_EQ(ErrorOf(client, single), ErrorOf(client, filled));
+
+  events_before.back() = 501;
+  EXPECT_THAT(client.Backfill(filled, ToColumns(events), ToColumns(outcomes), events_before)
+                  .status()
+                  .ToString(),
+              HasSubstr("events_before"));
+}
+
+TEST(Calls, EveryPieceOfABatchHasItsTimes) {
+  const Client client = Connected({.max_batch_rows = 7});
+  const std::string stream = NewTimedStream(client);
+  std::vector<Event> events = Events(40);
+  for (int i = 0; i < 40; ++i) events[i].time = Minute(i);
+  const std::vector<Prediction> answers = client.BatchPredict(stream, ToColumns(events)).value();
+  std::vector<Outcome> outcomes;
+  std::vector<std::string> rest;
+  for (int i = 0; i < 20; ++i) {
+    outcomes.push_back({.event_id = answers[i].event_id, .outcome = 1, .time = Minute(50 + i)});
+    rest.push_back(answers[20 + i].event_id);
+  }
+  EXPECT_THAT(client.BatchObserve(stream, ToColumns(outcomes)).value().results(),
+              Each(v1::ROW_RESULT_OK));
+  EXPECT_EQ(ReasonOf(client.Discard(stream, rest).status()), v1::REASON_INVALID_VALUE);
+  EXPECT_THAT(client.Discard(stream, rest, Minute(80)).value().results(), Each(v1::ROW_RESULT_OK));
+  ASSERT_TRUE(client.Discard(stream, {}, Minute(90)).ok());
+  const v1::WaitReport waits = client.GetReport(stream).value().waits();
+  EXPECT_EQ(waits.ones_seconds_sum(), 20 * 50 * 60);
+  EXPECT_EQ(waits.clock_time().seconds(), absl::ToUnixSeconds(Minute(90)));
+}
+
 TEST(Calls, RowsHaveResultsAndRefusalsHaveReasons) {
   const Client client =
       Connected({.fallback_to_score = true, .fallback_timeout = std::chrono::minutes(1)});
@@ -165,6 +233,12 @@ TEST(Calls, EnsureAcceptsOnlyAStreamThatHasTheSettings) {
   config.mutable_grid()->set_kind(v1::Grid::KIND_ARCSINE);
   EXPECT_TRUE(client.EnsureStream(stream, config).ok());
   EXPECT_EQ(ReasonOf(client.CreateStream(stream, config).status()), v1::REASON_STREAM_EXISTS);
+  config.set_clock(v1::StreamConfig::CLOCK_SERVER);
+  config.set_learn_when(v1::StreamConfig::LEARN_WHEN_AUTO);
+  const uint32_t version = client.EnsureStream(stream, config).value().algorithm_version();
+  EXPECT_EQ(client.UpgradeStream(stream).value().algorithm_version(), version);
+  config.set_clock(v1::StreamConfig::CLOCK_CALLER);
+  EXPECT_THAT(client.EnsureStream(stream, config).status().ToString(), HasSubstr("`clock`"));
   config.set_depth(1);
   EXPECT_THAT(client.EnsureStream(stream, config).status().ToString(), HasSubstr("`depth`"));
 }

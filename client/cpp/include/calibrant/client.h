@@ -25,6 +25,7 @@
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "absl/time/time.h"
 #include "calibrant/v1/events.pb.h"
 #include "calibrant/v1/reason.pb.h"
 #include "calibrant/v1/report.pb.h"
@@ -65,6 +66,10 @@ struct Event {
   std::optional<double> score = {};  // The caller's own probability, in [0, 1].
   std::map<std::string, std::string> attributes = {};
   std::map<std::string, double> features = {};
+  // When it happened. Required under the caller's clock; otherwise the default is now. Every time
+  // is cut to the microsecond.
+  std::optional<absl::Time> time = {};
+  std::optional<absl::Time> due_time = {};  // When its outcome will be known at the latest.
 };
 
 struct Prediction {
@@ -81,6 +86,8 @@ struct Outcome {
   std::string event_id;
   std::optional<double> outcome = {};  // In [0, 1]. Only Backfill allows it to be left out.
   std::optional<double> weight = {};
+  // When it became known. Required under the caller's clock; otherwise the default is now.
+  std::optional<absl::Time> time = {};
 };
 
 // Batches go by columns. These build them from rows.
@@ -111,12 +118,20 @@ class Client {
                                                        v1::EventColumns events) const;
   absl::StatusOr<v1::BatchObserveResponse> BatchObserve(const std::string& stream_id,
                                                         v1::OutcomeColumns outcomes) const;
+  // Under the caller's clock `time` is required, and moves the clock on even with no ids.
   absl::StatusOr<v1::DiscardResponse> Discard(const std::string& stream_id,
-                                              std::span<const std::string> event_ids) const;
+                                              std::span<const std::string> event_ids,
+                                              std::optional<absl::Time> time = {}) const;
   // Applies event 0, outcome 0, event 1, and so on. An outcome with no id is its own row's.
   absl::StatusOr<v1::BackfillResponse> Backfill(const std::string& stream_id,
                                                 v1::EventColumns events,
                                                 v1::OutcomeColumns outcomes) const;
+  // Applies outcome i after the first `events_before[i]` events. The numbers never fall, every
+  // outcome names its event, and there may be more events than outcomes, or fewer.
+  absl::StatusOr<v1::BackfillResponse> Backfill(const std::string& stream_id,
+                                                v1::EventColumns events,
+                                                v1::OutcomeColumns outcomes,
+                                                std::span<const uint32_t> events_before) const;
 
   // A report with the first `max_groups` groups, from as many pages as that takes.
   absl::StatusOr<v1::Report> GetReport(
@@ -138,6 +153,8 @@ class Client {
   absl::StatusOr<v1::Stream> UpdateStream(const std::string& stream_id,
                                           const v1::StreamConfig& config,
                                           const std::vector<std::string>& fields = {}) const;
+  // Moves the stream to the newest algorithm. Its configuration stays, `learn_when` included.
+  absl::StatusOr<v1::Stream> UpgradeStream(const std::string& stream_id) const;
   absl::Status DeleteStream(const std::string& stream_id) const;
 
   // Gives the size of the export. The file appears whole or not at all.

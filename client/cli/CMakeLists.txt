@@ -3,8 +3,9 @@ find_package(Iconv REQUIRED)
 find_package(ZLIB REQUIRED)
 
 calibrant_library(calibrant_cli_files
-  SOURCES file/csv_reader.cc file/csv_writer.cc file/event_file.cc file/text_source.cc
-          text/numbers.cc text/text.cc
+  SOURCES file/csv_reader.cc file/csv_writer.cc file/event_file.cc file/history.cc
+          file/row_store.cc file/text_source.cc file/time_columns.cc
+          text/numbers.cc text/text.cc text/times.cc
   DEPS calibrant_client absl::str_format absl::strings Iconv::Iconv ZLIB::ZLIB)
 
 # The report's page is compiled into the program.
@@ -17,10 +18,10 @@ configure_file(report/page_parts.h.in generated/report_page_parts.h @ONLY)
 
 calibrant_program(calibrant
   SOURCES main.cc
-          commands/backfill.cc commands/demo.cc commands/events.cc commands/replay.cc
-          commands/setup.cc commands/streams.cc
+          commands/backfill.cc commands/batch.cc commands/demo.cc commands/events.cc
+          commands/rehearsal.cc commands/replay.cc commands/setup.cc commands/streams.cc
           process/console.cc process/private_server.cc process/signals.cc
-          report/json.cc report/page.cc report/summary.cc
+          report/json.cc report/page.cc report/summary.cc report/waits.cc
   DEPS calibrant_cli_files CLI11::CLI11 Threads::Threads)
 target_include_directories(calibrant PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/generated)
 target_compile_definitions(calibrant PRIVATE CALIBRANT_VERSION="${PROJECT_VERSION}")

@@ -1,14 +1,13 @@
 // The `calibrant` command line: its subcommands, their flags and its exit codes.
 
-#include <charconv>
 #include <cstdlib>
 #include <exception>
 #include <functional>
-#include <limits>
 #include <utility>
 
 #include "CLI/CLI.hpp"
 #include "client/cli/commands/commands.h"
+#include "client/cli/flags.h"
 #include "client/cli/process/console.h"
 #include "client/cli/process/signals.h"
 #include "client/cli/text/numbers.h"
@@ -32,66 +31,6 @@ int ExitCodeOf(const absl::Status& status) {
   return absl::IsResourceExhausted(status) ? 8 : 1;
 }
 
-// One subcommand's flags. It parses numbers itself, as CLI11 reads 010 as 8 and wraps -1 around.
-class Flags {
- public:
-  explicit Flags(CLI::App* app) : app_(app) {}
-
-  CLI::Option* Switch(const char* name, bool& on, const char* help) {
-    return app_->add_flag(name, on, help);
-  }
-
-  CLI::Option* Path(const char* name, std::string& path, const char* help) {
-    return app_->add_option(name, path, help)
-        ->type_name("FILE")
-        ->check(
-            [](const std::string& text) { return text.empty() ? "the file's name is empty" : ""; });
-  }
-
-  // One text or a list of them. The API takes only UTF-8.
-  template <typename Value>
-  CLI::Option* Text(const char* name, const char* type, Value& value, const char* help) {
-    CLI::Option* option = app_->add_option(name, value, help)->type_name(type);
-    return option->allow_extra_args(name[0] != '-' && option->get_expected_max() > 1)
-        ->check([](const std::string& text) { return IsUtf8(text) ? "" : "it is not UTF-8"; });
-  }
-
-  template <typename Integer>
-  CLI::Option* Count(const char* name, std::optional<Integer>& value, const char* help,
-                     uint64_t least = 0) {
-    const std::string expected = "a whole number from " + std::to_string(least) + " to " +
-                                 WithCommas(std::numeric_limits<Integer>::max());
-    return Parsed(name, "N", expected, help, [&value, least](const std::string& text) {
-      const char* const end = text.data() + text.size();
-      const auto [stop, error] = std::from_chars(text.data(), end, value.emplace());
-      return error == std::errc() && stop == end && *value >= least;
-    });
-  }
-
-  CLI::Option* Number(const char* name, std::optional<double>& value, const char* help) {
-    return Parsed(name, "NUMBER", "a number", help, [&value](const std::string& text) {
-      return (value = ParsePlainNumber(text)).has_value();
-    });
-  }
-
-  CLI::Option* Time(const char* name, std::optional<Duration>& value, const char* help) {
-    return Parsed(
-        name, "TIME", "a time such as 30s, 10m or 7d", help,
-        [&value](const std::string& text) { return (value = ParseDuration(text)).has_value(); });
-  }
-
- private:
-  CLI::Option* Parsed(const char* name, const char* type, const std::string& expected,
-                      const char* help, std::function<bool(const std::string&)> parse) {
-    const auto set = [name, expected, parse = std::move(parse)](const std::string& text) {
-      if (!parse(text)) throw CLI::ValidationError(name, Quoted(text) + " is not " + expected);
-    };
-    return app_->add_option_function<std::string>(name, set, help)->type_name(type);
-  }
-
-  CLI::App* app_;
-};
-
 class CommandLine {
  public:
   CommandLine() {
@@ -111,6 +50,9 @@ class CommandLine {
   int Run(int argc, char** argv) {
     try {
       app_.parse(argc, argv);
+      if (app_.got_subcommand("discard") && ids_.empty() && event_.time.empty()) {
+        throw CLI::RequiredError("ID");
+      }
       ReadEnvironment();
     } catch (const CLI::Success& help) {
       return app_.exit(help);
@@ -202,12 +144,28 @@ class CommandLine {
     return flags;
   }
 
+  void AddLearnWhen(Flags& flags) {
+    flags.Choice("--learn-when", config_.learn_when, {"auto", "on-arrival", "due"},
+                 "When an outcome is learned (auto, on a new stream)");
+  }
+
+  void AddClock(Flags& flags) {
+    flags.Choice("--clock", config_.clock, {"server", "caller"},
+                 "Whose clock events age by (server)");
+  }
+
+  static CLI::Option* AddDateOrder(Flags& flags, std::string& order) {
+    return flags.Choice("--date-order", order, {"dmy", "mdy", "ymd"},
+                        "For a date such as 03/04/2016");
+  }
+
   void AddChangeableSettings(Flags& flags) {
     flags.Text("--segments", "A,B,C", config_.segments, "Attributes whose values make groups")
         ->delimiter(',');
     flags.Text("--bands", "NAME=1,10", config_.bands, "A feature, and the edges to cut it at");
     flags.Time("--outcome-window", config_.outcome_window, "How long an outcome is awaited (7d)");
     flags.Time("--expiry-grace", config_.expiry_grace, "How long expiry waits after downtime (1h)");
+    AddLearnWhen(flags);
     flags.Path("--config", config_.file, "Any settings as JSON. Flags add to it");
   }
 
@@ -221,7 +179,7 @@ class CommandLine {
   void AddReportForms(Flags& flags) {
     flags.Path("--html", report_.html, "Write the report as a page");
     flags.Count("--top", report_.top, "How many groups to show (5, or all in JSON)");
-    flags.Switch("--recent", report_.recent, "Show recent outcomes, not the lifetime's");
+    flags.Switch("--recent", report_.recent, "Show the figures of recent outcomes");
   }
 
   void AddReplay() {
@@ -233,11 +191,18 @@ class CommandLine {
     flags.Text("--outcome", "COLUMN", replay_.outcome, "What happened")->required();
     flags.Text("--weight", "COLUMN", replay_.weight, "How many events each row stands for");
     flags.Text("--id", "COLUMN", replay_.id, "Event ids, so that outcomes can follow later");
+    CLI::Option* time = flags.Text("--time", "COLUMN", replay_.time, "When each event happened");
+    flags.Text("--outcome-time", "COLUMN", replay_.outcome_time, "When its outcome became known")
+        ->needs(time);
+    flags.Text("--due-time", "COLUMN", replay_.due_time, "When it would be known at the latest")
+        ->needs(time);
+    AddDateOrder(flags, replay_.date_order)->needs(time);
     flags.Text("--features", "A,B", replay_.features, "Numeric columns, each cut into ten bands")
         ->delimiter(',');
     AddSettings(flags);
     flags.Text("--stream", "STREAM", common_.stream, "The stream to teach, created if need be");
-    flags.Count("--delay", replay_.delay, "Send a row's outcome after N more rows (0)");
+    flags.Count("--delay", replay_.delay, "Without times, send an outcome after N more rows (0)")
+        ->excludes(time);
     flags.Path("--output", replay_.output, "Write the rows with their probabilities");
     AddReportForms(flags);
     flags.Text("--encoding", "NAME", replay_.encoding, "If not Unicode or Windows-1252");
@@ -255,12 +220,14 @@ class CommandLine {
         ->excludes(events)
         ->excludes(duration->excludes(events));
     flags.Count("--rate", demo_.rate, "Events a second (200 in a timed or endless run)", 1);
-    flags.Count("--delay", demo_.delay, "How many events late an outcome comes, on average");
+    flags.Count("--delay", demo_.delay,
+                "How many events late a 0 comes, on average; a 1 takes a tenth of that");
     flags.Number("--unanswered", demo_.unanswered, "The share of outcomes that never come (0.05)")
         ->check(CLI::Range(0.0, 1.0).description(""));
     flags.Count("--drift-every", demo_.drift_every,
                 "Events between drifts; 0 is never (half the run, or 30 minutes)");
-    flags.Time("--outcome-window", demo_.outcome_window, "How long an outcome is awaited (10m)");
+    flags.Time("--outcome-window", demo_.outcome_window,
+               "How long an outcome is awaited (10m, or three simulated delays)");
     flags.Count("--seed", demo_.seed, "Fixes the traffic (1)");
     flags.Text("--stream", "STREAM", common_.stream, "The stream, created if need be (demo)");
     AddReportForms(flags);
@@ -274,17 +241,25 @@ class CommandLine {
     predict.Number("--score", event_.score, "Your model's probability");
     predict.Text("-a,--attribute", "NAME=VALUE", event_.attributes, "Once for each attribute");
     predict.Text("-f,--feature", "NAME=NUMBER", event_.features, "Once for each feature");
+    predict.Moment("--time", event_.time, "When it happened, such as 2016-03-14T21:05:00Z (now)");
+    predict.Moment("--due-time", event_.due_time, "When its outcome will be known at the latest");
+    AddDateOrder(predict, event_.date_order);
 
     Flags observe = AddOnStream("observe", "Report an event's outcome", " payments order-17 1",
                                 [this] { return RunObserve(common_, event_); });
     observe.Text("ID", "", event_.id, "The event's id")->required();
     observe.Text("OUTCOME", "", event_.outcome, "A number in [0, 1], true or false")->required();
     observe.Number("--weight", event_.weight, "How many events this one stands for (1)");
+    observe.Moment("--time", event_.time, "When it became known (now)");
+    AddDateOrder(observe, event_.date_order);
 
-    AddOnStream("discard", "Say that events will never have an outcome", " payments order-18",
-                [this] { return RunDiscard(common_, ids_); })
-        .Text("ID", "", ids_, "The events' ids")
-        ->required();
+    Flags discard =
+        AddOnStream("discard", "Say that events will never have an outcome", " payments order-18",
+                    [this] { return RunDiscard(common_, ids_, event_); });
+    discard.Text("ID", "", ids_, "The events' ids");
+    discard.Moment("--time", event_.time,
+                   "When that became known; with no ID it only moves a caller's clock");
+    AddDateOrder(discard, event_.date_order);
   }
 
   void AddReportCommands() {
@@ -304,10 +279,16 @@ class CommandLine {
     Flags create = AddOnStream("create", "Create a stream", " payments --segments country,device",
                                [this] { return RunCreate(common_, config_); });
     AddSettings(create);
-    Flags update = AddOnStream("update", "Add groups to a live stream, or change its window",
+    AddClock(create);
+    Flags update = AddOnStream("update", "Add groups to a live stream, or change its settings",
                                " payments --segments channel --outcome-window 30d",
                                [this] { return RunUpdate(common_, config_); });
     AddChangeableSettings(update);
+    AddClock(update);
+    Flags upgrade =
+        AddOnStream("upgrade", "Move a stream to the newest algorithm, in place",
+                    " payments --learn-when auto", [this] { return RunUpgrade(common_, config_); });
+    AddLearnWhen(upgrade);
     AddOnStream("get", "Show a stream's configuration", " payments --json",
                 [this] { return RunGet(common_); });
     Add("list", "List streams", " --prefix pay", [this] {

@@ -1,4 +1,4 @@
-// Sending a file's rows to a stream, in order and at batch speed.
+// Sending the rows of a file with no times to a stream, in order and at batch speed.
 
 #ifndef CALIBRANT_CLIENT_CLI_COMMANDS_BACKFILL_H_
 #define CALIBRANT_CLIENT_CLI_COMMANDS_BACKFILL_H_
@@ -9,6 +9,7 @@
 
 #include "absl/status/status.h"
 #include "calibrant/client.h"
+#include "client/cli/commands/batch.h"
 #include "client/cli/file/csv_writer.h"
 #include "client/cli/file/event_file.h"
 
@@ -22,12 +23,9 @@ struct BackfillPlan {
 };
 
 struct BackfillCounts {
-  uint64_t rows = 0;  // Those that the server has acknowledged.
-  uint64_t without_score = 0;
-  uint64_t without_outcome = 0;
+  RowCounts read;
+  uint64_t acknowledged = 0;
   uint64_t refused_outcomes = 0;
-  bool soft_score = false;  // Some score is strictly between 0 and 1.
-  bool soft_outcome = false;
 };
 
 // Reads the next batch and writes the last while one is with the server. Memory grows with the

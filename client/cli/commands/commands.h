@@ -40,10 +40,13 @@ struct ConfigFlags {
   std::optional<Duration> outcome_window;
   std::optional<Duration> expiry_grace;
   std::optional<double> default_outcome;
+  std::string clock;       // "server", "caller" or empty.
+  std::string learn_when;  // "auto", "on-arrival", "due" or empty.
 };
 
 absl::Status RunCreate(const CommonFlags& common, const ConfigFlags& flags);
 absl::Status RunUpdate(const CommonFlags& common, const ConfigFlags& flags);
+absl::Status RunUpgrade(const CommonFlags& common, const ConfigFlags& flags);
 absl::Status RunGet(const CommonFlags& common);
 absl::Status RunList(const CommonFlags& common, const std::string& prefix);
 absl::Status RunDelete(const CommonFlags& common, bool yes);
@@ -58,11 +61,15 @@ struct EventFlags {
   std::vector<std::string> features;    // Each "NAME=NUMBER".
   std::string outcome;
   std::optional<double> weight;
+  std::string time;
+  std::string due_time;
+  std::string date_order;
 };
 
 absl::Status RunPredict(const CommonFlags& common, const EventFlags& flags);
 absl::Status RunObserve(const CommonFlags& common, const EventFlags& flags);
-absl::Status RunDiscard(const CommonFlags& common, const std::vector<std::string>& ids);
+absl::Status RunDiscard(const CommonFlags& common, const std::vector<std::string>& ids,
+                        const EventFlags& flags);
 
 struct ReportFlags {
   std::string html;
@@ -82,6 +89,10 @@ struct ReplayFlags {
   std::string outcome;
   std::string weight;
   std::string id;
+  std::string time;
+  std::string outcome_time;
+  std::string due_time;
+  std::string date_order;  // "dmy", "mdy", "ymd" or empty.
   std::vector<std::string> features;
   std::optional<uint64_t> delay;
   std::string output;

@@ -1,4 +1,5 @@
-// The demo subcommand: simulated payments, whose score is biased and whose world drifts.
+// The demo subcommand: simulated payments, whose score is biased, whose outcomes come late and
+// whose world drifts.
 
 #include <algorithm>
 #include <array>
@@ -15,6 +16,7 @@
 #include "client/cli/process/console.h"
 #include "client/cli/report/json.h"
 #include "client/cli/text/text.h"
+#include "client/cli/text/times.h"
 #include "client/cpp/status.h"
 
 namespace calibrant::cli {
@@ -24,6 +26,12 @@ using Clock = std::chrono::steady_clock;
 
 constexpr uint64_t kNever = std::numeric_limits<uint64_t>::max();
 constexpr uint64_t kDemoLines = 20;
+constexpr double kOnesSoonerBy = 10;
+
+// A simulated clock starts in 2000, and slows down for a run that would last over twenty years.
+constexpr absl::Time kSimulatedStart = absl::FromUnixSeconds(946'684'800);
+constexpr absl::Duration kSimulatedTick = absl::Seconds(10);
+constexpr absl::Duration kLongestSimulation = absl::Hours(20 * 365 * 24);
 
 struct Segment {
   const char* value;
@@ -54,7 +62,7 @@ double Logistic(double log_odds) { return 1 / (1 + std::exp(-log_odds)); }
 
 // The flags with their defaults filled in.
 struct DemoPlan {
-  explicit DemoPlan(const DemoFlags& flags)
+  DemoPlan(const DemoFlags& flags, bool own_server)
       : rate(flags.rate.value_or(flags.forever || flags.duration ? 200 : 0)),
         events(flags.forever    ? kNever
                : flags.duration ? std::max<uint64_t>(1, 1e-3 * flags.duration->count() * rate)
@@ -65,15 +73,31 @@ struct DemoPlan {
         step(rate > 0 ? std::clamp<uint64_t>(rate / 10, 1, 1000) : 250),
         line_every(flags.forever ? 60 * rate : (events + kDemoLines - 1) / kDemoLines) {
     if (drift_every == 0) drift_every = kNever;
+    // A stream that stays is left on the server's clock, for the next run.
+    if (own_server && rate == 0) {
+      tick = std::min(kSimulatedTick, kLongestSimulation / static_cast<double>(events));
+    }
+  }
+
+  // The time of the event with this number, if the clock is simulated.
+  std::optional<absl::Time> TimeAt(uint64_t event) const {
+    if (!tick) return {};
+    return kSimulatedStart + *tick * static_cast<int64_t>(event);
+  }
+
+  Duration Window() const {
+    const absl::Duration waits = tick.value_or(absl::ZeroDuration()) * (3.0 * delay);
+    return absl::ToChronoMilliseconds(std::clamp(waits, absl::Minutes(10), absl::Hours(365 * 24)));
   }
 
   uint64_t rate;  // Events a second; 0 is as fast as can be.
   uint64_t events;
-  uint64_t delay;  // The mean, in events.
+  uint64_t delay;  // The mean wait of a zero, in events.
   double unanswered;
   uint64_t drift_every;
   uint64_t step;  // Events between two deliveries of outcomes.
   uint64_t line_every;
+  std::optional<absl::Duration> tick;  // Between events, on a simulated clock.
 };
 
 class Simulation {
@@ -117,6 +141,7 @@ class Simulation {
   client::Event NextEvent() {
     const double risk = std::normal_distribution()(random_);
     client::Event event{absl::StrCat(run_, "-", sent_), Logistic(1.4 * risk - 1.5)};
+    event.time = plan_.TimeAt(sent_);
     double log_odds = risk - 1.2;
     for (const auto& [name, segments] : DemoAttributes()) {
       const Segment& segment = segments[random_() % segments.size()];
@@ -126,8 +151,11 @@ class Simulation {
     const double outcome = Uniform() < Logistic(log_odds) ? 1 : 0;
     ++sent_;
     if (Uniform() >= plan_.unanswered) {
-      const auto lateness = static_cast<uint64_t>((0.5 + Uniform()) * plan_.delay);
-      awaited_.emplace(sent_ + lateness, client::Outcome{event.event_id, outcome});
+      const double mean_wait = plan_.delay / (outcome == 1 ? kOnesSoonerBy : 1);
+      const uint64_t known = sent_ + static_cast<uint64_t>((0.5 + Uniform()) * mean_wait);
+      awaited_.emplace(
+          known, client::Outcome{
+                     .event_id = event.event_id, .outcome = outcome, .time = plan_.TimeAt(known)});
     }
     return event;
   }
@@ -142,15 +170,23 @@ class Simulation {
 };
 
 std::string DemoHeading(const DemoPlan& plan) {
+  const auto wait = [&](double events) {
+    return plan.tick ? FormatRoughly(*plan.tick * events) : Counted(std::llround(events), "event");
+  };
   return absl::StrFormat(
       "Simulated payments. The score is overconfident, and blind to country, device and customer.\n"
-      "Outcomes come about %s late, and %.0f%% never come.\n\n"
-      "               Recent multicalibration error\n"
-      "     Events     Score  Calibrated\n",
-      Counted(plan.delay, "event"), 100 * plan.unanswered);
+      "A 1 is known after about %s and a 0 after about %s, and %.0f%% never are.\n"
+      "The stream holds early outcomes, and is judged on events old enough to have both kinds.\n\n"
+      "                          Recent multicalibration error\n"
+      "     Events     Held     Mature     Score  Calibrated\n",
+      wait(plan.delay / kOnesSoonerBy), wait(plan.delay), 100 * plan.unanswered);
 }
 
-std::string DemoLine(uint64_t events, const v1::WindowReport& recent, bool json) {
+std::string DemoLine(uint64_t events, const v1::Report& report, bool json) {
+  const Window window = WindowOf(report, {.recent = true});
+  const v1::WindowReport& recent = FiguresOf(report, window);
+  const uint64_t held = report.events().held();
+  const uint64_t mature = OutcomesIn(report, window);
   const auto error = [](const v1::Accuracy& accuracy) {
     return accuracy.has_multicalibration_error() ? accuracy.multicalibration_error() : NAN;
   };
@@ -158,20 +194,21 @@ std::string DemoLine(uint64_t events, const v1::WindowReport& recent, bool json)
   const double calibrated = error(recent.calibrated());
   if (json) {
     return JsonObject({{"events", std::to_string(events)},
+                       {"held", std::to_string(held)},
+                       {"mature_outcome_count", std::to_string(mature)},
                        {"score_multicalibration_error", JsonNumber(score)},
                        {"multicalibration_error", JsonNumber(calibrated)}}) +
            "\n";
   }
-  if (std::isnan(score + calibrated)) {
-    return absl::StrFormat("%11s  no outcomes yet\n", WithCommas(events));
-  }
-  const std::string bar(std::min<size_t>(std::lround(1000 * calibrated), 50), '#');
-  return absl::StrFormat("%11s  %8.4f  %10.4f  %s\n", WithCommas(events), score, calibrated, bar);
+  const std::string counts =
+      absl::StrFormat("%11s %8s %10s", WithCommas(events), WithCommas(held), WithCommas(mature));
+  if (std::isnan(score + calibrated)) return counts + "  no mature outcomes yet\n";
+  const std::string bar(std::min<size_t>(std::lround(1000 * calibrated), 40), '#');
+  return absl::StrFormat("%s  %8.4f  %10.4f  %s\n", counts, score, calibrated, bar);
 }
 
 absl::Status Simulate(const client::Client& client, const std::string& stream_id,
-                      const DemoFlags& flags, bool json) {
-  const DemoPlan plan(flags);
+                      const DemoFlags& flags, const DemoPlan& plan, bool json) {
   Simulation simulation(client, stream_id, plan, flags.seed.value_or(1));
   if (!json) CALIBRANT_TRY(Print(DemoHeading(plan)));
   Clock::time_point next_step = Clock::now();
@@ -194,10 +231,11 @@ absl::Status Simulate(const client::Client& client, const std::string& stream_id
       std::this_thread::sleep_until(next_step);
     }
     last = simulation.sent() == plan.events || Clock::now() >= end;
-    CALIBRANT_TRY(simulation.Observe(last ? kNever : simulation.sent()));
+    // A simulated run ends as a live stream looks, with outcomes still to come.
+    CALIBRANT_TRY(simulation.Observe(last && !plan.tick ? kNever : simulation.sent()));
     if (last || simulation.sent() % plan.line_every == 0) {
-      CALIBRANT_LET(report, client.GetReport(stream_id, /*max_groups=*/0));
-      CALIBRANT_TRY(Print(DemoLine(simulation.sent(), report.recent(), json)));
+      CALIBRANT_LET(report, CaughtUpReport(client, stream_id));
+      CALIBRANT_TRY(Print(DemoLine(simulation.sent(), report, json)));
     }
   }
   return absl::OkStatus();
@@ -206,18 +244,20 @@ absl::Status Simulate(const client::Client& client, const std::string& stream_id
 }  // namespace
 
 absl::Status RunDemo(const CommonFlags& common, const DemoFlags& flags, const ReportFlags& report) {
+  const DemoPlan plan(flags, /*own_server=*/common.server.empty());
   ConfigFlags settings;
   for (const Attribute& attribute : DemoAttributes())
     settings.segments.emplace_back(attribute.name);
-  settings.outcome_window = flags.outcome_window.value_or(std::chrono::minutes(10));
+  settings.outcome_window = flags.outcome_window.value_or(plan.Window());
+  if (plan.tick) settings.clock = "caller";
   if (common.server.empty()) settings.seed = flags.seed.value_or(1);
   CALIBRANT_LET(config, ReadConfig(settings));
   CALIBRANT_LET(reporter, Reporter::Create(common, report));
   CALIBRANT_LET(connection, ConnectOrStart(common));
   const std::string stream_id = common.stream.empty() ? "demo" : common.stream;
   CALIBRANT_TRY(connection.client.EnsureStream(stream_id, config).status());
-  CALIBRANT_TRY(Simulate(connection.client, stream_id, flags, common.json));
-  CALIBRANT_LET(text, reporter.Report(connection.client, stream_id, stream_id));
+  CALIBRANT_TRY(Simulate(connection.client, stream_id, flags, plan, common.json));
+  CALIBRANT_LET(text, reporter.Report(connection.client, stream_id, {.title = stream_id}));
   return common.json ? absl::OkStatus() : Print("\n" + text);
 }
 

@@ -5,10 +5,13 @@
 #include <filesystem>
 
 #include "absl/strings/str_cat.h"
+#include "absl/time/clock.h"
 #include "client/cli/commands/backfill.h"
 #include "client/cli/commands/commands.h"
+#include "client/cli/commands/rehearsal.h"
 #include "client/cli/commands/setup.h"
 #include "client/cli/process/console.h"
+#include "client/cli/process/signals.h"
 #include "client/cli/text/numbers.h"
 #include "client/cli/text/text.h"
 #include "client/cpp/status.h"
@@ -18,6 +21,7 @@ namespace {
 
 // On a private server, so that the same file gives the same answers.
 constexpr uint64_t kTrialSeed = 1;
+constexpr uint64_t kRowsBetweenProgress = 16384;
 
 absl::Status CheckFilesDiffer(const std::string& input, const std::string& output,
                               const std::string& page) {
@@ -49,6 +53,9 @@ FileLayout LayoutOf(const ReplayFlags& flags, const v1::StreamConfig& wanted,
                     .outcome = flags.outcome,
                     .weight = flags.weight,
                     .id = flags.id,
+                    .time = flags.time,
+                    .outcome_time = flags.outcome_time,
+                    .due_time = flags.due_time,
                     .attributes = all.attributes,
                     .features = all.features};
   if (!flags.decimal.empty()) layout.decimal_mark = flags.decimal == "comma" ? ',' : '.';
@@ -64,13 +71,14 @@ FileLayout LayoutOf(const ReplayFlags& flags, const v1::StreamConfig& wanted,
 
 // Gives bands to each of `features` that neither configuration uses yet.
 absl::Status ChooseBands(const std::vector<std::string>& features, const EventFile& file,
-                         const v1::StreamConfig& stored, v1::StreamConfig* wanted) {
+                         std::span<const EventRow> sample, const v1::StreamConfig& stored,
+                         v1::StreamConfig* wanted) {
   for (const std::string& feature : features) {
     if (std::ranges::count(NamesIn(stored).features, feature) > 0 ||
         std::ranges::count(NamesIn(*wanted).features, feature) > 0) {
       continue;
     }
-    CALIBRANT_LET(edges, file.BandEdges(feature));
+    CALIBRANT_LET(edges, file.BandEdges(feature, sample));
     v1::Bands* bands = wanted->add_bands();
     bands->set_feature(feature);
     bands->mutable_edges()->Add(edges.begin(), edges.end());
@@ -90,12 +98,12 @@ absl::Status CheckWholeFile(const FileLayout& layout) {
   for (uint64_t rows = 1;; ++rows) {
     CALIBRANT_LET(found, file.Next(&row));
     if (!found) return absl::OkStatus();
-    if (rows % 16384 == 0) progress.Show(rows, file.reader().source().Progress());
+    if (rows % kRowsBetweenProgress == 0) progress.Show(rows, file.reader().source().Progress());
   }
 }
 
-void NoteWhatWasAssumed(const FileLayout& layout, const EventFile& file, const BackfillPlan& plan,
-                        const BackfillCounts& counts) {
+void NoteWhatWasAssumed(const FileLayout& layout, const EventFile& file, const RowCounts& counts,
+                        const v1::StreamConfig& config) {
   if (file.reader().source().guessed_encoding()) {
     Note("the file is not UTF-8 and was read as Windows-1252; for another, give --encoding");
   }
@@ -115,9 +123,118 @@ void NoteWhatWasAssumed(const FileLayout& layout, const EventFile& file, const B
   }
   if (counts.without_outcome > 0) {
     Note(Counted(counts.without_outcome, "row") + " had no outcome, and " +
-         (plan.default_outcome ? "took the stream's default, " + FormatNumber(*plan.default_outcome)
-                               : "taught nothing"));
+         (config.has_default_outcome()
+              ? "took the stream's default, " + FormatNumber(config.default_outcome())
+              : "taught nothing"));
   }
+}
+
+// What the verdict takes for granted about when the outcomes were known. Empty if the file says.
+std::string AssumedWaits(const ReplayFlags& flags) {
+  if (!flags.outcome_time.empty()) return "";
+  if (!flags.due_time.empty()) {
+    return "With no --outcome-time, each outcome was taken to be known at its event's due time.";
+  }
+  const uint64_t delay = flags.delay.value_or(0);
+  return absl::StrCat(
+      "This assumes that every outcome is known ",
+      delay == 0 ? "at once" : Counted(delay, "row") + " after its event",
+      ". Real waits may undo the gain, above all if ones and zeros do not take equally long. To "
+      "rehearse them, give ",
+      flags.time.empty() ? "--time and --outcome-time." : "--outcome-time.");
+}
+
+// One run, once it has a server.
+struct Replay {
+  absl::Status WithoutTimes();
+  absl::Status WithTimes();
+
+  const ReplayFlags& flags;
+  const client::Client& client;
+  const bool lasting;  // The server is not a private one.
+  const std::string& stream_id;
+  const v1::StreamConfig& stored;
+  v1::StreamConfig& wanted;
+  const FileLayout layout;
+  CsvOutput* const output;
+
+  // What came of it.
+  std::string file_name = {};
+  std::vector<std::string> remarks = {};
+  uint64_t refused_outcomes = 0;
+};
+
+absl::Status Replay::WithoutTimes() {
+  if (lasting) CALIBRANT_TRY(CheckWholeFile(layout));
+  CALIBRANT_LET(file, EventFile::Open(layout));
+  file_name = file.reader().source().name();
+  CALIBRANT_TRY(ChooseBands(flags.features, file, /*sample=*/{}, stored, &wanted));
+  CALIBRANT_LET(stream, client.EnsureStream(stream_id, wanted));
+  if (stream.config().clock() == v1::StreamConfig::CLOCK_CALLER) {
+    return absl::InvalidArgumentError("stream " + Quoted(stream_id) +
+                                      " is on the caller's clock, so it needs --time");
+  }
+
+  BackfillPlan plan{stream_id, flags.delay.value_or(0), std::nullopt, output};
+  if (stream.config().has_default_outcome())
+    plan.default_outcome = stream.config().default_outcome();
+  BackfillCounts counts;
+  if (absl::Status sent = BackfillFile(client, plan, &file, &counts); !sent.ok()) {
+    if (!lasting || counts.acknowledged == 0) return sent;
+    return client::Annotated(
+        "", sent,
+        absl::StrCat(". Stream ", Quoted(stream_id), " keeps at least the first ",
+                     Counted(counts.acknowledged, "row")));
+  }
+  NoteWhatWasAssumed(layout, file, counts.read, stream.config());
+  refused_outcomes = counts.refused_outcomes;
+  return output != nullptr ? output->Commit() : absl::OkStatus();
+}
+
+absl::StatusOr<History> ReadHistory(const FileLayout& layout, DateOrder order, EventFile* file,
+                                    RowCounts* counts) {
+  Progress progress("Read");
+  return History::Read(layout, order, absl::Now(), file, [&](const EventRow& row) {
+    counts->Add(row);
+    if (counts->rows % kRowsBetweenProgress != 0) return;
+    progress.Show(counts->rows, file->reader().source().Progress());
+  });
+}
+
+absl::Status Replay::WithTimes() {
+  CALIBRANT_LET(file, EventFile::Open(layout));
+  file_name = file.reader().source().name();
+  RowCounts counts;
+  CALIBRANT_LET(history, ReadHistory(layout, DateOrderNamed(flags.date_order), &file, &counts));
+  if (!flags.features.empty()) {
+    CALIBRANT_LET(sample, history.FirstRows(EventFile::kSampleRows));
+    CALIBRANT_TRY(ChooseBands(flags.features, file, sample, stored, &wanted));
+  }
+  // The rehearsal sets the clock. A new stream starts on the caller's, so no live call slips in.
+  wanted.clear_clock();
+  if (stored.ByteSizeLong() == 0) wanted.set_clock(v1::StreamConfig::CLOCK_CALLER);
+  CALIBRANT_LET(stream, client.EnsureStream(stream_id, wanted));
+  Rehearsal rehearsal(client, file, &history, output);
+  CALIBRANT_TRY(rehearsal.Prepare(stream));
+
+  const std::string unfinished =
+      absl::StrCat("Stream ", Quoted(stream_id),
+                   " keeps what was sent, and is not ready for live calls. To "
+                   "finish it, run the same command again with --stream ",
+                   stream_id);
+  if (lasting) SetLastWords(unfinished);
+  absl::Status status = rehearsal.Run();
+  if (status.ok()) status = rehearsal.WriteOutput();
+  if (status.ok() && lasting) status = rehearsal.GoLive();
+  SetLastWords("");
+  CALIBRANT_TRY(client::Annotated("", status, lasting ? ". " + unfinished : ""));
+
+  if (!history.times().assumption().empty()) Note(history.times().assumption());
+  NoteWhatWasAssumed(layout, file, counts, stream.config());
+  CALIBRANT_LET(said, rehearsal.Remarks());
+  remarks = std::move(said);
+  refused_outcomes = rehearsal.conflicts();
+  return absl::OkStatus();
 }
 
 }  // namespace
@@ -144,37 +261,31 @@ absl::Status RunReplay(const CommonFlags& common, const ReplayFlags& flags,
   if (!absl::IsNotFound(existing.status())) CALIBRANT_TRY(existing.status());
   const v1::StreamConfig stored = existing.value_or(v1::Stream()).config();
 
-  const FileLayout layout = LayoutOf(flags, wanted, stored);
-  if (lasting) CALIBRANT_TRY(CheckWholeFile(layout));
-  CALIBRANT_LET(file, EventFile::Open(layout));
-  CALIBRANT_TRY(ChooseBands(flags.features, file, stored, &wanted));
-  CALIBRANT_LET(stream, connection.client.EnsureStream(stream_id, wanted));
+  Replay replay{flags,
+                connection.client,
+                lasting,
+                stream_id,
+                stored,
+                wanted,
+                LayoutOf(flags, wanted, stored),
+                output.get()};
+  CALIBRANT_TRY(flags.time.empty() ? replay.WithoutTimes() : replay.WithTimes());
 
-  BackfillPlan plan{stream_id, flags.delay.value_or(0), std::nullopt, output.get()};
-  if (stream.config().has_default_outcome())
-    plan.default_outcome = stream.config().default_outcome();
-  BackfillCounts counts;
-  if (absl::Status sent = BackfillFile(connection.client, plan, &file, &counts); !sent.ok()) {
-    if (!lasting || counts.rows == 0) return sent;
-    return client::Annotated(
-        "", sent,
-        absl::StrCat(". Stream ", Quoted(stream_id), " keeps at least the first ",
-                     Counted(counts.rows, "row")));
+  ReportView view{
+      .title = lasting ? stream_id : std::filesystem::path(replay.file_name).filename().string(),
+      .all_outcomes = true,
+      .remarks = std::move(replay.remarks)};
+  if (const std::string assumed = AssumedWaits(flags); !assumed.empty()) {
+    view.remarks.insert(view.remarks.begin(), assumed);
   }
-  NoteWhatWasAssumed(layout, file, plan, counts);
-
-  const std::string title =
-      lasting ? stream_id
-              : std::filesystem::path(file.reader().source().name()).filename().string();
-  if (output) CALIBRANT_TRY(output->Commit());
-  CALIBRANT_LET(text, reporter.Report(connection.client, stream_id, title));
+  CALIBRANT_LET(text, reporter.Report(connection.client, stream_id, std::move(view)));
   if (flags.output == "-") {
     std::fputs(text.c_str(), stderr);
   } else {
     CALIBRANT_TRY(Print(text));
   }
-  if (counts.refused_outcomes == 0) return absl::OkStatus();
-  return absl::AbortedError("the stream refused " + Counted(counts.refused_outcomes, "outcome") +
+  if (replay.refused_outcomes == 0) return absl::OkStatus();
+  return absl::AbortedError("the stream refused " + Counted(replay.refused_outcomes, "outcome") +
                             ": their window had ended, or their ids had other outcomes");
 }
 

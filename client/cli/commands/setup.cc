@@ -2,7 +2,9 @@
 
 #include <algorithm>
 #include <limits>
+#include <thread>
 
+#include "absl/strings/ascii.h"
 #include "absl/strings/str_replace.h"
 #include "absl/strings/str_split.h"
 #include "client/cli/file/text_source.h"
@@ -44,6 +46,15 @@ absl::Status AddBands(const std::string& text, v1::StreamConfig* config) {
 
 google::protobuf::Duration ToProto(Duration duration) {
   return google::protobuf::util::TimeUtil::MillisecondsToDuration(duration.count());
+}
+
+// "on-arrival" is "ON_ARRIVAL" in the API, and the other way round.
+std::string ApiWord(const std::string& word) {
+  return absl::StrReplaceAll(absl::AsciiStrToUpper(word), {{"-", "_"}});
+}
+
+std::string FlagWord(const std::string& name, const char* prefix) {
+  return absl::AsciiStrToLower(absl::StrReplaceAll(name, {{prefix, ""}, {"_", "-"}}));
 }
 
 void AddOnce(const std::string& name, std::vector<std::string>* names) {
@@ -119,7 +130,37 @@ absl::StatusOr<v1::StreamConfig> ReadConfig(const ConfigFlags& flags) {
   if (flags.default_outcome) config.set_default_outcome(*flags.default_outcome);
   if (flags.outcome_window) *config.mutable_outcome_window() = ToProto(*flags.outcome_window);
   if (flags.expiry_grace) *config.mutable_expiry_grace() = ToProto(*flags.expiry_grace);
+  if (v1::StreamConfig::Clock clock{};
+      v1::StreamConfig::Clock_Parse("CLOCK_" + ApiWord(flags.clock), &clock)) {
+    config.set_clock(clock);
+  }
+  if (v1::StreamConfig::LearnWhen when{};
+      v1::StreamConfig::LearnWhen_Parse("LEARN_WHEN_" + ApiWord(flags.learn_when), &when)) {
+    config.set_learn_when(when);
+  }
   return config;
+}
+
+// A server from before these two settings gives neither.
+std::string NameOf(v1::StreamConfig::Clock clock) {
+  if (clock == v1::StreamConfig::CLOCK_UNSPECIFIED) clock = v1::StreamConfig::CLOCK_SERVER;
+  return FlagWord(v1::StreamConfig::Clock_Name(clock), "CLOCK_");
+}
+
+std::string NameOf(v1::StreamConfig::LearnWhen learn_when) {
+  if (learn_when == v1::StreamConfig::LEARN_WHEN_UNSPECIFIED) {
+    learn_when = v1::StreamConfig::LEARN_WHEN_ON_ARRIVAL;
+  }
+  return FlagWord(v1::StreamConfig::LearnWhen_Name(learn_when), "LEARN_WHEN_");
+}
+
+absl::StatusOr<v1::Report> CaughtUpReport(const client::Client& client,
+                                          const std::string& stream_id) {
+  for (Duration pause(5);; pause = std::min(2 * pause, Duration(200))) {
+    absl::StatusOr<v1::Report> report = client.GetReport(stream_id, /*max_groups=*/0);
+    if (!report.ok() || !report->waits().catching_up()) return report;
+    std::this_thread::sleep_for(pause);
+  }
 }
 
 EventNames NamesIn(const v1::StreamConfig& config) {
@@ -147,21 +188,21 @@ absl::StatusOr<Reporter> Reporter::Create(const CommonFlags& common, const Repor
 }
 
 absl::StatusOr<std::string> Reporter::Report(const client::Client& client,
-                                             const std::string& stream_id,
-                                             const std::string& title) {
+                                             const std::string& stream_id, ReportView view) {
   // Every group, as the server cannot order them by the error of the score.
   CALIBRANT_LET(report, client.GetReport(stream_id, std::numeric_limits<size_t>::max(),
                                          v1::GetReportRequest::ORDER_CREATION));
-  const Window window = flags_.recent ? Window::kRecent : Window::kLifetime;
-  std::string summary = Summary(report, title, window, flags_.top.value_or(kDefaultTop));
+  view.recent = flags_.recent;
+  std::string summary = Summary(report, view, flags_.top.value_or(kDefaultTop));
   if (page_) {
-    CALIBRANT_TRY(page_->Write(Page(report, title, window, summary)));
+    CALIBRANT_TRY(page_->Write(Page(report, view, summary)));
     CALIBRANT_TRY(page_->Commit());
     if (flags_.html == "-") return "";
   }
   if (!json_) return summary;
+  for (const std::string& remark : view.remarks) Note(remark);
   for (const std::string& warning : Warnings(report)) Note(warning);
-  KeepWorstGroups(window, flags_.top.value_or(report.groups_size()), &report);
+  KeepWorstGroups(WindowOf(report, view), flags_.top.value_or(report.groups_size()), &report);
   return Indented(ToJson(report));
 }
 

@@ -12,6 +12,7 @@
 #include "calibrant/client.h"
 #include "client/cli/commands/commands.h"
 #include "client/cli/process/private_server.h"
+#include "client/cli/report/summary.h"
 #include "client/cpp/files.h"
 
 namespace calibrant::cli {
@@ -40,15 +41,23 @@ struct EventNames {
 };
 EventNames NamesIn(const v1::StreamConfig& config);
 
+// The word that a flag has for a setting.
+std::string NameOf(v1::StreamConfig::Clock clock);
+std::string NameOf(v1::StreamConfig::LearnWhen learn_when);
+
+// A report with no groups, once the stream has learned all that has come due.
+absl::StatusOr<v1::Report> CaughtUpReport(const client::Client& client,
+                                          const std::string& stream_id);
+
 // Shows a stream's report in the forms that the flags ask for.
 class Reporter {
  public:
   // Opens the page's file now, so that a wrong path shows before a long run and not after it.
   static absl::StatusOr<Reporter> Create(const CommonFlags& common, const ReportFlags& flags);
 
-  // Writes the page, headed by `title`, and gives the text to print: a summary, or JSON.
+  // Writes the page, and gives the text to print: a summary, or JSON.
   absl::StatusOr<std::string> Report(const client::Client& client, const std::string& stream_id,
-                                     const std::string& title);
+                                     ReportView view);
 
  private:
   Reporter() = default;

@@ -51,6 +51,9 @@ std::string Describe(const v1::Stream& stream) {
       {"Outcome window", DurationText(config.outcome_window())},
       {"Default outcome",
        config.has_default_outcome() ? FormatNumber(config.default_outcome()) : ""},
+      {"Clock", NameOf(config.clock())},
+      {"Learn when", NameOf(config.learn_when())},
+      {"Algorithm version", std::to_string(stream.algorithm_version())},
       {"Created", TimeText(stream.create_time())},
       {"Updated", TimeText(stream.update_time())}};
   std::erase_if(rows, [](const auto& row) { return row[1].empty(); });
@@ -93,14 +96,46 @@ absl::Status RunUpdate(const CommonFlags& common, const ConfigFlags& flags) {
   CALIBRANT_LET(change, ReadConfig(flags));
   if (change.ByteSizeLong() == 0) {
     return absl::InvalidArgumentError(
-        "nothing to change: give --segments, --bands, --outcome-window, --expiry-grace or "
-        "--config");
+        "nothing to change: give --segments, --bands, --outcome-window, --expiry-grace, --clock, "
+        "--learn-when or --config");
   }
   CALIBRANT_LET(client, Connect(common));
   CALIBRANT_LET(stored, client.GetStream(common.stream));
   PutAdditionsLast(stored.config(), &change);
   CALIBRANT_LET(stream, client.UpdateStream(common.stream, change));
   return PrintStream(common, "Updated", stream);
+}
+
+absl::Status RunUpgrade(const CommonFlags& common, const ConfigFlags& flags) {
+  CALIBRANT_LET(change, ReadConfig(flags));
+  CALIBRANT_LET(client, Connect(common));
+  CALIBRANT_LET(before, client.GetStream(common.stream));
+  absl::StatusOr<v1::Stream> stream = client.UpgradeStream(common.stream);
+  if (absl::IsUnimplemented(stream.status())) {
+    return absl::FailedPreconditionError("the server has no newer algorithm: upgrade it first");
+  }
+  if (stream.ok() && !flags.learn_when.empty()) stream = client.UpdateStream(common.stream, change);
+  CALIBRANT_TRY(stream.status());
+
+  const std::string id = Printable(common.stream);
+  const uint32_t version = stream->algorithm_version();
+  std::string text =
+      version == before.algorithm_version()
+          ? absl::StrCat("Stream ", id, " has the newest algorithm, version ", version, ".\n")
+          : absl::StrCat("Upgraded stream ", id, " from algorithm version ",
+                         before.algorithm_version(), " to ", version, ".\n");
+  const v1::StreamConfig::LearnWhen when = stream->config().learn_when();
+  if (!flags.learn_when.empty()) {
+    absl::StrAppend(&text, "Its --learn-when is now ", NameOf(when), ".\n");
+  } else if (when == v1::StreamConfig::LEARN_WHEN_ON_ARRIVAL) {
+    const std::string next = absl::StrCat(
+        "It still learns each outcome on arrival, which is wrong if ones and zeros do not take "
+        "equally long. To change that, run `calibrant update ",
+        id, " --learn-when auto`.");
+    if (common.json) Note(next);
+    absl::StrAppend(&text, next, "\n");
+  }
+  return Print(common.json ? Indented(ToJson(*stream)) : text);
 }
 
 absl::Status RunGet(const CommonFlags& common) {
@@ -176,7 +211,7 @@ absl::Status RunHealth(const CommonFlags& common) {
 absl::Status RunReport(const CommonFlags& common, const ReportFlags& flags) {
   CALIBRANT_LET(reporter, Reporter::Create(common, flags));
   CALIBRANT_LET(client, Connect(common));
-  CALIBRANT_LET(text, reporter.Report(client, common.stream, common.stream));
+  CALIBRANT_LET(text, reporter.Report(client, common.stream, {.title = common.stream}));
   return Print(text);
 }
 

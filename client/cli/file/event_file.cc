@@ -14,7 +14,6 @@
 namespace calibrant::cli {
 namespace {
 
-constexpr size_t kSampleRows = 10'000;
 constexpr size_t kSampleBytes = size_t{32} << 20;
 constexpr size_t kBands = 10;
 constexpr double kLargestWeight = 1e6;
@@ -51,7 +50,8 @@ bool ReadProbability(std::optional<double> (*parse)(std::string_view), std::stri
 EventFile::EventFile(CsvReader reader) : reader_(std::move(reader)), header_(reader_.header()) {}
 
 absl::StatusOr<EventFile> EventFile::Open(const FileLayout& layout) {
-  std::vector<std::string> names = {layout.score, layout.outcome, layout.weight, layout.id};
+  std::vector<std::string> names = {layout.score, layout.outcome,      layout.weight,  layout.id,
+                                    layout.time,  layout.outcome_time, layout.due_time};
   names.insert(names.end(), layout.attributes.begin(), layout.attributes.end());
   names.insert(names.end(), layout.features.begin(), layout.features.end());
   std::erase(names, "");
@@ -86,6 +86,17 @@ absl::Status EventFile::FindColumns(const FileLayout& layout) {
       CALIBRANT_LET(found, find(name));
       columns->push_back(found);
     }
+  }
+  if (!layout.outcome_time.empty()) {
+    CALIBRANT_LET(index, reader_.FindColumn(layout.outcome_time));
+    if (std::ranges::count(used, index) > 0) {
+      return absl::InvalidArgumentError(
+          "column " + Quoted(layout.outcome_time) +
+          " is the outcome's time, which a prediction cannot know: give it no other role");
+    }
+  }
+  for (const std::string* name : {&layout.time, &layout.outcome_time, &layout.due_time}) {
+    if (!name->empty()) CALIBRANT_TRY(find(*name).status());
   }
   if (outcome_ && std::ranges::count(used, outcome_->index) > 1) {
     return absl::InvalidArgumentError(
@@ -218,10 +229,12 @@ absl::Status EventFile::Wrong(const EventRow& row, const Column& column,
                                     Quoted(row.cells[column.index]) + " " + cause);
 }
 
-absl::StatusOr<std::vector<double>> EventFile::BandEdges(const std::string& feature) const {
+absl::StatusOr<std::vector<double>> EventFile::BandEdges(const std::string& feature,
+                                                         std::span<const EventRow> rows) const {
+  if (rows.empty()) rows = sample_;
   const size_t which = std::ranges::find(features_, feature, &Column::name) - features_.begin();
   std::vector<double> values;
-  for (const EventRow& row : sample_) {
+  for (const EventRow& row : rows) {
     if (which < row.features.size() && !std::isnan(row.features[which])) {
       values.push_back(row.features[which]);
     }
@@ -229,7 +242,7 @@ absl::StatusOr<std::vector<double>> EventFile::BandEdges(const std::string& feat
   if (values.empty()) {
     return absl::InvalidArgumentError(
         absl::StrFormat("column %s has no number in the first %s: give its edges with --bands",
-                        Quoted(feature), Counted(sample_.size(), "row")));
+                        Quoted(feature), Counted(rows.size(), "row")));
   }
   std::ranges::sort(values);
   std::set<double> exact;

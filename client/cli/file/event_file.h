@@ -4,6 +4,7 @@
 #define CALIBRANT_CLIENT_CLI_FILE_EVENT_FILE_H_
 
 #include <optional>
+#include <span>
 #include <string>
 #include <vector>
 
@@ -22,6 +23,10 @@ struct FileLayout {
   std::string outcome = {};
   std::string weight = {};
   std::string id = {};
+  // History reads these three.
+  std::string time = {};
+  std::string outcome_time = {};
+  std::string due_time = {};
   std::vector<std::string> attributes = {};
   std::vector<std::string> features = {};
   // The attributes and features that the file may lack.
@@ -38,6 +43,8 @@ struct EventRow : CsvRow {
 
 class EventFile {
  public:
+  static constexpr size_t kSampleRows = 10'000;
+
   struct Column {
     std::string name;  // As in the layout.
     size_t index = 0;
@@ -50,9 +57,10 @@ class EventFile {
   // False at the end.
   absl::StatusOr<bool> Next(EventRow* row);
 
-  // Round numbers that cut a feature's first values into at most ten bands of like size. Call it
-  // before Next.
-  absl::StatusOr<std::vector<double>> BandEdges(const std::string& feature) const;
+  // Round numbers that cut a feature's values into at most ten bands of like size. The values are
+  // those of `rows`, or with none, of the file's first rows: then call it before Next.
+  absl::StatusOr<std::vector<double>> BandEdges(const std::string& feature,
+                                                std::span<const EventRow> rows = {}) const;
 
   // The header, with the layout's spelling for the columns that are read.
   const std::vector<std::string>& header() const { return header_; }

@@ -84,8 +84,7 @@ std::vector<char*> NullTerminated(std::vector<std::string>& texts) {
 // Gives the server's folder.
 absl::StatusOr<std::string> Spawn(Child& child) {
   const std::scoped_lock lock(child.mutex);
-  const char* temporary = std::getenv("TMPDIR");
-  const std::string parent = temporary != nullptr && *temporary != 0 ? temporary : "/tmp";
+  const std::string parent = client::TemporaryFolder();
   std::string folder = parent + "/calibrant-XXXXXX";
   if (mkdtemp(folder.data()) == nullptr) {
     return client::Annotated("", client::FileError("make a folder in", parent), ": set TMPDIR");

@@ -2,12 +2,34 @@
 
 #include <csignal>
 #include <cstdlib>
+#include <mutex>
 #include <thread>
+#include <utility>
 
+#include "client/cli/process/console.h"
 #include "client/cli/process/private_server.h"
 #include "client/cpp/files.h"
 
 namespace calibrant::cli {
+namespace {
+
+// Shared with the thread that watches signals.
+struct LastWords {
+  std::mutex mutex;
+  std::string text;
+};
+
+LastWords& TheLastWords() {
+  static auto* const words = new LastWords;
+  return *words;
+}
+
+}  // namespace
+
+void SetLastWords(std::string words) {
+  const std::scoped_lock lock(TheLastWords().mutex);
+  TheLastWords().text = std::move(words);
+}
 
 void WatchSignals() {
   std::signal(SIGPIPE, SIG_IGN);
@@ -27,6 +49,10 @@ void WatchSignals() {
 }
 
 void EndOnSignal(int signal) {
+  {
+    const std::scoped_lock lock(TheLastWords().mutex);
+    if (!TheLastWords().text.empty()) Note(TheLastWords().text);
+  }
   client::PendingFile::AbandonAll();
   PrivateServer::Abandon();
   std::signal(signal, SIG_DFL);

@@ -28,7 +28,7 @@ function ticks(low, high, most = 5) {
 }
 
 // An empty chart with its axes, and the functions that place a value on it.
-function axes({width, height, xTicks, yTicks, xLabel, yLabel}) {
+function axes({width, height, xTicks, yTicks, xLabel, yLabel, xText = compact.format}) {
   const [left, right, top, bottom] = [50, width - 18, 8, height - 34];
   const scale = (values, from, to) => (value) => {
     const share = (value - values[0]) / (values.at(-1) - values[0]);
@@ -39,7 +39,7 @@ function axes({width, height, xTicks, yTicks, xLabel, yLabel}) {
   const label = (text, attributes) => svg('text', {'text-anchor': 'middle', ...attributes}, text);
   const chart = svg(
     'svg', {viewBox: `0 0 ${width} ${height}`, role: 'img', 'aria-label': `${yLabel} by ${xLabel}`},
-    ...xTicks.map((tick) => label(compact.format(tick), {x: x(tick), y: bottom + 15})),
+    ...xTicks.map((tick) => label(xText(tick), {x: x(tick), y: bottom + 15})),
     ...yTicks.flatMap((tick) => [
       svg('line', {class: 'grid', x1: left, x2: right, y1: y(tick), y2: y(tick)}),
       label(compact.format(tick), {x: left - 6, y: y(tick), dy: 4, 'text-anchor': 'end'}),
@@ -87,6 +87,34 @@ function groupsChart(points, top) {
     point, x, y,
     {class: `group ${point.miss ? 'bad' : 'quiet'}`, r: (1.6 + 5 * Math.sqrt(point.share)).toFixed(1)},
     point.name)));
+  return chart;
+}
+
+function shortTime(seconds) {
+  const [size, unit] = [[86400, 'd'], [3600, 'h'], [60, 'm']].find(([least]) => seconds >= least) ?? [1, 's'];
+  return Number((seconds / size).toPrecision(3)) + unit;
+}
+
+// The share of each of `kinds` that fell in each bucket of waits, from the first used to the last.
+function waitsChart(buckets, kinds) {
+  const used = buckets.map((bucket) => kinds.some((kind) => bucket[kind] > 0));
+  const [first, end] = [used.indexOf(true), used.lastIndexOf(true) + 1];
+  const bound = (i) => i === 0 ? '0' : i === buckets.length ? 'more' : shortTime(buckets[i - 1].max_seconds);
+  const bars = kinds.flatMap((kind, side) => {
+    const total = buckets.reduce((sum, bucket) => sum + bucket[kind], 0);
+    return buckets.map((bucket, i) => ({kind, side, i, percent: 100 * bucket[kind] / total}));
+  }).filter((bar) => bar.percent > 0);
+  const labelEvery = Math.ceil((end - first) / 10);
+  const {chart, x, y} = axes({
+    width: 540, height: 190, xLabel: 'wait', yLabel: '% of its kind',
+    xTicks: Array.from({length: end - first + 1}, (_, i) => first + i),
+    xText: (i) => (i - first) % labelEvery === 0 ? bound(i) : '',
+    yTicks: ticks(0, Math.max(...bars.map((bar) => bar.percent))),
+  });
+  const width = (x(first + 1) - x(first)) * 0.8 / kinds.length;
+  chart.append(...bars.map(({kind, side, i, percent}) => svg(
+    'rect', {class: kind, x: Number(x(i + 0.1)) + side * width, y: y(percent), width, height: y(0) - y(percent)},
+    svg('title', {}, `${percent.toFixed(1)}% of ${kind}: ${bound(i)} to ${bound(i + 1)}`))));
   return chart;
 }
 

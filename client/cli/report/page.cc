@@ -1,19 +1,25 @@
 #include "client/cli/report/page.h"
 
 #include <algorithm>
+#include <array>
 #include <set>
+#include <utility>
 #include <vector>
 
 #include "absl/strings/str_replace.h"
 #include "client/cli/report/json.h"
+#include "client/cli/report/waits.h"
 #include "client/cli/text/text.h"
 #include "report_page_parts.h"
 
 namespace calibrant::cli {
 namespace {
 
-// By each of the four rankings. A page with every group of a large stream would be 60 MB.
-constexpr size_t kGroupsOnPage = 1500;
+// Shared among the rankings. A page with every group of a large stream would be 60 MB.
+constexpr size_t kGroupsOnPage = 6000;
+
+// The names of the report's fields, in the order of Window.
+constexpr std::array kWindowNames = {"lifetime", "recent", "mature", "mature_recent"};
 
 std::string HtmlText(const std::string& text) {
   return absl::StrReplaceAll(text, {{"&", "&amp;"}, {"<", "&lt;"}, {">", "&gt;"}});
@@ -25,11 +31,17 @@ std::string WrongCounts(const v1::Report& report, Window window) {
        {"calibrated", std::to_string(CountWrong(report, window, Source::kCalibrated))}});
 }
 
-v1::Report WithWorstGroupsOnly(const v1::Report& report) {
+std::string Sentences(std::vector<std::string> sentences) {
+  for (std::string& sentence : sentences) sentence = JsonString(Printable(sentence));
+  return JsonArray(sentences);
+}
+
+v1::Report WithWorstGroupsOnly(const v1::Report& report, const std::vector<Window>& windows) {
+  const size_t each = kGroupsOnPage / (2 * windows.size());
   std::set<const v1::GroupReport*> worst;
-  for (const Window window : {Window::kLifetime, Window::kRecent}) {
+  for (const Window window : windows) {
     for (const Source source : {Source::kScore, Source::kCalibrated}) {
-      for (const auto* group : WorstGroups(report, window, source, kGroupsOnPage)) {
+      for (const auto* group : WorstGroups(report, window, source, each)) {
         worst.insert(group);
       }
     }
@@ -38,28 +50,44 @@ v1::Report WithWorstGroupsOnly(const v1::Report& report) {
   shown.clear_groups();
   for (const v1::GroupReport& group : report.groups()) {
     if (!worst.contains(&group) && group.kind() != v1::GroupReport::KIND_EVERYONE) continue;
-    *shown.add_groups() = group;
-    shown.mutable_groups()->rbegin()->set_name(Printable(group.name()));
+    v1::GroupReport& copy = *shown.add_groups() = group;
+    copy.set_name(Printable(group.name()));
+    if (std::ranges::any_of(windows, IsMature)) continue;
+    copy.clear_mature();
+    copy.clear_mature_recent();
   }
   return shown;
 }
 
 }  // namespace
 
-std::string Page(const v1::Report& report, const std::string& title, Window window,
-                 const std::string& summary) {
-  std::vector<std::string> warnings = Warnings(report);
-  for (std::string& warning : warnings) warning = JsonString(Printable(warning));
+std::string Page(const v1::Report& report, const ReportView& view, const std::string& summary) {
+  // The mature windows are offered where they are not the same outcomes over again.
+  const uint64_t mature = report.mature_outcome_count();
+  std::vector<Window> windows = {Window::kLifetime, Window::kRecent};
+  Window first = windows[view.recent ? 1 : 0];
+  const bool judged_by_mature = IsMature(WindowOf(report, view));
+  if (mature > 0 && mature < report.outcome_count()) {
+    windows.insert(windows.end(), {Window::kMature, Window::kMatureRecent});
+    first = WindowOf(report, view);
+  }
+  std::vector<std::pair<std::string, std::string>> wrong;
+  wrong.reserve(windows.size());
+  for (const Window window : windows) {
+    wrong.emplace_back(kWindowNames[static_cast<size_t>(window)], WrongCounts(report, window));
+  }
   const std::string data =
-      JsonObject({{"window", JsonString(window == Window::kRecent ? "recent" : "lifetime")},
-                  {"wrong", JsonObject({{"lifetime", WrongCounts(report, Window::kLifetime)},
-                                        {"recent", WrongCounts(report, Window::kRecent)}})},
-                  {"warnings", JsonArray(warnings)},
-                  {"report", ToJson(WithWorstGroupsOnly(report))}});
+      JsonObject({{"window", JsonString(kWindowNames[static_cast<size_t>(first)])},
+                  {"none_mature", judged_by_mature && mature == 0 ? "true" : "false"},
+                  {"wrong", JsonObject(wrong)},
+                  {"remarks", Sentences(view.remarks)},
+                  {"waits", Sentences(WaitFacts(report))},
+                  {"warnings", Sentences(Warnings(report))},
+                  {"report", ToJson(WithWorstGroupsOnly(report, windows))}});
   // One pass, so that a marker within a user's text is not itself replaced. With no "<" in the
   // data, no name can end its <script> element.
   return absl::StrReplaceAll(kPageHtml,
-                             {{"{{title}}", HtmlText(Printable(title))},
+                             {{"{{title}}", HtmlText(Printable(view.title))},
                               {"{{summary}}", HtmlText(summary)},
                               {"{{data}}", absl::StrReplaceAll(data, {{"<", "\\u003c"}})},
                               {"{{style}}", kPageCss},

@@ -10,9 +10,8 @@
 
 namespace calibrant::cli {
 
-// The page opens on `window`. A browser that runs no scripts shows `summary`.
-std::string Page(const v1::Report& report, const std::string& title, Window window,
-                 const std::string& summary);
+// A browser that runs no scripts shows `summary`.
+std::string Page(const v1::Report& report, const ReportView& view, const std::string& summary);
 
 }  // namespace calibrant::cli
 

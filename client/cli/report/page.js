@@ -14,6 +14,9 @@ const SOURCES = {score: 'your score', calibrated: 'calibrated'};
 const view = {window: data.window, column: 7, descending: true, rows: ROWS_AT_A_TIME};
 
 const figures = () => report[view.window];
+const mature = () => view.window.startsWith('mature');
+// Of the stream or of a group.
+const outcomes = (of) => mature() ? of.mature_outcome_count : of.outcome_count;
 const sources = () => Object.keys(SOURCES).filter((source) => figures()[source]?.weight > 0);
 const scored = () => sources().includes('score');
 // Events with no score are harder to predict, and count on one side only.
@@ -32,7 +35,19 @@ function change(name) {
   return {words, color: percent < 0 ? 'good' : 'bad', percent};
 }
 
+// What the verdict rests on.
+function basis() {
+  const [all, ripe] = [report.outcome_count, report.mature_outcome_count];
+  if (!report.waits || ripe >= all) return data.remarks;
+  return [mature() ?
+    `The figures are for the ${count(ripe)} of ${counted(all, 'outcome')} whose events are mature: ` +
+      'old enough for early and late outcomes to be in alike.' :
+    `Only ${count(ripe)} of these ${counted(all, 'outcome')} are mature, and the rest lean toward ` +
+      'the kind that comes sooner.', ...data.remarks];
+}
+
 function verdict() {
+  if (data.none_mature) return [['Too early to say.', ''], ' No event is mature yet.'];
   if (!scored()) return [['There is no score to compare with.', '']];
   if (!comparable()) {
     return [['The figures cannot be compared.', ''], ` Only ${(100 * scoredShare()).toFixed(1)}% of ` +
@@ -56,6 +71,7 @@ function verdict() {
 
 function remaining() {
   const wrong = data.wrong[view.window].calibrated;
+  if (data.none_mature) return verdict();
   if (!judged('calibrated')) return [['Too early to say.', ''], ' No group has enough outcomes.'];
   if (wrong === 0) return [['Nowhere that these outcomes can show.', 'good'], ' Every group is within noise.'];
   return [[`On ${count(wrong)} of ${counted(report.group_count, 'group')}.`, 'bad'],
@@ -120,7 +136,7 @@ function dots(source) {
   return report.groups
     .filter((group) => group[view.window]?.[source] && group.kind !== 'KIND_CLASS_MEMBER' &&
       (group[view.window].calibrated?.variance >= LEAST_VARIANCE || group[view.window][source].significant))
-    .sort((a, b) => b.outcome_count - a.outcome_count)
+    .sort((a, b) => outcomes(b) - outcomes(a))
     .slice(0, DOTS)
     .map(({name, [view.window]: {[source]: own}}) => ({
       name, x: own.mean_prediction, y: own.mean_outcome, miss: own.significant,
@@ -142,18 +158,29 @@ function showDiagrams() {
 }
 
 function showHistory() {
+  const history = mature() ? report.mature_history : report.history;
   const chart = (title, name, yLabel, fromZero) => {
-    const line = (field) => report.history.filter((period) => Number.isFinite(period[field]))
+    const line = (field) => history.filter((period) => Number.isFinite(period[field]))
       .map((period) => ({x: period.end_outcome_count, y: period[field]}));
     const legend = html('span', {class: 'legend'},
       ...sources().map((source) => html('span', {class: source}, `━ ${SOURCES[source]}`)));
     return card([title, legend],
       historyChart({score: line(`score_${name}`), calibrated: line(name)}, yLabel, fromZero));
   };
-  if (report.history.length === 0) return;
+  byId('history').hidden = history.length === 0;
+  if (history.length === 0) return;
   byId('history').replaceChildren(
     chart('Multicalibration error over time', 'multicalibration_error', 'recent error', true),
     chart('Log loss over time', 'log_loss', 'log loss', false));
+}
+
+function showWaits() {
+  const buckets = report.waits.buckets;
+  const kinds = ['ones', 'zeros'].filter((kind) => buckets.some((bucket) => bucket[kind] > 0));
+  const legend = html('span', {class: 'legend'}, ...kinds.map((kind) => html('span', {class: kind}, `■ ${kind}`)));
+  if (kinds.length > 0) byId('waits').append(card(['Waits', legend], waitsChart(buckets, kinds)));
+  byId('waits').append(card(['Waiting and learning'], ...data.waits.map((fact) => html('p', {}, fact))));
+  byId('waiting').hidden = false;
 }
 
 function judgement({before, after}) {
@@ -167,7 +194,7 @@ const sigmas = (own) => html('span', {class: own?.significant ? 'bad' : ''}, own
 
 const COLUMNS = [
   {title: 'Group', key: (row) => row.group.name, cell: (row) => row.group.name},
-  {title: 'Outcomes', key: (row) => row.group.outcome_count, format: count},
+  {title: 'Outcomes', key: (row) => outcomes(row.group), format: count},
   {title: 'Observed', key: (row) => row.after?.mean_outcome},
   {title: 'Score', key: (row) => row.before?.mean_prediction},
   {title: 'Calibrated', key: (row) => row.after?.mean_prediction},
@@ -206,19 +233,22 @@ function showGroups() {
 function showClasses() {
   const table = byId('classes');
   const row = (tag, cells) => html('tr', {}, ...cells.map((cell) => html(tag, {}, cell)));
+  const span = view.window.endsWith('recent') ? 'recent' : 'lifetime';
   table.parentNode.hidden = report.classes.length === 0;
-  table.tHead.replaceChildren(row('th', ['Error over class', 'Score', 'Calibrated', '']));
+  table.tHead.replaceChildren(row('th', ['Error over class', 'Score', 'Calibrated', mature() ? '(mature or not)' : '']));
   table.tBodies[0].replaceChildren(...report.classes.map((entry) => row('td', [
-    entry.name, decimal(entry[`score_${view.window}_error`]), decimal(entry[`${view.window}_error`]),
+    entry.name, decimal(entry[`score_${span}_error`]), decimal(entry[`${span}_error`]),
     entry.exact ? 'exact' : 'upper bound',
   ])));
 }
 
 function show() {
   for (const button of byId('windows').children) {
+    button.hidden = !(button.value in data.wrong);
     button.setAttribute('aria-pressed', button.value === view.window);
   }
   showSentence('verdict', verdict());
+  byId('basis').textContent = basis().join(' ');
   showSentence('remaining', remaining());
   const noise = figures().calibrated.noise_sigmas;
   byId('noise').textContent = 'Observed, Score and Calibrated are means. Sigmas measure a group’s ' +
@@ -258,11 +288,12 @@ function listen() {
 byId('warnings').append(...data.warnings.map((warning) => html('li', {}, warning)));
 byId('counts').textContent = [
   `${counted(report.events.predicted, 'event')} predicted`,
-  report.outcome_count > 0 ? `${counted(report.outcome_count, 'outcome')} learned` :
+  report.outcome_count > 0 ? counted(report.outcome_count, 'outcome') :
     'no outcome learned yet, so there are no errors to show',
-  ...['awaited', 'defaulted', 'expired', 'discarded']
+  ...['awaited', 'held', 'defaulted', 'expired', 'discarded']
     .filter((fate) => report.events[fate] > 0).map((fate) => `${count(report.events[fate])} ${fate}`),
 ].join(' · ');
+if (data.waits.length > 0) showWaits();
 if (report.outcome_count > 0) {
   byId('windows').hidden = document.querySelector('main').hidden = false;
   listen();

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <functional>
+#include <iterator>
 #include <map>
 #include <set>
 #include <tuple>
@@ -10,6 +11,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_join.h"
+#include "client/cli/report/waits.h"
 #include "client/cli/text/text.h"
 
 namespace calibrant::cli {
@@ -22,8 +24,19 @@ constexpr double kLeastVariance = 10;
 // The share of outcomes that must have had a score, for its figures to be compared with ours.
 constexpr double kComparableShare = 0.999;
 
+bool IsRecent(Window window) {
+  return window == Window::kRecent || window == Window::kMatureRecent;
+}
+
+// A report and a group have the same four windows.
+template <typename Figures>
+const auto& InWindow(const Figures& figures, Window window) {
+  if (IsMature(window)) return IsRecent(window) ? figures.mature_recent() : figures.mature();
+  return IsRecent(window) ? figures.recent() : figures.lifetime();
+}
+
 const v1::GroupAccuracy& FiguresOf(const v1::GroupReport& group, Window window, Source source) {
-  const v1::GroupWindow& figures = window == Window::kRecent ? group.recent() : group.lifetime();
+  const v1::GroupWindow& figures = InWindow(group, window);
   return source == Source::kScore ? figures.score() : figures.calibrated();
 }
 
@@ -77,17 +90,20 @@ std::string WrongGroups(const v1::Report& report, Window window, Source source, 
     const v1::GroupAccuracy& before = FiguresOf(*group, window, Source::kScore);
     const v1::GroupAccuracy& after = FiguresOf(*group, window, Source::kCalibrated);
     rows.push_back(
-        {"", group->name(), WithCommas(group->outcome_count()), Figure(after.mean_outcome()),
-         Figure(before.mean_prediction(), before.weight() > 0), Figure(after.mean_prediction()),
-         Sigmas(before.sigmas(), before.weight() > 0), Sigmas(after.sigmas())});
+        {"", group->name(),
+         WithCommas(IsMature(window) ? group->mature_outcome_count() : group->outcome_count()),
+         Figure(after.mean_outcome()), Figure(before.mean_prediction(), before.weight() > 0),
+         Figure(after.mean_prediction()), Sigmas(before.sigmas(), before.weight() > 0),
+         Sigmas(after.sigmas())});
   }
   return text + FormatTable("llrrrrrr", rows);
 }
 
 std::string Classes(const v1::Report& report, Window window) {
   if (report.classes().empty()) return "";
-  Cells rows = {{"Error over class", "Score", "Calibrated", ""}};
-  const bool recent = window == Window::kRecent;
+  const bool covers_more = OutcomesIn(report, window) < report.outcome_count();
+  Cells rows = {{"Error over class", "Score", "Calibrated", covers_more ? "(mature or not)" : ""}};
+  const bool recent = IsRecent(window);
   for (const v1::ClassReport& c : report.classes()) {
     rows.push_back({c.name(),
                     recent ? Figure(c.score_recent_error(), c.has_score_recent_error())
@@ -121,7 +137,7 @@ std::string Traffic(const v1::EventCounts& events) {
   std::vector<std::string> parts = {Counted(events.predicted(), "event") + " predicted"};
   for (const auto& [count, what] :
        {std::pair(events.awaited(), " awaiting an outcome"),
-        {events.held(), " held until the end of their window"},
+        {events.held(), " with an outcome held"},
         {events.defaulted(), " given the default outcome"},
         {events.expired(), " expired"},
         {events.discarded(), " discarded"},
@@ -133,7 +149,51 @@ std::string Traffic(const v1::EventCounts& events) {
   return absl::StrJoin(parts, ", ");
 }
 
+// Which outcomes the figures cover.
+std::string Coverage(const v1::Report& report, Window window) {
+  const uint64_t all = report.outcome_count();
+  const uint64_t mature = report.mature_outcome_count();
+  std::string text =
+      absl::StrCat(Counted(all, "outcome"), " in ", Counted(report.group_count(), "group"));
+  if (!report.has_waits() || mature >= all) {
+    return text + (IsRecent(window) ? "; the figures are for the recent ones\n" : "\n");
+  }
+  if (IsMature(window)) {
+    return absl::StrCat(text, "; the figures are for ",
+                        IsRecent(window) ? "the recent ones of " : "", "the ", WithCommas(mature),
+                        " whose events are mature\n");
+  }
+  return absl::StrCat(text, "; the figures are for ", IsRecent(window) ? "the recent ones" : "all",
+                      ", though only ", WithCommas(mature),
+                      " are mature, and the rest lean toward the kind that comes sooner\n");
+}
+
+std::string Paragraph(const std::vector<std::string>& sentences) {
+  std::string text = sentences.empty() ? "" : "\n";
+  for (const std::string& sentence : sentences) text += Printable(sentence) + "\n";
+  return text;
+}
+
 }  // namespace
+
+Window WindowOf(const v1::Report& report, const ReportView& view) {
+  if (view.all_outcomes || !report.has_waits()) {
+    return view.recent ? Window::kRecent : Window::kLifetime;
+  }
+  return view.recent ? Window::kMatureRecent : Window::kMature;
+}
+
+bool IsMature(Window window) {
+  return window == Window::kMature || window == Window::kMatureRecent;
+}
+
+const v1::WindowReport& FiguresOf(const v1::Report& report, Window window) {
+  return InWindow(report, window);
+}
+
+uint64_t OutcomesIn(const v1::Report& report, Window window) {
+  return IsMature(window) ? report.mature_outcome_count() : report.outcome_count();
+}
 
 size_t CountWrong(const v1::Report& report, Window window, Source source) {
   return std::ranges::count_if(report.groups(), [&](const v1::GroupReport& group) {
@@ -163,7 +223,8 @@ void KeepWorstGroups(Window window, size_t count, v1::Report* report) {
 }
 
 std::vector<std::string> Warnings(const v1::Report& report) {
-  std::vector<std::string> warnings = LookAlikeWarnings(report);
+  std::vector<std::string> warnings = WaitWarnings(report);
+  std::ranges::move(LookAlikeWarnings(report), std::back_inserter(warnings));
   for (const auto& [counts, what] :
        {std::pair(&report.ignored_names(), "is not in the configuration, and was ignored"),
         {&report.clamped_features(), "was outside its range, and was clamped"},
@@ -177,26 +238,26 @@ std::vector<std::string> Warnings(const v1::Report& report) {
   return warnings;
 }
 
-std::string Summary(const v1::Report& report, const std::string& title, Window window, size_t top) {
-  std::string text = absl::StrCat(Printable(title), ": ", Traffic(report.events()), "\n");
+std::string Summary(const v1::Report& report, const ReportView& view, size_t top) {
+  const Window window = WindowOf(report, view);
+  std::string text = absl::StrCat(Printable(view.title), ": ", Traffic(report.events()), "\n");
   if (report.outcome_count() == 0) {
     text += "No outcome has been learned yet, so there are no errors to show.\n";
+  } else if (OutcomesIn(report, window) == 0) {
+    absl::StrAppend(&text, "No event is mature yet, so there are no errors to show. The ",
+                    Counted(report.outcome_count(), "outcome"),
+                    " so far may lean toward the kind that comes sooner.\n");
   } else {
-    const v1::WindowReport& figures =
-        window == Window::kRecent ? report.recent() : report.lifetime();
-    absl::StrAppend(&text, Counted(report.outcome_count(), "outcome"), " learned in ",
-                    Counted(report.group_count(), "group"),
-                    window == Window::kRecent ? "; the figures are for the recent ones" : "",
-                    "\n\n", Comparison(figures), Classes(report, window));
+    const v1::WindowReport& figures = FiguresOf(report, window);
+    absl::StrAppend(&text, Coverage(report, window), "\n", Comparison(figures),
+                    Classes(report, window));
     if (figures.score().has_max_sigmas()) text += WrongGroups(report, window, Source::kScore, top);
     text += figures.calibrated().has_max_sigmas()
                 ? WrongGroups(report, window, Source::kCalibrated, top)
                 : "\nThere are too few outcomes to tell a real miss from noise.\n";
   }
-  const std::vector<std::string> warnings = Warnings(report);
-  if (!warnings.empty()) text += "\n";
-  for (const std::string& warning : warnings) text += Printable(warning) + "\n";
-  return text;
+  return absl::StrCat(text, Paragraph(view.remarks), Paragraph(WaitFacts(report)),
+                      Paragraph(Warnings(report)));
 }
 
 std::string Summary(const v1::FindWorstGroupsResponse& audit) {

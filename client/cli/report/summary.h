@@ -4,6 +4,7 @@
 #define CALIBRANT_CLIENT_CLI_REPORT_SUMMARY_H_
 
 #include <cstddef>
+#include <cstdint>
 #include <string>
 #include <vector>
 
@@ -11,8 +12,23 @@
 
 namespace calibrant::cli {
 
-enum class Window { kLifetime, kRecent };
+enum class Window { kLifetime, kRecent, kMature, kMatureRecent };
 enum class Source { kScore, kCalibrated };
+
+// How to show a report.
+struct ReportView {
+  std::string title = {};
+  bool recent = false;
+  // Judges by every outcome, as suits a file whose outcomes are all in, and not by mature ones.
+  bool all_outcomes = false;
+  std::vector<std::string> remarks = {};  // Sentences on what the figures rest on.
+};
+
+// A server that is too old to send mature figures is judged by all its outcomes.
+Window WindowOf(const v1::Report& report, const ReportView& view);
+bool IsMature(Window window);
+const v1::WindowReport& FiguresOf(const v1::Report& report, Window window);
+uint64_t OutcomesIn(const v1::Report& report, Window window);
 
 // How many groups are wrong beyond noise.
 size_t CountWrong(const v1::Report& report, Window window, Source source);
@@ -28,7 +44,7 @@ void KeepWorstGroups(Window window, size_t count, v1::Report* report);
 std::vector<std::string> Warnings(const v1::Report& report);
 
 // The errors before and after calibration, and the `top` worst groups of each.
-std::string Summary(const v1::Report& report, const std::string& title, Window window, size_t top);
+std::string Summary(const v1::Report& report, const ReportView& view, size_t top);
 
 // The result of an audit, with its findings told apart from noise.
 std::string Summary(const v1::FindWorstGroupsResponse& audit);

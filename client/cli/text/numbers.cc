@@ -8,8 +8,8 @@
 #include <utility>
 
 #include "absl/strings/ascii.h"
-#include "absl/strings/match.h"
 #include "absl/strings/numbers.h"
+#include "client/cli/text/scan.h"
 #include "client/cli/text/text.h"
 
 namespace calibrant::cli {
@@ -18,27 +18,6 @@ namespace {
 // Milliseconds in each unit, the largest first.
 constexpr std::array<std::pair<std::string_view, int64_t>, 5> kUnits = {
     {{"d", 86'400'000}, {"h", 3'600'000}, {"m", 60'000}, {"s", 1000}, {"ms", 1}}};
-
-// Removes the first of `prefixes` that `text` begins with, if any.
-bool Consume(std::string_view* text, std::initializer_list<std::string_view> prefixes) {
-  const auto found = std::ranges::find_if(prefixes, [&](auto p) { return text->starts_with(p); });
-  if (found != prefixes.end()) text->remove_prefix(found->size());
-  return found != prefixes.end();
-}
-
-std::string_view TakeWhile(std::string_view* text, bool (*wanted)(unsigned char)) {
-  const std::string_view taken(text->begin(), std::ranges::find_if_not(*text, wanted));
-  text->remove_prefix(taken.size());
-  return taken;
-}
-
-std::string_view TakeDigits(std::string_view* text) { return TakeWhile(text, absl::ascii_isdigit); }
-
-bool IsOneOf(std::string_view text, std::initializer_list<absl::string_view> words) {
-  return std::ranges::any_of(words, [&](absl::string_view word) {
-    return absl::EqualsIgnoreCase({text.data(), text.size()}, word);
-  });
-}
 
 bool IsProbability(std::optional<double> number) {
   constexpr double kRounding = 1e-6;

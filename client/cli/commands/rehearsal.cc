@@ -1,0 +1,220 @@
+#include "client/cli/commands/rehearsal.h"
+
+#include <algorithm>
+#include <cmath>
+#include <future>
+#include <optional>
+
+#include "absl/strings/str_cat.h"
+#include "absl/time/clock.h"
+#include "client/cli/commands/setup.h"
+#include "client/cli/process/console.h"
+#include "client/cli/text/numbers.h"
+#include "client/cli/text/text.h"
+#include "client/cpp/status.h"
+#include "google/protobuf/util/time_util.h"
+
+namespace calibrant::cli {
+namespace {
+
+constexpr size_t kOutputPieceBytes = size_t{1} << 20;
+
+// The least window, in whole days, hours or minutes, that is longer than `wait`.
+std::string WindowHolding(absl::Duration wait) {
+  const absl::Duration unit = wait >= absl::Hours(24)  ? absl::Hours(24)
+                              : wait >= absl::Hours(1) ? absl::Hours(1)
+                                                       : absl::Minutes(1);
+  return FormatDuration(absl::ToChronoMilliseconds(absl::Floor(wait, unit) + unit));
+}
+
+}  // namespace
+
+Rehearsal::Rehearsal(const client::Client& client, const EventFile& file, History* history,
+                     CsvOutput* output)
+    : client_(client),
+      file_(file),
+      history_(*history),
+      output_(output),
+      fingerprint_(history->Fingerprint()) {
+  if (output != nullptr) predictions_.assign(history->size(), {NAN, NAN});
+}
+
+absl::Status Rehearsal::Prepare(const v1::Stream& stream) {
+  stream_ = stream;
+  window_ = absl::Microseconds(
+      google::protobuf::util::TimeUtil::DurationToMicroseconds(stream.config().outcome_window()));
+  CALIBRANT_LET(report, client_.GetReport(stream.stream_id(), /*max_groups=*/0));
+  if (!report.has_waits()) {
+    return absl::FailedPreconditionError("the server is too old to take times: upgrade it");
+  }
+  const uint64_t events = report.events().predicted();
+  if (stream.config().clock() == v1::StreamConfig::CLOCK_CALLER) {
+    return events == 0 ? absl::OkStatus() : FindPlace(report);
+  }
+  if (events == 0) return SetClock(v1::StreamConfig::CLOCK_CALLER);
+  return absl::AlreadyExistsError(absl::StrCat(
+      "stream ", Quoted(stream.stream_id()), " is live on the server's clock, with ",
+      Counted(events, "event"), ", and history cannot go in before them: give another --stream"));
+}
+
+absl::Status Rehearsal::SetClock(v1::StreamConfig::Clock clock) {
+  v1::StreamConfig change;
+  change.set_clock(clock);
+  return client_.UpdateStream(stream_.stream_id(), change, {"clock"}).status();
+}
+
+// Calls are in the order of time, so all before the stream's clock were made. Those at that very
+// time are made again, which repeats them or adds them.
+absl::Status Rehearsal::FindPlace(const v1::Report& report) {
+  const absl::Time clock = absl::FromUnixMicros(
+      google::protobuf::util::TimeUtil::TimestampToMicroseconds(report.waits().clock_time()));
+  History::Position after;
+  while (const auto call = history_.CallAt(after)) {
+    if (call->when > clock) break;
+    History::Pass(*call, &after);
+    if (call->when < clock) position_ = after;
+  }
+  skipped_events_ = position_.events;
+  const uint64_t events = report.events().predicted();
+  if (position_.events == 0 || (events >= position_.events && events <= after.events)) {
+    return absl::OkStatus();
+  }
+  return absl::AlreadyExistsError(absl::StrCat(
+      "stream ", Quoted(stream_.stream_id()), " has ", Counted(events, "event"), " up to ",
+      FormatUtc(clock), ", and the file has ", WithCommas(after.events),
+      ", so the file neither follows them nor began them: give another --stream, or delete it"));
+}
+
+// A batch ends before the window of its first event does. The server then still knows all its
+// events if the answer is lost, so that a retry adds nothing.
+absl::StatusOr<Batch> Rehearsal::NextBatch(std::vector<uint32_t>* rows) {
+  Batch batch(file_);
+  absl::Time end = absl::InfiniteFuture();
+  EventRow row;
+  while (batch.HasRoom(batch_rows_)) {
+    const std::optional<History::Call> call = history_.CallAt(position_);
+    if (!call || call->when >= end) break;
+    History::Pass(*call, &position_);
+    CALIBRANT_TRY(history_.ReadRow(call->row, &row));
+    // The same in every run of the file, so that one can finish another's work.
+    const std::string id = file_.id() ? row.cells[file_.id()->index]
+                                      : absl::StrCat(absl::Hex(fingerprint_, absl::kZeroPad8),
+                                                     absl::Hex(call->rank, absl::kZeroPad7));
+    if (call->is_outcome) {
+      batch.AddOutcome({id, row.outcome, row.weight});
+      batch.TimeLastOutcome(*history_.OutcomeTime(call->row));
+    } else {
+      batch.AddEvent(row, id);
+      batch.TimeLastEvent(call->when, history_.times().At(kDueTime, call->row));
+      rows->push_back(call->row);
+      end = std::min(end, call->when + window_);
+    }
+  }
+  return batch;
+}
+
+absl::Status Rehearsal::Count(const Batch& batch, const std::vector<uint32_t>& rows) {
+  CALIBRANT_TRY(batch.Sent());
+  CALIBRANT_TRY(batch.EventsTaken());
+  const auto& results = batch.answer().outcome_results();
+  conflicts_ += std::ranges::count(results, v1::ROW_RESULT_EVENT_CONFLICT);
+  refused_late_ += std::ranges::count(results, v1::ROW_RESULT_EVENT_EXPIRED) +
+                   std::ranges::count(results, v1::ROW_RESULT_EVENT_NOT_FOUND);
+  const v1::PredictionColumns& answers = batch.answer().predictions();
+  for (size_t i = 0; i < rows.size() && output_ != nullptr; ++i) {
+    predictions_[rows[i]] = {answers.probabilities(i), answers.mean_probabilities(i)};
+  }
+  batch_rows_ = batch.NextRows(batch_rows_);
+  return absl::OkStatus();
+}
+
+absl::Status Rehearsal::Run() {
+  Progress progress("Replayed");
+  std::future<Batch> in_flight;
+  std::vector<uint32_t> rows_in_flight;
+  while (true) {
+    std::vector<uint32_t> rows;
+    absl::StatusOr<Batch> next = NextBatch(&rows);
+    if (in_flight.valid()) CALIBRANT_TRY(Count(in_flight.get(), rows_in_flight));
+    CALIBRANT_TRY(next.status());
+    if (next->rows() == 0) break;
+    rows_in_flight = std::move(rows);
+    in_flight = std::async(std::launch::async, [this, batch = *std::move(next)]() mutable {
+      batch.Send(client_, stream_.stream_id());
+      return std::move(batch);
+    });
+    progress.Show(position_.events, static_cast<double>(position_.events) / history_.size());
+  }
+  CALIBRANT_TRY(client_.Discard(stream_.stream_id(), {}, absl::Now()).status());
+  return CaughtUpReport(client_, stream_.stream_id()).status();
+}
+
+absl::Status Rehearsal::WriteOutput() {
+  if (output_ == nullptr) return absl::OkStatus();
+  std::string text = OutputHeader(file_.header());
+  EventRow row;
+  for (size_t index = 0; index < history_.size(); ++index) {
+    CALIBRANT_TRY(history_.ReadRow(index, &row));
+    AppendOutputCells(row, &text);
+    AppendPrediction(predictions_[index].first, predictions_[index].second, &text);
+    if (text.size() >= kOutputPieceBytes) CALIBRANT_TRY(output_->Write(std::exchange(text, {})));
+  }
+  CALIBRANT_TRY(output_->Write(text));
+  return output_->Commit();
+}
+
+absl::Status Rehearsal::GoLive() { return SetClock(v1::StreamConfig::CLOCK_SERVER); }
+
+absl::StatusOr<std::vector<std::string>> Rehearsal::Remarks() {
+  const v1::StreamConfig& config = stream_.config();
+  uint64_t unsent = 0;
+  uint64_t late = 0;
+  absl::Duration longest;
+  EventRow row;
+  for (size_t index = 0; index < history_.size(); ++index) {
+    const std::optional<absl::Time> known = history_.OutcomeTime(index);
+    const absl::Duration wait =
+        known ? *known - *history_.times().At(kEventTime, index) : absl::InfiniteDuration();
+    if (wait < window_) continue;
+    CALIBRANT_TRY(history_.ReadRow(index, &row));
+    if (!row.outcome) continue;
+    if (known) {
+      ++late;
+      longest = std::max(longest, wait);
+    } else if (!config.has_default_outcome() || *row.outcome != config.default_outcome()) {
+      ++unsent;
+    }
+  }
+
+  const std::string fate =
+      config.has_default_outcome()
+          ? "take the default outcome, " + FormatNumber(config.default_outcome())
+          : "teach nothing and are not in the figures";
+  std::vector<std::string> remarks;
+  if (late > 0) {
+    remarks.push_back(absl::StrCat(
+        Counted(late, "outcome"), " came after the window of ",
+        FormatDuration(absl::ToChronoMilliseconds(window_)), ". As in live traffic, such events ",
+        fate, ". To hold them all, give --outcome-window ", WindowHolding(longest), "."));
+  }
+  if (refused_late_ > late && skipped_events_ == 0) {
+    remarks.push_back(absl::StrCat(Counted(refused_late_ - late, "outcome"),
+                                   " came too long after the due time. Such events ", fate, "."));
+  }
+  if (unsent > 0) {
+    remarks.push_back(absl::StrCat(
+        Counted(unsent, "outcome"), " had no time, and went unsent. Such events ", fate,
+        config.has_default_outcome()
+            ? "."
+            : ". If only one kind of outcome has a time, give the other as --default-outcome."));
+  }
+  if (skipped_events_ > 0) {
+    remarks.push_back(
+        absl::StrCat("An earlier run had sent ", Counted(skipped_events_, "event"),
+                     ", and this one finished it.",
+                     output_ == nullptr ? "" : " The output has no probabilities for those rows."));
+  }
+  return remarks;
+}
+
+}  // namespace calibrant::cli

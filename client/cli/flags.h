@@ -57,7 +57,7 @@ class Flags {
 
   CLI::Option* Choice(const char* name, std::string& value, const std::vector<std::string>& choices,
                       const char* help) {
-    return app_->add_option(name, value, help)->type_name("")->check(CLI::IsMember(choices));
+    return app_->add_option(name, value, help)->type_name("WORD")->check(CLI::IsMember(choices));
   }
 
   // It is read once --date-order is known.

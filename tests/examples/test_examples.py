@@ -40,14 +40,16 @@ def test_tutorial():
     assert "carrier=" in page.read_text()
 
     [shown] = code_blocks("docs/tutorial.md", "text")
-    assert shown.splitlines()[0] in output
+    assert shown.splitlines()[0].split(" predicted")[0] in output
     # Another scikit-learn fits a slightly different model, and K moves with the draws.
-    for name in "score", "calibrated":
-        row = re.compile(rf"^{name} +([\d.]+) +([\d.]+) +([\d.]+)$", re.MULTILINE)
-        (k, sigmas, loss), expected = (map(float, row.search(t).groups()) for t in (output, shown))
-        shown_k, shown_sigmas, shown_loss = expected
-        assert (k, sigmas) == pytest.approx((shown_k, shown_sigmas), rel=0.25)
-        assert loss == pytest.approx(shown_loss, abs=0.005)
+    for name, within in ("Multicalibration error", {"rel": 0.25}), ("Log loss", {"abs": 0.005}):
+        row = re.compile(rf"^{name} +([\d.]+) +([\d.]+) ", re.MULTILINE)
+        figures, expected = ([*map(float, row.search(text).groups())] for text in (output, shown))
+        assert figures == pytest.approx(expected, **within)
+    assert "get no outcome look different" in output
+    assert re.search(
+        r"^Observed\.\nflight-\d+ +discarded\nEV-4204 is late with", output, re.MULTILINE
+    )
 
 
 def test_the_tutorial_quotes_its_script():

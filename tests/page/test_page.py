@@ -3,10 +3,12 @@
 import random
 import re
 import shutil
+import time
 
 import pytest
 from playwright.sync_api import sync_playwright
 
+from tests.client.history import TIMES, csv_of, history
 from tests.support import traffic
 from tests.support.cli import COLUMNS, SEGMENTS, cli, cli_json, table, write_table
 
@@ -70,6 +72,8 @@ def test_it_answers_both_questions_with_the_reports_figures(tmp_path, open_page)
     page = open_page(path)
     assert page.inner_text("#verdict").startswith("Yes.")
     assert page.inner_text("#remaining").startswith("Nowhere")
+    assert "Real waits may undo the gain" in page.inner_text("#basis")
+    assert page.is_hidden("#waiting")
     assert page.locator("#diagrams svg").count() == 4
     assert page.locator("#history polyline").count() == 4
     verdicts = dict(zip(column(page, 1), column(page, 8), strict=True))
@@ -147,6 +151,42 @@ def test_a_stream_with_no_outcomes(tmp_path, server, open_page):
     page = open_page(tmp_path / "page.html")
     assert "no outcome learned yet" in page.inner_text("header")
     assert '"<i>typo" is not in the configuration' in page.inner_text("#warnings")
+
+
+def test_late_outcomes_are_judged_when_mature_and_their_waits_are_drawn(
+    tmp_path, server, open_page
+):
+    rows = history(6000, until=int(time.time()))
+    for number, row in enumerate(rows):
+        if row["shop"] == "east":
+            row |= {"shop": HOSTILE[1], "known": row["known"] if number % 2 else None}
+    connection = ("--server", server.address)
+    flags = (*COLUMNS, *TIMES, "--segments", "shop", "--stream", "s")
+    cli("replay", "-", *flags, *connection, stdin=csv_of(rows))
+    report = cli_json("report", "s", "--html", tmp_path / "page.html", *connection)
+    page = open_page(tmp_path / "page.html")
+    assert page.inner_text("#windows [aria-pressed=true]") == "Mature"
+    assert f"the {report['mature_outcome_count']:,} of" in page.inner_text("#basis")
+    assert f"{report['mature_outcome_count']:,}" in column(page, 2)
+    for window in "mature", "mature_recent", "lifetime":
+        page.click(f"#windows [value={window}]")
+        assert f"→ {report[window]['calibrated']['log_loss']:.4f}" in page.inner_text("#figures")
+
+    def bars(kind):
+        return [float(bar.get_attribute("x")) for bar in page.locator(f"#waits rect.{kind}").all()]
+
+    assert max(bars("ones")) < min(bars("zeros"))
+    assert f"{report['events']['held']:,} outcomes are held" in page.inner_text("#waits")
+    assert HOSTILE[1] in page.inner_text("#warnings")
+    assert page.locator("img").count() == 0
+
+
+def test_a_stream_with_nothing_mature_gets_no_verdict(tmp_path, server, open_page):
+    traffic.create(server.stub, "s", learn_when="LEARN_WHEN_DUE")
+    server.stub.Predict(traffic.predict("s", "a", time={"seconds": int(time.time()) - 3600}))
+    server.stub.Observe(traffic.observe("s", "a"))
+    cli("report", "s", "--html", tmp_path / "page.html", "--server", server.address)
+    assert "No event is mature yet" in open_page(tmp_path / "page.html").inner_text("#verdict")
 
 
 def test_a_stream_with_many_groups_gives_a_small_page(tmp_path, open_page):

@@ -9,6 +9,7 @@ import shlex
 
 import pytest
 
+from tests.client.history import csv_of, history
 from tests.support import Authority, Server, binary, traffic
 from tests.support.cli import (
     COLUMNS,
@@ -274,6 +275,7 @@ def test_tls(start_server, tmp_path, mutual):
 
 def test_the_manual_runs_as_written(server, tmp_path):
     write_table(tmp_path / "scores.csv", table(2000))
+    (tmp_path / "history.csv").write_bytes(csv_of(history(1000)))
     path = f"{binary('calibrant').parent}:{os.environ['PATH']}"
     for heading, env in [
         ("Try a file", {}),

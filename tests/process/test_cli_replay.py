@@ -191,6 +191,7 @@ def test_the_demo_shows_the_error_fall_rise_at_the_drift_and_recover():
     lines = [json.loads(line) for line in cli("demo", "--json").splitlines()]
     errors = [line["multicalibration_error"] for line in lines]
     assert len(errors) == 20
+    assert all(0 < line["held"] < line["events"] - line["mature_outcome_count"] for line in lines)
     settled, shaken = errors[9], errors[10]
     assert errors[0] > 1.5 * settled
     assert shaken > 1.5 * settled

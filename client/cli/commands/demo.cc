@@ -234,7 +234,8 @@ absl::Status Simulate(const client::Client& client, const std::string& stream_id
     // A simulated run ends as a live stream looks, with outcomes still to come.
     CALIBRANT_TRY(simulation.Observe(last && !plan.tick ? kNever : simulation.sent()));
     if (last || simulation.sent() % plan.line_every == 0) {
-      CALIBRANT_LET(report, CaughtUpReport(client, stream_id));
+      CALIBRANT_LET(report, plan.tick ? CaughtUpReport(client, stream_id)
+                                      : client.GetReport(stream_id, /*max_groups=*/0));
       CALIBRANT_TRY(Print(DemoLine(simulation.sent(), report, json)));
     }
   }

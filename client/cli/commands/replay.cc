@@ -210,9 +210,7 @@ absl::Status Replay::WithTimes() {
     CALIBRANT_LET(sample, history.FirstRows(EventFile::kSampleRows));
     CALIBRANT_TRY(ChooseBands(flags.features, file, sample, stored, &wanted));
   }
-  // The rehearsal sets the clock. A new stream starts on the caller's, so no live call slips in.
-  wanted.clear_clock();
-  if (stored.ByteSizeLong() == 0) wanted.set_clock(v1::StreamConfig::CLOCK_CALLER);
+  wanted.clear_clock();  // The rehearsal sets it.
   CALIBRANT_LET(stream, client.EnsureStream(stream_id, wanted));
   Rehearsal rehearsal(client, file, &history, output);
   CALIBRANT_TRY(rehearsal.Prepare(stream));
@@ -233,6 +231,11 @@ absl::Status Replay::WithTimes() {
   NoteWhatWasAssumed(layout, file, counts, stream.config());
   CALIBRANT_LET(said, rehearsal.Remarks());
   remarks = std::move(said);
+  if (lasting) {
+    remarks.push_back(absl::StrCat(
+        "Stream ", Quoted(stream_id), " is now on the server's clock, and takes live calls.",
+        flags.id.empty() ? " With no --id, its open events cannot be given their outcomes." : ""));
+  }
   refused_outcomes = rehearsal.conflicts();
   return absl::OkStatus();
 }

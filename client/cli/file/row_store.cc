@@ -5,7 +5,6 @@
 
 #include <cmath>
 #include <cstdlib>
-#include <cstring>
 #include <optional>
 #include <string_view>
 #include <utility>
@@ -24,7 +23,7 @@ void Pack(Value value, std::string* record) {
 template <typename Value>
 Value Unpack(std::string_view* record) {
   Value value;
-  std::memcpy(&value, record->data(), sizeof(value));
+  record->copy(reinterpret_cast<char*>(&value), sizeof(value));
   record->remove_prefix(sizeof(value));
   return value;
 }

@@ -23,22 +23,10 @@ constexpr std::array<std::string_view, 7> kWeekdays = {
     "monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"};
 
 // Hours east of UTC. Names with several meanings, such as CST, IST and BST, are left out.
-constexpr std::array<std::pair<std::string_view, int>, 16> kZones = {{{"z", 0},
-                                                                      {"ut", 0},
-                                                                      {"utc", 0},
-                                                                      {"gmt", 0},
-                                                                      {"wet", 0},
-                                                                      {"west", 1},
-                                                                      {"cet", 1},
-                                                                      {"cest", 2},
-                                                                      {"eet", 2},
-                                                                      {"eest", 3},
-                                                                      {"est", -5},
-                                                                      {"edt", -4},
-                                                                      {"mst", -7},
-                                                                      {"mdt", -6},
-                                                                      {"pst", -8},
-                                                                      {"pdt", -7}}};
+constexpr std::pair<std::string_view, int> kZones[] = {
+    {"z", 0},    {"ut", 0},   {"utc", 0},  {"gmt", 0},  {"wet", 0},  {"west", 1},
+    {"cet", 1},  {"cest", 2}, {"eet", 2},  {"eest", 3}, {"est", -5}, {"edt", -4},
+    {"mst", -7}, {"mdt", -6}, {"pst", -8}, {"pdt", -7}};
 
 // A spreadsheet counts days, and these are its numbers for 1970 and 2100.
 constexpr double kSerialOf1970 = 25'569;
@@ -176,7 +164,7 @@ std::optional<absl::Duration> TakeZone(std::string_view* text) {
   Skip(text, " ");
   if (const std::string_view name = TakeWhile(text, absl::ascii_isalpha); !name.empty()) {
     const auto zone = std::ranges::find(kZones, name, [](auto& entry) { return entry.first; });
-    if (zone == kZones.end()) return {};
+    if (zone == std::end(kZones)) return {};
     if (zone->second != 0) return absl::Hours(zone->second);
     Skip(text, " ");
   }

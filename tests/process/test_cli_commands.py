@@ -21,7 +21,7 @@ from tests.support.cli import (
     table,
     write_table,
 )
-from tests.support.pages import code_blocks, run_shell
+from tests.support.pages import ROOT, code_blocks, run_shell
 from tests.support.relay import Relay
 
 TOKEN = "a-token-for-these-tests"
@@ -125,6 +125,19 @@ def test_update_adds_to_what_is_there(run):
     assert [bands["edges"] for bands in config["bands"]] == [[-1, 10], [18]]
     assert config["outcome_window"] == "2592000s"
     assert "depth" in run("update s --config -", stdin=b'{"depth": 1}', code=3)
+
+
+def test_upgrade_moves_an_older_stream_on_and_names_the_next_step(run):
+    run("import old", ROOT / "tests/fixtures/format1/exports/clicks.export")
+    assert re.search(r"Learn when +on-arrival\nAlgorithm version +1\n", run("get old"))
+    before = json.loads(run("report old --json"))
+    text = run("upgrade old")
+    assert text.startswith("Upgraded stream old from algorithm version 1 to ")
+    assert "`calibrant update old --learn-when auto`" in text
+    after = json.loads(run("report old --json"))
+    assert (after["lifetime"], after["events"]) == (before["lifetime"], before["events"])
+    assert "has the newest algorithm" in run("upgrade old --learn-when auto")
+    assert re.search(r"Learn when +auto", run("get old"))
 
 
 def test_list_goes_through_every_page(start_server):

@@ -277,7 +277,7 @@ def test_the_report_warns_of_unanswered_groups_and_of_early_outcomes():
     rows[1]["known"] = rows[1]["time"] - 1
     with start_cli("replay", "-", *TIMED, "--json") as process:
         output, errors = process.communicate(csv_of(rows))
-    assert re.search(r'unanswered: "shop=north" \(\d+%\).* no waiting mends', errors.decode())
+    assert re.search(r"unanswered: shop=north \(\d+%\).* no waiting mends", errors.decode())
     assert "1 outcome had a time before the event's" in errors.decode()
     share = 100 * json.loads(output)["unanswered"]["share"]
     assert f"{share:.3g}% got no outcome" in cli("replay", "-", *TIMED, stdin=csv_of(rows))

@@ -146,7 +146,9 @@ absl::Status Rehearsal::Run() {
     progress.Show(position_.events, static_cast<double>(position_.events) / history_.size());
   }
   CALIBRANT_TRY(client_.Discard(stream_.stream_id(), {}, absl::Now()).status());
-  return CaughtUpReport(client_, stream_.stream_id()).status();
+  CALIBRANT_LET(report, CaughtUpReport(client_, stream_.stream_id()));
+  awaited_ = report.events().awaited();
+  return absl::OkStatus();
 }
 
 absl::Status Rehearsal::WriteOutput() {
@@ -199,7 +201,7 @@ absl::StatusOr<std::vector<std::string>> Rehearsal::Remarks() {
   }
   if (refused_late_ > late && skipped_events_ == 0) {
     remarks.push_back(absl::StrCat(Counted(refused_late_ - late, "outcome"),
-                                   " came too long after the due time. Such events ", fate, "."));
+                                   " came once their events were due. Such events ", fate, "."));
   }
   if (unsent > 0) {
     remarks.push_back(absl::StrCat(

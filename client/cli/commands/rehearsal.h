@@ -35,6 +35,8 @@ class Rehearsal {
 
   // A sentence for each thing that bears on the verdict.
   absl::StatusOr<std::vector<std::string>> Remarks();
+  // Events that still await an outcome after Run.
+  uint64_t awaited() const { return awaited_; }
   // Outcomes that were refused because their ids had others.
   uint64_t conflicts() const { return conflicts_; }
 
@@ -58,6 +60,7 @@ class Rehearsal {
   std::vector<std::pair<double, double>> predictions_;  // By row, if there is an output.
   uint64_t refused_late_ = 0;
   uint64_t conflicts_ = 0;
+  uint64_t awaited_ = 0;
 };
 
 }  // namespace calibrant::cli

@@ -234,7 +234,9 @@ absl::Status Replay::WithTimes() {
   if (lasting) {
     remarks.push_back(absl::StrCat(
         "Stream ", Quoted(stream_id), " is now on the server's clock, and takes live calls.",
-        flags.id.empty() ? " With no --id, its open events cannot be given their outcomes." : ""));
+        flags.id.empty() && rehearsal.awaited() > 0
+            ? " With no --id, its open events cannot be given their outcomes."
+            : ""));
   }
   refused_outcomes = rehearsal.conflicts();
   return absl::OkStatus();

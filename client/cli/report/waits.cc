@@ -58,10 +58,10 @@ std::string UnansweredWarning(const v1::UnansweredReport& unanswered) {
   }
   if (!unanswered.groups().empty()) {
     const auto name = [](std::string* out, const v1::UnansweredGroup& group) {
-      absl::StrAppendFormat(out, "%s (%.0f%%)", Quoted(group.name()), 100 * group.share());
+      absl::StrAppendFormat(out, "%s (%.0f%%)", group.name(), 100 * group.share());
     };
     absl::StrAppend(
-        &text, " Most often unanswered: ", absl::StrJoin(unanswered.groups(), ", ", name), ".");
+        &text, " Most often unanswered: ", absl::StrJoin(unanswered.groups(), "; ", name), ".");
   }
   return text +
          " The figures hold for answered events only, and no waiting mends that. Send the missing "

@@ -176,7 +176,8 @@ std::string DemoHeading(const DemoPlan& plan) {
   return absl::StrFormat(
       "Simulated payments. The score is overconfident, and blind to country, device and customer.\n"
       "A 1 is known after about %s and a 0 after about %s, and %.0f%% never are.\n"
-      "The stream holds early outcomes, and is judged on events old enough to have both kinds.\n\n"
+      "Where waits pass a minute, the stream holds early outcomes until their events are "
+      "mature.\n\n"
       "                          Recent multicalibration error\n"
       "     Events     Held     Mature     Score  Calibrated\n",
       wait(plan.delay / kOnesSoonerBy), wait(plan.delay), 100 * plan.unanswered);

@@ -15,18 +15,31 @@ from bench.quality.measures import measure
 from bench.quality.peers import PEERS
 from bench.quality.report import OURS, SCORE, plot, print_tables
 from bench.quality.streams import DEPTH, Stream
+from bench.quality.timed import compare_timed
 from tests.support import binary, clean_environment
 
 
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="./dev bench quality", description=__doc__)
+    reference = Path(os.environ.get("CALIBRANT_REFERENCE_DIR", "."))
     parser.add_argument(
         "folder",
         nargs="?",
         type=Path,
-        default=Path(os.environ.get("CALIBRANT_REFERENCE_DIR", "."), "streams"),
+        default=reference / "streams",
         help="CSV files of segment columns, score and outcome "
         "(default: $CALIBRANT_REFERENCE_DIR/streams)",
+    )
+    parser.add_argument(
+        "--timed-folder",
+        type=Path,
+        default=reference / "timed",
+        help="the real streams with times (default: $CALIBRANT_REFERENCE_DIR/timed)",
+    )
+    parser.add_argument(
+        "--only",
+        choices=["timed", "untimed"],
+        help="run one part: under real clocks, or with delays counted in events",
     )
     parser.add_argument("--delays", type=int, nargs="+", default=[0, 100, 1000, 5000])
     parser.add_argument("--seeds", type=int, default=3, help="Calibrant's figures are their mean")
@@ -35,12 +48,12 @@ def parse_arguments() -> argparse.Namespace:
         "--output",
         type=Path,
         default=Path("build/quality"),
-        help="the folder for results.csv, quality.svg and the cache (default: %(default)s)",
+        help="the folder for the results, quality.svg and the cache (default: %(default)s)",
     )
     arguments = parser.parse_args()
     if arguments.seeds < 1 or min(arguments.delays) < 0:
         parser.error("--seeds must be positive, and --delays must not be negative")
-    if not any(arguments.folder.glob("*.csv")):
+    if arguments.only != "timed" and not any(arguments.folder.glob("*.csv")):
         parser.error(f"no CSV files in {arguments.folder}")
     return arguments
 
@@ -66,9 +79,7 @@ def replay(stream: Stream, delay: int, seed: int) -> dict[str, float]:
     return measure(stream, *(answers[column].to_numpy() for column in columns))
 
 
-def main() -> None:
-    arguments = parse_arguments()
-    logging.disable(logging.WARNING)  # MCGrad remarks on every fit.
+def compare_untimed(arguments: argparse.Namespace) -> None:
     rows: list[dict[str, object]] = []
 
     def record(name: str, delay: int, method: str, figures: dict[str, float]) -> None:
@@ -92,8 +103,19 @@ def main() -> None:
     results = pd.DataFrame(rows).groupby(["stream", "delay", "method"], sort=False).mean()
     results.to_csv(arguments.output / "results.csv")
     plot(results, arguments.output / "quality.svg")
-    print(", ".join(f"{p.package} {importlib.metadata.version(p.package)}" for p in PEERS))
     print_tables(results)
+
+
+def main() -> None:
+    arguments = parse_arguments()
+    logging.disable(logging.WARNING)  # MCGrad remarks on every fit.
+    print(", ".join(f"{p.package} {importlib.metadata.version(p.package)}" for p in PEERS))
+    if arguments.only != "untimed":
+        compare_timed(
+            arguments.timed_folder, arguments.output, arguments.seeds, fresh=arguments.fresh
+        )
+    if arguments.only != "timed":
+        compare_untimed(arguments)
 
 
 if __name__ == "__main__":

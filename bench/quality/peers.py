@@ -9,7 +9,7 @@ import itertools
 import math
 import tempfile
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar
@@ -21,7 +21,10 @@ from river import linear_model, optim
 from sklearn.isotonic import IsotonicRegression
 
 from bench.quality.measures import log_loss
-from bench.quality.streams import Floats, Stream, schedule
+from bench.quality.streams import Floats, Integers, Schedule, Stream
+
+# Under real clocks the first outcomes are few and of one kind, and a fit to them would do harm.
+FEWEST_OF_EACH_OUTCOME = 20
 
 
 class Peer(ABC):
@@ -34,12 +37,27 @@ class Peer(ABC):
     def predict(self, stream: Stream, delays: Sequence[int]) -> list[Floats]:
         """Replays the stream once for each delay."""
 
+    @abstractmethod
+    def follow(self, stream: Stream, schedule: Schedule) -> Floats:
+        """Replays the stream, learning each outcome when the schedule says."""
+
+    def _cache_file(self, stream: Stream, case: object, cache: Path) -> Path:
+        key = f"{stream.digest} {self!r} {importlib.metadata.version(self.package)}"
+        return cache / f"{hashlib.sha256(key.encode()).hexdigest()}-{case}.npy"
+
+    def follow_cached(
+        self, stream: Stream, schedule: Schedule, cache: Path, *, fresh: bool
+    ) -> Floats:
+        file = self._cache_file(stream, schedule.digest, cache)
+        if fresh or not file.exists():
+            cache.mkdir(parents=True, exist_ok=True)
+            np.save(file, self.follow(stream, schedule))
+        return np.asarray(np.load(file), np.float64)
+
     def predict_cached(
         self, stream: Stream, delays: Sequence[int], cache: Path, *, fresh: bool
     ) -> list[Floats]:
-        key = f"{stream.digest} {self!r} {importlib.metadata.version(self.package)}"
-        stem = hashlib.sha256(key.encode()).hexdigest()
-        files = {delay: cache / f"{stem}-{delay}.npy" for delay in delays}
+        files = {delay: self._cache_file(stream, delay, cache) for delay in delays}
         if missing := [delay for delay in delays if fresh or not files[delay].exists()]:
             cache.mkdir(parents=True, exist_ok=True)
             for delay, predictions in zip(missing, self.predict(stream, missing), strict=True):
@@ -49,21 +67,34 @@ class Peer(ABC):
 
 @dataclass(frozen=True)
 class Refitted(Peer):
-    """Passes the score through at first, and is refitted at evenly spaced counts of outcomes."""
+    """Passes the score through at first, and is refitted at even intervals."""
 
     fits: int = 19
 
     @abstractmethod
-    def fit(self, stream: Stream, known: int) -> Callable[[slice], Floats]:
-        """Learns from the first `known` rows, and returns a predictor of any rows."""
+    def fit(self, stream: Stream, known: Integers) -> Callable[[slice], Floats]:
+        """Learns from the `known` rows, and returns a predictor of any rows."""
+
+    def _intervals(self, stream: Stream) -> Iterator[tuple[int, int]]:
+        return itertools.pairwise(
+            len(stream) * i // (self.fits + 1) for i in range(1, self.fits + 2)
+        )
+
+    def follow(self, stream: Stream, schedule: Schedule) -> Floats:
+        answer = stream.scores.copy()
+        for start, end in self._intervals(stream):
+            known = schedule.known_at(start)
+            ones = stream.outcomes[known].sum()
+            if min(ones, len(known) - ones) >= FEWEST_OF_EACH_OUTCOME:
+                answer[start:end] = self.fit(stream, known)(slice(start, end))
+        return answer
 
     def predict(self, stream: Stream, delays: Sequence[int]) -> list[Floats]:
         answers = [stream.scores.copy() for _ in delays]
-        counts = [len(stream) * i // (self.fits + 1) for i in range(1, self.fits + 2)]
-        for known, next_known in itertools.pairwise(counts):
+        for known, next_known in self._intervals(stream):
             if len(np.unique(stream.outcomes[:known])) < 2:
                 continue
-            model = self.fit(stream, known)
+            model = self.fit(stream, np.arange(known))
             for delay, answer in zip(delays, answers, strict=True):
                 if known + delay < len(stream):
                     rows = slice(known + delay, next_known + delay)
@@ -76,10 +107,10 @@ class Isotonic(Refitted):
     name = "Isotonic"
     package = "scikit-learn"
 
-    def fit(self, stream: Stream, known: int) -> Callable[[slice], Floats]:
+    def fit(self, stream: Stream, known: Integers) -> Callable[[slice], Floats]:
         # The bounds spare it the loss of a certain answer that turns out wrong.
         model = IsotonicRegression(y_min=1e-3, y_max=1 - 1e-3, out_of_bounds="clip")
-        model.fit(stream.scores[:known], stream.outcomes[:known])
+        model.fit(stream.scores[known], stream.outcomes[known])
         return lambda rows: np.asarray(model.predict(stream.scores[rows]), np.float64)
 
 
@@ -92,11 +123,11 @@ class McGrad(Refitted):
     cross_validation: bool = False
     latest_rows: int = 100_000
 
-    def fit(self, stream: Stream, known: int) -> Callable[[slice], Floats]:
+    def fit(self, stream: Stream, known: Integers) -> Callable[[slice], Floats]:
         table = stream.segments.assign(score=stream.scores, outcome=stream.outcomes)
         segments = {"categorical_feature_column_names": list(stream.segments.columns)}
         model = MCGrad(early_stopping_use_crossvalidation=self.cross_validation)
-        history = table.iloc[max(0, known - self.latest_rows) : known]
+        history = table.iloc[known[-self.latest_rows :]]
         model.fit(history.reset_index(drop=True), "score", "outcome", **segments)
         return lambda rows: np.asarray(
             model.predict(table.iloc[rows], "score", **segments), np.float64
@@ -109,17 +140,19 @@ class Online(Peer):
     tuning_rows: int = 1_000_000
 
     @abstractmethod
-    def replay(self, stream: Stream, rows: int, delay: int, setting: str) -> Floats:
+    def replay(self, stream: Stream, rows: int, schedule: Schedule, setting: str) -> Floats:
         """Predicts the first `rows` rows."""
 
-    def best(self, stream: Stream, delay: int) -> Floats:
+    def follow(self, stream: Stream, schedule: Schedule) -> Floats:
         rows = min(len(stream), self.tuning_rows)
-        tries = {setting: self.replay(stream, rows, delay, setting) for setting in self.settings}
+        tries = {setting: self.replay(stream, rows, schedule, setting) for setting in self.settings}
         best = min(tries, key=lambda setting: log_loss(stream.outcomes[:rows], tries[setting]))
-        return tries[best] if rows == len(stream) else self.replay(stream, len(stream), delay, best)
+        if rows == len(stream):
+            return tries[best]
+        return self.replay(stream, len(stream), schedule, best)
 
     def predict(self, stream: Stream, delays: Sequence[int]) -> list[Floats]:
-        return [self.best(stream, delay) for delay in delays]
+        return [self.follow(stream, Schedule.delayed(len(stream), delay)) for delay in delays]
 
 
 @dataclass(frozen=True)
@@ -131,7 +164,7 @@ class Platt(Online):
 
     settings: tuple[str, ...] = ("1", "10", "100")
 
-    def replay(self, stream: Stream, rows: int, delay: int, setting: str) -> Floats:
+    def replay(self, stream: Stream, rows: int, schedule: Schedule, setting: str) -> Floats:
         logits, outcomes = stream.logits.tolist(), stream.outcomes.tolist()
         step = float(setting)
         a, b = 1.0, 0.0
@@ -141,9 +174,9 @@ class Platt(Online):
             return (1 + math.tanh((a * logits[row] + b) / 2)) / 2
 
         answers = []
-        for row, known in schedule(rows, delay):
+        for row, learned in schedule.steps(rows):
             answers.append(forecast(row))
-            if known is not None:
+            for known in learned:
                 by_b = forecast(known) - outcomes[known]
                 by_a = by_b * logits[known]
                 aa, ab, bb = aa + by_a * by_a, ab + by_a * by_b, bb + by_b * by_b
@@ -165,7 +198,7 @@ class VowpalWabbit(Online):
         *(f"--sgd --power_t 0 -l {rate}" for rate in (0.002, 0.01, 0.05)),
     )
 
-    def replay(self, stream: Stream, rows: int, delay: int, setting: str) -> Floats:
+    def replay(self, stream: Stream, rows: int, schedule: Schedule, setting: str) -> Floats:
         # Vowpal Wabbit's own constant stands for everyone.
         examples = [
             f"{logit:.6f} |l logit:{logit:.6f} |g {' '.join(map(str, groups))}\n"
@@ -176,10 +209,10 @@ class VowpalWabbit(Online):
         labels = np.where(stream.outcomes == 1, "1", "-1").tolist()
         lines: list[str] = []
         asked = []
-        for row, known in schedule(rows, delay):
+        for row, learned in schedule.steps(rows):
             asked.append(len(lines))
             lines.append(f"1 0 {examples[row]}")  # With importance 0 it only predicts.
-            if known is not None:
+            for known in learned:
                 lines.append(f"{labels[known]} 1 {examples[known]}")
         with tempfile.TemporaryDirectory() as folder:
             data, output = Path(folder, "data"), Path(folder, "output")
@@ -200,7 +233,7 @@ class River(Online):
     settings: tuple[str, ...] = ("SGD 0.002", "SGD 0.01", "SGD 0.05", "AdaGrad 0.02", "AdaGrad 0.1")
     tuning_rows: int = 20_000
 
-    def replay(self, stream: Stream, rows: int, delay: int, setting: str) -> Floats:
+    def replay(self, stream: Stream, rows: int, schedule: Schedule, setting: str) -> Floats:
         optimizer, rate = setting.split()
         model = linear_model.LogisticRegression(
             getattr(optim, optimizer)(float(rate)), intercept_lr=0
@@ -212,9 +245,9 @@ class River(Online):
             return {"logit": logits[row], **dict.fromkeys(groups[row], 1.0)}
 
         answers = []
-        for row, known in schedule(rows, delay):
+        for row, learned in schedule.steps(rows):
             answers.append(model.predict_proba_one(features(row))[True])
-            if known is not None:
+            for known in learned:
                 model.learn_one(features(known), bool(stream.outcomes[known]))
         return np.array(answers)
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -33,8 +33,9 @@ class Stream:
     groups: Integers
 
     @staticmethod
-    def read(path: Path) -> "Stream":
+    def read(path: Path, ignored: Sequence[str] = ()) -> "Stream":
         table = pd.read_csv(path, dtype=str, keep_default_na=False)
+        table = table.drop(columns=list(ignored), errors="ignore")
         if not {"score", "outcome"} <= set(table.columns):
             raise SystemExit(f"{path} needs the columns score and outcome")
         scores = table.pop("score").to_numpy(np.float64)
@@ -58,7 +59,29 @@ class Stream:
         return np.log(scores / (1 - scores))
 
 
-def schedule(rows: int, delay: int) -> Iterator[tuple[int, int | None]]:
-    """Yields each row to predict, with the row whose outcome arrives just after it, if any."""
-    for row in range(rows):
-        yield row, (row - delay if row >= delay else None)
+@dataclass(frozen=True)
+class Schedule:
+    """The rows whose outcomes are learned, in order, and how many are predicted before each."""
+
+    learned: Integers
+    events_before: Integers
+
+    @staticmethod
+    def delayed(rows: int, delay: int) -> "Schedule":
+        learned = np.arange(max(0, rows - delay))
+        return Schedule(learned, learned + delay + 1)
+
+    @property
+    def digest(self) -> str:
+        return hashlib.sha256(self.learned.tobytes() + self.events_before.tobytes()).hexdigest()
+
+    def known_at(self, row: int) -> Integers:
+        """The rows whose outcomes are learned before this one is predicted."""
+        return np.sort(self.learned[self.events_before <= row])
+
+    def steps(self, rows: int) -> Iterator[tuple[int, list[int]]]:
+        """Yields each row to predict, with the rows whose outcomes are learned just after it."""
+        learned = self.learned.tolist()
+        bounds = np.searchsorted(self.events_before, np.arange(rows + 1), "right").tolist()
+        for row in range(rows):
+            yield row, learned[bounds[row] : bounds[row + 1]]

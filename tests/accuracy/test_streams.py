@@ -3,11 +3,11 @@
 import functools
 import importlib.util
 import statistics
+from concurrent.futures import ThreadPoolExecutor
 
 import pandas as pd
 import pytest
 
-from tests.support import Server
 from tests.support.cli import COLUMNS, cli, cli_json, reference_dir
 
 SEEDS = [1, 2, 3, 4, 5]
@@ -29,48 +29,50 @@ PROTOTYPE = {
 }
 
 
-@pytest.fixture(scope="module")
-def scorer():
+@functools.cache
+def scorer_of(file):
+    """The stream's table, and a function that scores predictions of it."""
+    frame = pd.read_csv(file, dtype=str, keep_default_na=False).astype(
+        {"score": float, "outcome": float}
+    )
     spec = importlib.util.spec_from_file_location("scorer", reference_dir() / "score.py")
     module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
-    # `kuiper` takes most of the scorer's time, and has no target.
+    # Most of the scorer's time goes to `kuiper`, which has no target, and to finding the groups.
     module.kuiper = lambda *_: None
-    return module
-
-
-@functools.cache
-def frame_of(file):
-    return pd.read_csv(file, dtype=str, keep_default_na=False).astype(
-        {"score": float, "outcome": float}
-    )
+    groups = list(module.partitions(frame, 2))
+    module.partitions = lambda *_: groups
+    return frame, functools.partial(module.score, frame)
 
 
 @pytest.mark.parametrize(("name", "delay"), PROTOTYPE)
-def test_replay_reaches_the_figures(scorer, tmp_path, capsys, name, delay):
+def test_replay_reaches_the_figures(start_server, tmp_path, capsys, name, delay):
     file = reference_dir() / "streams" / f"{name}.csv"
-    frame = frame_of(file)
+    frame, score = scorer_of(file)
     segments = ",".join(frame.columns.drop(["score", "outcome"]))
-    output = tmp_path / "output.csv"
-    scores = []
-    with Server(tmp_path / "server", "--sync", "none") as server:
-        for seed in SEEDS:
-            stream, address = f"{name}-{seed}", ("--server", server.address)
-            flags = ("--segments", segments, "--seed", seed, "--delay", delay, "--output", output)
-            report = cli_json(
-                "replay", file, *COLUMNS, *flags, "--stream", stream, *address, "--top", 0
-            )
-            given = pd.read_csv(output, usecols=["probability"]).probability.to_numpy()
-            scores.append(scorer.score(frame, given))
+    server = start_server("--in-memory")
 
-            exact = pytest.approx(scores[-1]["k_exact"], abs=1e-9, rel=0)
-            labels = {"stream": stream, "window": "lifetime", "source": "calibrated"}
-            assert report["outcome_count"] == len(frame)
-            assert report["multicalibration_error"] == exact
-            assert server.metric("calibrant_multicalibration_error", **labels) == exact
-            cli("delete", stream, *address)
+    def replay(seed):
+        stream, address = f"{name}-{seed}", ("--server", server.address)
+        output = tmp_path / f"{stream}.csv"
+        flags = ("--segments", segments, "--seed", seed, "--delay", delay, "--output", output)
+        flags += ("--stream", stream, *address, "--top", 0)
+        # Through a pipe, since a file would be read twice, first to check it.
+        report = cli_json("replay", "-", *COLUMNS, *flags, stdin=file.read_bytes())
+        figures = score(pd.read_csv(output, usecols=["probability"]).probability.to_numpy())
 
-    k, loss = (statistics.mean(score[figure] for score in scores) for figure in ("k", "log_loss"))
+        exact = pytest.approx(figures["k_exact"], abs=1e-9, rel=0)
+        labels = {"stream": stream, "window": "lifetime", "source": "calibrated"}
+        assert report["outcome_count"] == len(frame)
+        assert report["multicalibration_error"] == exact
+        assert server.metric("calibrant_multicalibration_error", **labels) == exact
+        cli("delete", stream, *address)
+        return figures
+
+    with ThreadPoolExecutor(2) as pool:
+        scores = list(pool.map(replay, SEEDS))
+
+    k, loss = (statistics.mean(each[figure] for each in scores) for figure in ("k", "log_loss"))
     target_k, target_loss = PROTOTYPE[name, delay]
     with capsys.disabled():
         print(

@@ -53,7 +53,7 @@ def test_the_pages_code_runs(server, tmp_path):
     (tmp_path / "page.py").write_text(program)
     (tmp_path / "history.csv").write_text("country,device,score,outcome\nNA,ios,0.1,1\nDE,,0.2,\n")
     run_shell(f"{sys.executable} page.py", tmp_path, PYTHONPATH=str(ROOT / "client/python/src"))
-    assert server.metric("calibrant_calls_total", method="Backfill", code="OK") == 1
+    assert server.metric("calibrant_calls_total", method="Backfill", code="OK") == 2
 
 
 def test_a_type_checker_sees_both_clients(tmp_path):

@@ -6,26 +6,29 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from google.protobuf.message import Message
+from google.protobuf.timestamp_pb2 import Timestamp
 
 from calibrant._columns import Events, Outcomes
 from calibrant._errors import CalibrantError, LimitError
 from calibrant._transport import Transport
 from calibrant.v1 import events_pb2 as pb
 from calibrant.v1 import stream_pb2
+from calibrant.v1.config_pb2 import StreamConfig
 
 R = TypeVar("R", bound=Message)
 Results = dict[str, list[Any]]
 
 _RESULT_NAMES = {value: name.removeprefix("ROW_RESULT_") for name, value in pb.RowResult.items()}
 NO_OUTCOME = _RESULT_NAMES[pb.ROW_RESULT_NO_OUTCOME]
+NOT_SENT = "NOT_SENT"
 
 
-def _names(results: Iterable[int]) -> list[str]:
+def result_names(results: Iterable[int]) -> list[str]:
     # A later server may know more results than this client does.
     return [_RESULT_NAMES.get(result) or str(result) for result in results]
 
 
-async def _in_pieces(
+async def in_pieces(
     transport: Transport,
     count: int,
     build: Callable[[slice], R],
@@ -61,12 +64,14 @@ def keeping_partial(results: Results, wrap: Callable[[Results], object]) -> Iter
     try:
         yield
     except CalibrantError as error:
-        if done := len(results["result"]):
+        rows = len(results["result"])
+        if done := rows - results["result"].count(NOT_SENT):
             error.rows_applied = done
-            error.partial = wrap({name: values[:done] for name, values in results.items()})
+            error.partial = wrap({name: values[:rows] for name, values in results.items()})
             error.args = (
-                f"{error} [The first {done} rows were applied, and error.partial has their "
-                f"results. A row number in this message counts within the piece that failed.]",
+                f"{error} [The first {done} rows{' by time' if done < rows else ''} were applied, "
+                "and error.partial has their results. A row number in this message counts within "
+                "the piece that failed.]",
             )
         raise
 
@@ -82,10 +87,17 @@ def prediction_results(events: Events, extra: str) -> Results:
     }
 
 
+def prediction_columns(predictions: pb.PredictionColumns) -> Results:
+    return {
+        "probability": predictions.probabilities[:],
+        "mean_probability": predictions.mean_probabilities[:],
+        "result": result_names(predictions.results[:]),
+    }
+
+
 def _add_predictions(results: Results, predictions: pb.PredictionColumns) -> None:
-    results["probability"] += predictions.probabilities[:]
-    results["mean_probability"] += predictions.mean_probabilities[:]
-    results["result"] += _names(predictions.results[:])
+    for name, values in prediction_columns(predictions).items():
+        results[name] += values
 
 
 async def predict(transport: Transport, stream_id: str, events: Events, results: Results) -> None:
@@ -107,7 +119,7 @@ async def predict(transport: Transport, stream_id: str, events: Events, results:
             _add_predictions(results, response.predictions)
         results["fallback"] += [response is None] * (rows.stop - rows.start)
 
-    await _in_pieces(transport, len(events.ids), build, send)
+    await in_pieces(transport, len(events.ids), build, send)
 
 
 async def observe(
@@ -127,18 +139,17 @@ async def observe(
 
     async def send(request: pb.BatchObserveRequest, rows: slice) -> None:
         response = await transport.call("BatchObserve", request, pb.BatchObserveResponse)
-        for row, result in zip(present[rows], _names(response.results), strict=True):
+        for row, result in zip(present[rows], result_names(response.results), strict=True):
             skip_to(row)
             results.append(result)
 
-    await _in_pieces(transport, len(present), build, send)
+    await in_pieces(transport, len(present), build, send)
     skip_to(len(outcomes.ids))
 
 
-async def _default_outcome(transport: Transport, stream_id: str) -> float | None:
+async def config_of(transport: Transport, stream_id: str) -> StreamConfig:
     request = stream_pb2.GetStreamRequest(stream_id=stream_id)
-    config = (await transport.call("GetStream", request, stream_pb2.Stream)).config
-    return config.default_outcome if config.HasField("default_outcome") else None
+    return (await transport.call("GetStream", request, stream_pb2.Stream)).config
 
 
 async def backfill(
@@ -151,10 +162,11 @@ async def backfill(
 ) -> None:
     count = len(events.ids)
     delay = min(delay, count)
-    if (default := await _default_outcome(transport, stream_id)) is not None:
+    config = await config_of(transport, stream_id)
+    if config.HasField("default_outcome"):
         # Such a stream learns at once only from Backfill. So the defaults are written in, and the
         # last outcomes travel beside repeats of the last event, which change nothing.
-        outcomes, events = outcomes.filled(default), events.with_last_repeated(delay)
+        outcomes, events = outcomes.filled(config.default_outcome), events.with_last_repeated(delay)
     delayed = outcomes.delayed(delay)
     outcome_results = results["outcome_result"]
 
@@ -170,21 +182,25 @@ async def backfill(
         for column in results.values():
             del column[count:]
         # An outcome's result belongs to its event's row, `delay` rows above the one that sent it.
-        outcome_results.extend(_names(response.outcome_results[max(0, delay - rows.start) :]))
+        outcome_results.extend(result_names(response.outcome_results[max(0, delay - rows.start) :]))
 
     try:
-        await _in_pieces(transport, len(events.ids), build, send)
+        await in_pieces(transport, len(events.ids), build, send)
         await observe(transport, stream_id, outcomes, len(outcome_results), outcome_results)
     finally:
-        outcome_results.extend(["NOT_SENT"] * (count - len(outcome_results)))
+        outcome_results.extend([NOT_SENT] * (count - len(outcome_results)))
 
 
-async def discard(transport: Transport, stream_id: str, ids: list[str], results: list[str]) -> None:
+async def discard(
+    transport: Transport, stream_id: str, ids: list[str], time: Timestamp | None, results: list[str]
+) -> None:
     def build(rows: slice) -> pb.DiscardRequest:
-        return pb.DiscardRequest(stream_id=stream_id, event_ids=ids[rows])
+        return pb.DiscardRequest(stream_id=stream_id, event_ids=ids[rows], time=time)
 
     async def send(request: pb.DiscardRequest, rows: slice) -> None:
         response = await transport.call("Discard", request, pb.DiscardResponse)
-        results.extend(_names(response.results))
+        results.extend(result_names(response.results))
 
-    await _in_pieces(transport, len(ids), build, send)
+    if not ids and time is not None:  # It only moves the caller's clock on.
+        await send(build(slice(0)), slice(0))
+    await in_pieces(transport, len(ids), build, send)

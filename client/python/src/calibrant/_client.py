@@ -165,6 +165,7 @@ class Client(_Connection):
     get_stream = _blocking(StreamCalls.get_stream)
     list_streams = _blocking(StreamCalls.list_streams)
     update_stream = _blocking(StreamCalls.update_stream)
+    upgrade_stream = _blocking(StreamCalls.upgrade_stream)
     delete_stream = _blocking(StreamCalls.delete_stream)
     export_stream = _blocking(StreamCalls.export_stream)
     import_stream = _blocking(StreamCalls.import_stream)

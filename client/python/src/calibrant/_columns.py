@@ -19,12 +19,24 @@ def _fill(column: events_pb2.NumberColumn, values: list[float]) -> None:
         column.absent.extend(map(math.isnan, values))
 
 
+def _fill_times(column: events_pb2.TimeColumn, times: list[int | None]) -> None:
+    column.unix_micros.extend([time or 0 for time in times])
+    if None in times:
+        column.absent.extend([time is None for time in times])
+
+
+def _pick(column: list[T], rows: list[int]) -> list[T]:
+    return [column[row] for row in rows]
+
+
 @dataclass
 class Events:
     ids: list[str]
     scores: list[float] | None
     attributes: dict[str, list[str]]
     features: dict[str, list[float]]
+    times: list[int | None] | None
+    due_times: list[int | None] | None
 
     @classmethod
     def read(
@@ -34,6 +46,8 @@ class Events:
         score: str | None,
         attributes: Iterable[str],
         features: Iterable[str],
+        time: str | None,
+        due_time: str | None,
     ) -> "Events":
         if event_id is None and "event_id" in table.names:
             event_id = "event_id"
@@ -57,18 +71,23 @@ class Events:
                 str(name): table.numbers(name, _values.FEATURE)
                 for name in _values.several("features", features)
             },
+            table.times(time),
+            table.times(due_time, is_due=True),
+        )
+
+    def take(self, rows: list[int]) -> "Events":
+        return Events(
+            _pick(self.ids, rows),
+            self.scores and _pick(self.scores, rows),
+            {name: _pick(column, rows) for name, column in self.attributes.items()},
+            {name: _pick(column, rows) for name, column in self.features.items()},
+            self.times and _pick(self.times, rows),
+            self.due_times and _pick(self.due_times, rows),
         )
 
     def with_last_repeated(self, times: int) -> "Events":
-        def longer(column: list[T]) -> list[T]:
-            return column + column[-1:] * times
-
-        return Events(
-            longer(self.ids),
-            None if self.scores is None else longer(self.scores),
-            {name: longer(column) for name, column in self.attributes.items()},
-            {name: longer(column) for name, column in self.features.items()},
-        )
+        count = len(self.ids)
+        return self.take([*range(count), *[count - 1] * times]) if times else self
 
     def write(self, rows: slice, into: events_pb2.EventColumns) -> None:
         into.event_ids.extend(self.ids[rows])
@@ -78,6 +97,10 @@ class Events:
             into.attributes.add(name=name).values.extend(texts[rows])
         for name, numbers in self.features.items():
             into.features.add(name=name).values.extend(numbers[rows])
+        if self.times is not None:
+            _fill_times(into.times, self.times[rows])
+        if self.due_times is not None:
+            _fill_times(into.due_times, self.due_times[rows])
 
 
 @dataclass
@@ -85,17 +108,22 @@ class Outcomes:
     ids: list[str]
     outcomes: list[float]
     weights: list[float] | None
+    times: list[int | None] | None = None
 
     @classmethod
-    def read(cls, table: Table, ids: list[str], outcome: str, weight: str | None) -> "Outcomes":
+    def read(
+        cls, table: Table, ids: list[str], outcome: str, weight: str | None, time: str | None
+    ) -> "Outcomes":
         weights = None if weight is None else table.numbers(weight, _values.WEIGHT)
-        return cls(ids, table.numbers(outcome, _values.OUTCOME), weights)
+        return cls(ids, table.numbers(outcome, _values.OUTCOME), weights, table.times(time))
 
     def write(self, rows: slice, into: events_pb2.OutcomeColumns) -> None:
         into.event_ids.extend(self.ids[rows])
         _fill(into.outcomes, self.outcomes[rows])
         if self.weights is not None:
             _fill(into.weights, self.weights[rows])
+        if self.times is not None:
+            _fill_times(into.times, self.times[rows])
 
     def present(self, start: int = 0) -> list[int]:
         """The rows from `start` on that have an outcome."""
@@ -103,9 +131,10 @@ class Outcomes:
 
     def take(self, rows: list[int]) -> "Outcomes":
         return Outcomes(
-            [self.ids[row] for row in rows],
-            [self.outcomes[row] for row in rows],
-            None if self.weights is None else [self.weights[row] for row in rows],
+            _pick(self.ids, rows),
+            _pick(self.outcomes, rows),
+            self.weights and _pick(self.weights, rows),
+            self.times and _pick(self.times, rows),
         )
 
     def filled(self, default: float) -> "Outcomes":

@@ -12,7 +12,9 @@ class CalibrantError(Exception):
         code: the gRPC status.
         reason: the server's stable reason, such as "STREAM_NOT_FOUND"; empty if it gave none.
         rows_applied: how many leading rows of a split batch had been acknowledged.
-        partial: the results of those rows, as the call would have returned them, or None.
+        partial: the results of those rows, as the call would have returned them, or None. For a
+            history with times the leading rows are the earliest, and it has every row, with
+            NOT_SENT for the others.
     """
 
     code = grpc.StatusCode.UNKNOWN

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import operator
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
-from calibrant import _batches, _values
+from calibrant import _batches, _timeline, _values
 from calibrant._columns import Events, Outcomes
 from calibrant._errors import InvalidArgumentError
 from calibrant._tables import as_table
+from calibrant._times import Time, timestamp
 from calibrant._transport import Transport
 from calibrant._values import attribute_text, exact_text, number
 from calibrant.v1 import events_pb2 as pb
@@ -22,6 +24,8 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 # A batch's results come back in the kind of table that it went in.
 AnyTable = TypeVar("AnyTable", "pd.DataFrame", dict[str, Any])
+
+_due_timestamp = functools.partial(timestamp, is_due=True)
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,6 +75,8 @@ class EventCalls:
         *,
         features: Mapping[str, float | None] | None = None,
         event_id: str | int | None = None,
+        time: Time | None = None,
+        due_time: Time | None = None,
     ) -> Prediction:
         """Gives an event's calibrated probability.
 
@@ -79,6 +85,9 @@ class EventCalls:
             attributes: categorical values by name, sent as attribute_text() writes them.
             features: numeric values by name.
             event_id: your own id for the event; made up if left out.
+            time: when the event happened, if not now: a datetime, a date or ISO 8601 text. One
+                with no zone is in UTC. The caller's clock requires it.
+            due_time: when its outcome will be known at the latest, if you know.
         """
         request = pb.PredictRequest(
             stream_id=stream_id,
@@ -86,6 +95,8 @@ class EventCalls:
             score=None if score is None else _named("score", number, score),
             attributes=_by_name("attribute", attribute_text, attributes),
             features=_by_name("feature", number, features),
+            time=_named("time", timestamp, time),
+            due_time=_named("due_time", _due_timestamp, due_time),
         )
         is_usable = score is not None and _values.SCORE.low <= request.score <= _values.SCORE.high
         if score is not None and not is_usable:
@@ -99,23 +110,39 @@ class EventCalls:
         return Prediction(response.event_id, response.probability, response.mean_probability)
 
     async def observe(
-        self, stream_id: str, event_id: str | int, outcome: float, *, weight: float | None = None
+        self,
+        stream_id: str,
+        event_id: str | int,
+        outcome: float,
+        *,
+        weight: float | None = None,
+        time: Time | None = None,
     ) -> pb.ObserveResponse:
-        """Reports an event's outcome, in [0, 1]. The response's `repeat` tells if it was known."""
+        """Reports an event's outcome, in [0, 1]. The response's `repeat` tells if it was known.
+
+        `time` is when the outcome became known, if not now.
+        """
         request = pb.ObserveRequest(
             stream_id=stream_id,
             event_id=_named("event_id", exact_text, event_id),
             outcome=None if outcome is None else _named("outcome", number, outcome),
             weight=None if weight is None else _named("weight", number, weight),
+            time=_named("time", timestamp, time),
         )
         return await self._transport.call("Observe", request, pb.ObserveResponse)
 
-    async def discard(self, stream_id: str, event_ids: Iterable[str | int]) -> list[str]:
-        """Says that these events will never have an outcome. Gives a result for each."""
+    async def discard(
+        self, stream_id: str, event_ids: Iterable[str | int], *, time: Time | None = None
+    ) -> list[str]:
+        """Says that these events will never have an outcome. Gives a result for each.
+
+        `time` is when that became known. It moves the caller's clock on, even with no ids.
+        """
+        known = _named("time", timestamp, time)
         ids = as_table({"event_ids": _values.several("event_ids", event_ids)}).ids("event_ids")
         results: list[str] = []
         with _batches.keeping_partial({"result": results}, operator.itemgetter("result")):
-            await _batches.discard(self._transport, stream_id, ids, results)
+            await _batches.discard(self._transport, stream_id, ids, known, results)
         return results
 
     async def batch_predict(
@@ -127,6 +154,8 @@ class EventCalls:
         score: str | None = "score",
         features: Iterable[str] = (),
         event_id: str | None = None,
+        time: str | None = None,
+        due_time: str | None = None,
     ) -> AnyTable:
         """Predicts every row of a frame, or of a dict of columns, in order.
 
@@ -139,7 +168,7 @@ class EventCalls:
         """
         source = as_table(table)
         events = await self._transport.channel.offload(
-            lambda: Events.read(source, event_id, score, attributes, features)
+            lambda: Events.read(source, event_id, score, attributes, features, time, due_time)
         )
         results = _batches.prediction_results(events, "fallback")
         with _batches.keeping_partial(results, source.with_results):
@@ -154,6 +183,7 @@ class EventCalls:
         event_id: str = "event_id",
         outcome: str = "outcome",
         weight: str | None = None,
+        time: str | None = None,
     ) -> AnyTable:
         """Reports the outcome of every row that has one. The keyword arguments name columns.
 
@@ -163,7 +193,7 @@ class EventCalls:
         """
         source = as_table(table)
         outcomes = await self._transport.channel.offload(
-            lambda: Outcomes.read(source, source.ids(event_id), outcome, weight)
+            lambda: Outcomes.read(source, source.ids(event_id), outcome, weight, time)
         )
         if "" in outcomes.ids:
             for row in outcomes.present():
@@ -186,6 +216,9 @@ class EventCalls:
         weight: str | None = None,
         event_id: str | None = None,
         delay: int = 0,
+        time: str | None = None,
+        outcome_time: str | None = None,
+        due_time: str | None = None,
     ) -> AnyTable:
         """Replays history: predicts each row and learns its outcome, as single calls would.
 
@@ -193,20 +226,41 @@ class EventCalls:
         outcome, or if there is none, is predicted and not learned. A row's outcome is sent after
         `delay` more rows have been predicted, and those left over are sent at the end.
 
+        With `time` and `outcome_time`, the calls are instead those of a live caller, in the order
+        of their times, whatever the order of the rows. The stream must have the caller's clock. An
+        outcome with no time is never sent: its event stays awaited, and then defaults or expires.
+
         Returns:
             The same kind of table, with the same index, and the columns event_id, probability,
             mean_probability, result and outcome_result.
         """
         if not hasattr(delay, "__index__") or delay < 0:
             raise InvalidArgumentError(f"delay is a number of rows, not {delay!r}")
+        if (time is None) != (outcome_time is None):
+            raise InvalidArgumentError(
+                "time and outcome_time go together. If every outcome was known at once, name the "
+                "same column for both"
+            )
+        if time is not None and delay:
+            raise InvalidArgumentError("delay is for history without times: leave it out")
         source = as_table(table)
 
         def read() -> tuple[Events, Outcomes]:
-            events = Events.read(source, event_id, score, attributes, features)
-            return events, Outcomes.read(source, events.ids, outcome, weight)
+            events = Events.read(source, event_id, score, attributes, features, time, due_time)
+            return events, Outcomes.read(source, events.ids, outcome, weight, outcome_time)
 
         events, outcomes = await self._transport.channel.offload(read)
         results = _batches.prediction_results(events, "outcome_result")
         with _batches.keeping_partial(results, source.with_results):
-            await _batches.backfill(self._transport, stream_id, events, outcomes, delay, results)
+            if time is None:
+                await _batches.backfill(
+                    self._transport, stream_id, events, outcomes, delay, results
+                )
+            elif events.times and None in events.times:
+                raise source.fault(time, events.times.index(None), "every event needs a time")
+            else:
+                timeline = await self._transport.channel.offload(
+                    lambda: _timeline.Timeline.of(events, outcomes)
+                )
+                await _timeline.backfill(self._transport, stream_id, timeline, results)
         return cast(AnyTable, source.with_results(results))

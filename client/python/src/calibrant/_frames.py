@@ -8,6 +8,7 @@ import pandas as pd
 
 from calibrant._errors import InvalidArgumentError
 from calibrant._tables import Table
+from calibrant._times import unix_micros
 from calibrant._values import attribute_text
 
 _RESULT_TYPES = {"probability": float, "mean_probability": float, "fallback": bool}
@@ -58,3 +59,17 @@ class Frame(Table):
         if column.dtype.kind in "biuf":
             return list(column.to_numpy(dtype=float, na_value=np.nan).tolist())
         return super()._numbers(name)
+
+    def _times(self, name: str) -> list[int | None]:
+        column = self._column(name)
+        if isinstance(column.dtype, pd.DatetimeTZDtype):
+            column = column.dt.tz_convert(None)
+        if not isinstance(column.dtype, np.dtype) or column.dtype.kind != "M":
+            return super()._times(name)
+        try:
+            micros = column.dt.as_unit("us").to_numpy().astype(np.int64)
+        except pd.errors.OutOfBoundsDatetime:
+            return [unix_micros(value) for value in column.to_numpy()]
+        times = micros.astype(object)
+        times[column.isna().to_numpy()] = None
+        return list(times.tolist())

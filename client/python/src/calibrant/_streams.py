@@ -25,7 +25,9 @@ from calibrant._values import several
 from calibrant.v1 import report_pb2, stream_pb2
 from calibrant.v1.stream_pb2 import Stream
 
-GroupOrder = Literal["sigmas", "recent_sigmas", "error", "count", "creation"]
+GroupOrder = Literal[
+    "sigmas", "recent_sigmas", "mature_sigmas", "mature_recent_sigmas", "error", "count", "creation"
+]
 
 _PAGE_SIZE = 1000
 _IMPORT_PIECE_BYTES = 256 << 10
@@ -45,8 +47,8 @@ class StreamCalls:
 
         Args:
             config: a StreamConfig, or a dict of its fields.
-            settings: fields of StreamConfig, such as attributes=["country"] or
-                outcome_window=timedelta(days=30).
+            settings: fields of StreamConfig, such as attributes=["country"],
+                outcome_window=timedelta(days=30), clock="caller" or learn_when="due".
         """
         wanted = make_config(config, settings)
         request = stream_pb2.CreateStreamRequest(stream_id=stream_id, config=wanted)
@@ -99,7 +101,7 @@ class StreamCalls:
         fields: Iterable[str] = (),
         **settings: object,
     ) -> Stream:
-        """Adds groups to a live stream, or changes its window.
+        """Adds groups to a live stream, or changes its window, its clock or when it learns.
 
         It takes the named `fields`, or with none named, every field that is set. A list is given
         whole: what it holds now, then the additions.
@@ -109,6 +111,11 @@ class StreamCalls:
         )
         request.update_mask.paths.extend(several("fields", fields))
         return await self._transport.call("UpdateStream", request, Stream)
+
+    async def upgrade_stream(self, stream_id: str) -> Stream:
+        """Moves a stream to the newest algorithm, with its events, its report and its learning."""
+        request = stream_pb2.UpgradeStreamRequest(stream_id=stream_id)
+        return await self._transport.call("UpgradeStream", request, Stream)
 
     async def delete_stream(self, stream_id: str) -> None:
         """Deletes a stream with all it has learned."""

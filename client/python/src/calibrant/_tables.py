@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
 from calibrant._errors import InvalidArgumentError
+from calibrant._times import first_fault, unix_micros
 from calibrant._values import Range, attribute_text, exact_text, number, several
 
 T = TypeVar("T")
@@ -35,6 +36,16 @@ class Table(abc.ABC):
             raise self.fault(name, row, f"{allowed.rule}, not {values[row]}")
         return values
 
+    def times(self, name: str | None, *, is_due: bool = False) -> list[int | None] | None:
+        """A column, if one is named, as microseconds, with None where a time is missing."""
+        if name is None:
+            return None
+        self._require(name)
+        times = self._times(name)
+        if fault := first_fault(times, is_due=is_due):
+            raise self.fault(name, *fault)
+        return times
+
     def fault(self, name: str, row: int, cause: object) -> InvalidArgumentError:
         return InvalidArgumentError(f"column {name!r}, {self._describe(row)}: {cause}")
 
@@ -53,6 +64,9 @@ class Table(abc.ABC):
 
     def _numbers(self, name: str) -> list[float]:
         return self._convert(name, number)
+
+    def _times(self, name: str) -> list[int | None]:
+        return self._convert(name, unix_micros)
 
     def _convert(self, name: str, convert: Callable[[object], T]) -> list[T]:
         converted: list[T] = []

@@ -28,7 +28,7 @@ def new_event_ids(count: int) -> list[str]:
     return [f"{prefix}{row:08x}" for row in range(count)]
 
 
-def _is_missing(value: object) -> bool:
+def is_missing(value: object) -> bool:
     pandas = sys.modules.get("pandas")
     return value is None or (pandas is not None and (value is pandas.NA or value is pandas.NaT))
 
@@ -56,7 +56,7 @@ def exact_text(value: object) -> str:
         return exact_text(value.value)
     if isinstance(value, str):
         return str(value)
-    if _is_missing(value):
+    if is_missing(value):
         return ""
     if _is_moment(value):
         raise InvalidArgumentError(f"{value!r} can be written in many ways: format it as text")
@@ -79,7 +79,7 @@ def number(value: Any) -> float:
     """A value as a float, with NaN for a missing one."""
     if type(value) is float:
         return value
-    if _is_missing(value) or (isinstance(value, str) and not value.strip()):
+    if is_missing(value) or (isinstance(value, str) and not value.strip()):
         return math.nan
     if not _is_moment(value):
         try:

@@ -37,14 +37,16 @@ void AddEachCount(Streams streams, Exposition& out, uint64_t (v1::EventCounts::*
 void AddEachAccuracy(Streams streams, Exposition& out, double (*figure)(const v1::Accuracy&)) {
   for (const StreamSummary* stream : streams) {
     const v1::Report& report = stream->report;
-    const auto add = [&](const char* window, const char* source, const v1::Accuracy& accuracy) {
-      out.Add({{"stream", report.stream_id()}, {"window", window}, {"source", source}},
-              figure(accuracy));
+    const auto add = [&](const char* window, const v1::WindowReport& figures) {
+      out.Add({{"stream", report.stream_id()}, {"window", window}, {"source", "calibrated"}},
+              figure(figures.calibrated()));
+      out.Add({{"stream", report.stream_id()}, {"window", window}, {"source", "score"}},
+              figure(figures.score()));
     };
-    add("lifetime", "calibrated", report.lifetime().calibrated());
-    add("lifetime", "score", report.lifetime().score());
-    add("recent", "calibrated", report.recent().calibrated());
-    add("recent", "score", report.recent().score());
+    add("lifetime", report.lifetime());
+    add("recent", report.recent());
+    add("mature", report.mature());
+    add("mature_recent", report.mature_recent());
   }
 }
 
@@ -82,6 +84,11 @@ void WriteAccuracy(Streams streams, Exposition& out) {
       streams,
       out.Gauge("rounded_score_log_loss", "The score's recent log loss once rounded to the grid."),
       [](const StreamSummary& s) { return LogLossOnGrid(s.report.recent().score()); });
+  AddEachStream(
+      streams,
+      out.Gauge("mature_rounded_score_log_loss",
+                "The score's log loss on recent mature events once rounded to the grid."),
+      [](const StreamSummary& s) { return LogLossOnGrid(s.report.mature_recent().score()); });
 
   out.Gauge("class_error", "K over a whole function class, or an upper bound on it.");
   for (const StreamSummary* stream : streams) {
@@ -119,10 +126,8 @@ void WriteTraffic(Streams streams, Exposition& out) {
                &Counts::awaited);
   AddEachCount(streams, out.Gauge("remembered_events", "Events whose id is remembered."),
                &Counts::remembered);
-  AddEachStream(streams, out.Counter("learned_outcomes_total", "Outcomes learned, with defaults."),
+  AddEachStream(streams, out.Counter("learned_outcomes_total", "Outcomes counted, with defaults."),
                 [](S s) -> double { return s.report.outcome_count(); });
-  AddEachStream(streams, out.Gauge("held_outcomes", "Outcomes that wait for their window's end."),
-                [](S s) { return If(s.has_default_outcome, s.report.events().held()); });
   AddEachStream(streams, out.Gauge("groups", "Groups tracked."),
                 [](S s) -> double { return s.report.group_count(); });
   AddEachStream(streams, out.Gauge("outcome_window_seconds", "How long an event is remembered."),
@@ -141,7 +146,64 @@ void WriteTraffic(Streams streams, Exposition& out) {
   }
 }
 
+void WriteMaturity(Streams streams, Exposition& out) {
+  using S = const StreamSummary&;
+  AddEachStream(streams, out.Counter("mature_outcomes_total", "Outcomes of mature events."),
+                [](S s) -> double { return s.report.mature_outcome_count(); });
+  AddEachCount(streams, out.Gauge("held_outcomes", "Outcomes whose events are not mature yet."),
+               &v1::EventCounts::held);
+  AddEachStream(streams,
+                out.Gauge("learning_staleness_seconds", "The age of the events last learned from."),
+                [](S s) {
+                  const v1::WaitReport& waits = s.report.waits();
+                  return If(waits.has_staleness_seconds(), waits.staleness_seconds());
+                });
+  AddEachStream(
+      streams,
+      out.Gauge("biased_learning", "1 if it learns on arrival and waits depend on outcomes."),
+      [](S s) -> double { return s.report.waits().biased_learning(); });
+  AddEachStream(
+      streams, out.Gauge("unanswered_share", "The share of windows that ended with no outcome."),
+      [](S s) { return If(s.report.unanswered().has_share(), s.report.unanswered().share()); });
+  AddEachStream(
+      streams,
+      out.Gauge("unanswered_looks_different", "1 if unanswered events differ from others."),
+      [](S s) {
+        const v1::UnansweredReport& unanswered = s.report.unanswered();
+        return If(unanswered.has_share(), unanswered.looks_different());
+      });
+}
+
+void WriteWaits(Streams streams, Exposition& out) {
+  out.Histogram("outcome_wait_seconds", "Time from an event to its outcome, by the outcome.");
+  std::vector<double> bounds;
+  std::vector<uint64_t> ones;
+  std::vector<uint64_t> zeros;
+  for (const StreamSummary* stream : streams) {
+    const v1::WaitReport& waits = stream->report.waits();
+    if (waits.buckets().empty()) continue;
+    bounds.clear();
+    ones.clear();
+    zeros.clear();
+    for (const v1::WaitBucket& bucket : waits.buckets()) {
+      if (bucket.has_max_seconds()) bounds.push_back(bucket.max_seconds());
+      ones.push_back(bucket.ones());
+      zeros.push_back(bucket.zeros());
+    }
+    const std::string& id = stream->report.stream_id();
+    out.AddBuckets({{"stream", id}, {"outcome", "1"}}, bounds, ones, waits.ones_seconds_sum());
+    out.AddBuckets({{"stream", id}, {"outcome", "0"}}, bounds, zeros, waits.zeros_seconds_sum());
+  }
+}
+
 void WriteInputFaults(Streams streams, Exposition& out) {
+  AddEachStream(
+      streams,
+      out.Counter("outcomes_timed_before_event_total", "Outcomes timed before their event."),
+      [](const StreamSummary& s) {
+        const uint64_t count = s.report.events().timed_before_event();
+        return If(count > 0, count);
+      });
   // These names are whatever callers send, so they stay in the report.
   AddEachStream(streams, out.Counter("ignored_names_total", "Names that the stream does not use."),
                 [](const StreamSummary& s) {
@@ -176,8 +238,8 @@ void AddEachGroup(Streams streams, Exposition& out, double (v1::GroupAccuracy::*
             {{"stream", stream->report.stream_id()}, {"group", group.name()}, {"source", source}},
             If(accuracy.weight() > 0, (accuracy.*figure)()));
       };
-      add("calibrated", group.recent().calibrated());
-      add("score", group.recent().score());
+      add("calibrated", group.mature_recent().calibrated());
+      add("score", group.mature_recent().score());
     }
   }
 }
@@ -230,11 +292,12 @@ void AddEachBin(Streams streams, Exposition& out, double ReliabilityBin::* sum) 
                 bin.*sum / bin.weight);
       }
     };
-    add("calibrated", stream->report.recent().calibrated());
-    add("score", stream->report.recent().score());
+    add("calibrated", stream->report.mature_recent().calibrated());
+    add("score", stream->report.mature_recent().score());
   }
 }
 
+// These cover the recent mature events.
 void WriteDetails(Streams streams, Exposition& out) {
   AddEachGroup(streams, out.Gauge("group_sigmas", "A group's recent error in standard deviations."),
                &v1::GroupAccuracy::sigmas);
@@ -265,8 +328,10 @@ void WriteStreamMetrics(std::span<const std::shared_ptr<const StreamSummary>> su
 
   WriteAccuracy(streams, out);
   WriteTraffic(streams, out);
+  WriteMaturity(streams, out);
   WriteInputFaults(streams, out);
   WriteDetails(Streams(streams).first(detailed), out);
+  WriteWaits(Streams(streams).first(detailed), out);
 
   out.Histogram("outcome_delay_seconds", "Time from a prediction to its outcome.");
   for (size_t i = 0; i < streams.size(); ++i) {

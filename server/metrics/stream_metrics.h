@@ -13,8 +13,8 @@ namespace calibrant::server {
 
 class Exposition;
 
-// Worst groups, reliability curves and delay buckets are written only for the `detailed_streams`
-// streams with the most outcomes.
+// Worst groups, reliability curves, waits and delay buckets are written only for the
+// `detailed_streams` streams with the most outcomes.
 void WriteStreamMetrics(std::span<const std::shared_ptr<const StreamSummary>> summaries,
                         uint64_t detailed_streams, Exposition& out);
 

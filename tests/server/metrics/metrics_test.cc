@@ -141,7 +141,7 @@ TEST_F(MetricsTest, KeepsHostileNamesAsText) {
   for (const auto& [name, label] : labels) {
     v1::GroupReport* group = report.add_groups();
     group->set_name(name);
-    group->mutable_recent()->mutable_score()->set_weight(1);
+    group->mutable_mature_recent()->mutable_score()->set_weight(1);
   }
   const auto series = Series(R"(group_sigmas{stream="s",group=")");
   EXPECT_EQ(series.size(), labels.size());
@@ -158,8 +158,65 @@ TEST_F(MetricsTest, GivesTheLossOfTheScoreOnTheGrid) {
               -(3 * std::log(0.75) + std::log(0.5)) / 4, 1e-12);
 }
 
+TEST_F(MetricsTest, GivesEachWindowItsOwnFigures) {
+  AddStream("s", R"(
+    lifetime { calibrated { log_loss: 1 } }
+    recent { calibrated { log_loss: 2 } }
+    mature { calibrated { log_loss: 3 } }
+    mature_recent {
+      calibrated { log_loss: 4 }
+      score { log_loss: 5 reliability { probability: 0.5 mean_outcome: 1 weight: 1 } } })");
+  const std::map<std::string, double> expected = {{R"("lifetime",source="calibrated"})", 1},
+                                                  {R"("recent",source="calibrated"})", 2},
+                                                  {R"("mature",source="calibrated"})", 3},
+                                                  {R"("mature_recent",source="calibrated"})", 4},
+                                                  {R"("mature_recent",source="score"})", 5}};
+  EXPECT_EQ(Series(R"(log_loss{stream="s",window=)"), expected);
+  EXPECT_NEAR(Series("mature_rounded_score_log_loss").at(R"({stream="s"})"), std::log(2), 1e-12);
+}
+
+TEST_F(MetricsTest, SaysWhatWaitingDoesToAStream) {
+  AddStream("new");
+  AddStream("s", R"(
+    mature_outcome_count: 7
+    events { held: 3 timed_before_event: 2 }
+    waits { biased_learning: true staleness_seconds: 90 }
+    unanswered { share: 0.25 looks_different: true })");
+  using Values = std::map<std::string, double>;
+  const std::string is_new = R"({stream="new"})";
+  const std::string s = R"({stream="s"})";
+  EXPECT_EQ(Series("mature_outcomes_total"), (Values{{is_new, 0}, {s, 7}}));
+  EXPECT_EQ(Series("held_outcomes"), (Values{{is_new, 0}, {s, 3}}));
+  EXPECT_EQ(Series("biased_learning"), (Values{{is_new, 0}, {s, 1}}));
+  EXPECT_EQ(Series("learning_staleness_seconds"), (Values{{s, 90}}));
+  EXPECT_EQ(Series("unanswered_share"), (Values{{s, 0.25}}));
+  EXPECT_EQ(Series("unanswered_looks_different"), (Values{{s, 1}}));
+  EXPECT_EQ(Series("outcomes_timed_before_event_total"), (Values{{s, 2}}));
+}
+
+TEST_F(MetricsTest, GivesTheWaitsOfOnesAndOfZerosForDetailedStreams) {
+  sources.detailed_streams = 1;
+  const std::string waits = R"(waits {
+    buckets { max_seconds: 1 ones: 4 } buckets { max_seconds: 60 ones: 1 zeros: 2 }
+    buckets { zeros: 3 } ones_seconds_sum: 30 zeros_seconds_sum: 900 })";
+  AddStream("s", waits).report.set_outcome_count(10);
+  AddStream("quiet", waits);
+  const std::map<std::string, double> expected = {
+      {R"(bucket{stream="s",outcome="1",le="1"})", 4},
+      {R"(bucket{stream="s",outcome="1",le="60"})", 5},
+      {R"(bucket{stream="s",outcome="1",le="+Inf"})", 5},
+      {R"(count{stream="s",outcome="1"})", 5},
+      {R"(sum{stream="s",outcome="1"})", 30},
+      {R"(bucket{stream="s",outcome="0",le="1"})", 0},
+      {R"(bucket{stream="s",outcome="0",le="60"})", 2},
+      {R"(bucket{stream="s",outcome="0",le="+Inf"})", 5},
+      {R"(count{stream="s",outcome="0"})", 5},
+      {R"(sum{stream="s",outcome="0"})", 900}};
+  EXPECT_EQ(Series("outcome_wait_seconds_"), expected);
+}
+
 TEST_F(MetricsTest, ResolvesBothTheBulkAndTheTailOfARareOutcome) {
-  v1::Accuracy* accuracy = AddStream("s").report.mutable_recent()->mutable_calibrated();
+  v1::Accuracy* accuracy = AddStream("s").report.mutable_mature_recent()->mutable_calibrated();
   for (int i = 0; i < 64; ++i) {
     v1::ReliabilityPoint* point = accuracy->add_reliability();
     point->set_probability(1e-4 * std::pow(1.13, i));
@@ -177,8 +234,8 @@ TEST_F(MetricsTest, ResolvesBothTheBulkAndTheTailOfARareOutcome) {
 TEST_F(MetricsTest, DetailsOnlyTheBusiestStreamsAndNamesEachFamilyOnce) {
   sources.detailed_streams = 1;
   for (int i = 0; i < 1200; ++i) {
-    StreamSummary& stream =
-        AddStream(absl::StrCat("s", i), "groups { name: 'g' recent { score { weight: 1 } } }");
+    StreamSummary& stream = AddStream(absl::StrCat("s", i),
+                                      "groups { name: 'g' mature_recent { score { weight: 1 } } }");
     stream.report.set_outcome_count(i == 700 ? 9 : 1);
     stream.delay_counts[1] = 2;
   }

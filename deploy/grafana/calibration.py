@@ -8,6 +8,7 @@ from grafana_foundation_sdk.models.dashboard import DynamicConfigValue
 from deploy.grafana import panels
 from deploy.grafana.panels import (
     DATASOURCE,
+    QUANTILES,
     as_columns,
     colour,
     graph,
@@ -21,6 +22,8 @@ from deploy.grafana.panels import (
 )
 
 COLOURS = {"calibrated": "green", "score": "orange"}
+# Events that are not mature lean toward the outcome that comes sooner, so none is judged.
+RECENT = "mature_recent"
 
 
 def series(name: str, **labels: str) -> str:
@@ -91,8 +94,8 @@ def reliability_diagram() -> xychart.Panel:
         xychart.Panel()
         .title("Reliability diagram")
         .description(
-            "The mean outcome (up) against the mean probability (across), over recent outcomes in "
-            "up to ten bins. Good: the calibrated points lie on the diagonal."
+            "The mean outcome (up) against the mean probability (across), over recent mature "
+            "events in up to ten bins. Good: the calibrated points lie on the diagonal."
         )
         .datasource(DATASOURCE)
         .targets(targets(columns, table=True))
@@ -121,7 +124,7 @@ def reliability_diagram() -> xychart.Panel:
 
 
 def add_headlines(board: dashboard.Dashboard) -> None:
-    ours = {"window": "recent", "source": "calibrated"}
+    ours = {"window": RECENT, "source": "calibrated"}
     unanswered = f"{gauge('expired_events_total')} + {gauge('defaulted_events_total')}"
     for panel in (
         number(
@@ -129,7 +132,7 @@ def add_headlines(board: dashboard.Dashboard) -> None:
             "The recent multicalibration error K of the caller's score. Good: steady. A rise means "
             "that the model has drifted.",
             "none",
-            gauge("multicalibration_error", window="recent", source="score"),
+            gauge("multicalibration_error", window=RECENT, source="score"),
         ),
         number(
             "Error after",
@@ -146,10 +149,10 @@ def add_headlines(board: dashboard.Dashboard) -> None:
             red_from=1,
         ),
         number(
-            "Outcomes learned",
-            "Over the stream's life. Good: rising.",
+            "Mature outcomes",
+            "The outcomes that the errors are judged by, over the stream's life. Good: rising.",
             "short",
-            gauge("learned_outcomes_total"),
+            gauge("mature_outcomes_total"),
         ),
         number(
             "Never answered",
@@ -169,27 +172,27 @@ def add_headlines(board: dashboard.Dashboard) -> None:
 
 
 def add_errors(board: dashboard.Dashboard) -> None:
-    ours = {"window": "recent", "source": "calibrated"}
+    arrived = {"window": "recent", "source": "calibrated"}
+    ours = {"window": RECENT, "source": "calibrated"}
     for panel in (
         before_and_after(
             "Recent error",
-            "K: the largest error of any group, over recent outcomes. Good: calibrated is below "
-            "score, and comes back down after a drift.",
+            "K: the largest error of any group, over recent mature events. Good: calibrated is "
+            "below score, and comes back down after a drift.",
             "multicalibration_error",
-            "recent",
+            RECENT,
         ),
         before_and_after(
             "Lifetime error",
-            "K over every outcome, which is what the guarantee bounds. Good: calibrated keeps "
-            "falling.",
+            "K over every mature event. Good: calibrated keeps falling.",
             "multicalibration_error",
-            "lifetime",
+            "mature",
         ),
         before_and_after(
             "Worst segment, in standard deviations",
             "This tells a real miss from a small sample. Good: calibrated stays below noise.",
             "max_sigmas",
-            "recent",
+            RECENT,
             {"noise": gauge("noise_sigmas", **ours)},
         ).override_by_name("noise", colour("red")),
         worst_groups(),
@@ -198,24 +201,25 @@ def add_errors(board: dashboard.Dashboard) -> None:
             "Recent Brier score",
             "The mean squared error. Good: calibrated is level with score or below it.",
             "brier_score",
-            "recent",
+            RECENT,
         ),
         before_and_after(
             "Recent log loss",
             "Good: calibrated is near the rounded score or below it. A wide gap between "
             "score and rounded score means that the grid is too coarse.",
             "log_loss",
-            "recent",
-            {"rounded score": gauge("rounded_score_log_loss")},
+            RECENT,
+            {"rounded score": gauge("mature_rounded_score_log_loss")},
         ),
         graph(
             "Recent error by class",
             "K over the stream's groups, and over each function class that it declares (for a "
-            "convex class, an upper bound). Good: each is low and steady.",
+            "convex class, an upper bound), on all recent outcomes, mature or not. Good: each is "
+            "low and steady.",
             "none",
             {
-                "{{class}}": f"{gauge('class_error', 'class', **ours)} or label_replace("
-                f'{gauge("multicalibration_error", **ours)}, "class", "(groups)", "", "")'
+                "{{class}}": f"{gauge('class_error', 'class', **arrived)} or label_replace("
+                f'{gauge("multicalibration_error", **arrived)}, "class", "(groups)", "", "")'
             },
         ),
     ):
@@ -272,7 +276,61 @@ def add_outcomes(board: dashboard.Dashboard) -> None:
             "ops",
             {
                 name.replace("_", " "): f"{rate(series(f'{name}_total'))} or vector(0)"
-                for name in ("ignored_names", "clamped_features", "limited_events")
+                for name in (
+                    "ignored_names",
+                    "clamped_features",
+                    "limited_events",
+                    "outcomes_timed_before_event",
+                )
+            },
+        ),
+    ):
+        board.with_panel(panel)
+
+
+def waits_of(name: str, outcome: str) -> timeseries.Panel:
+    buckets = gauge("outcome_wait_seconds_bucket", "le", outcome=outcome)
+    return graph(
+        f"Waits of {name}",
+        f"From an event to an outcome of {outcome}, over the stream's life. Good: p99 is well "
+        "within the outcome window. Ones and zeros may differ, unless it learns on arrival.",
+        "s",
+        {label: f"histogram_quantile({share}, {buckets})" for label, share in QUANTILES.items()},
+    )
+
+
+def add_waits(board: dashboard.Dashboard) -> None:
+    for panel in (
+        waits_of("ones", "1"),
+        waits_of("zeros", "0"),
+        graph(
+            "Held outcomes",
+            "Outcomes that have come, and wait for their events to mature. Good: it levels off.",
+            "short",
+            {"held": gauge("held_outcomes")},
+        ),
+        graph(
+            "Staleness of learning",
+            "How old the events are that the stream last learned from. Good: steady, and near the "
+            "longer waits.",
+            "s",
+            {"staleness": gauge("learning_staleness_seconds")},
+        ),
+        graph(
+            "Share unanswered",
+            "Of the events whose window has ended, the share that had no outcome. Good: near 0.",
+            "percentunit",
+            {"unanswered": f"{gauge('unanswered_share')} or vector(0)"},
+        ),
+        graph(
+            "Signs of bias",
+            "Each is 1 while the stream is taught a false rate: because it learns on arrival and "
+            "its waits depend on the outcome, or because the unanswered events differ from the "
+            "rest. Good: both are 0.",
+            "none",
+            {
+                "biased learning": gauge("biased_learning"),
+                "unanswered look different": f"{gauge('unanswered_looks_different')} or vector(0)",
             },
         ),
     ):
@@ -283,6 +341,7 @@ def calibration() -> dashboard.Dashboard:
     board = new_dashboard("Calibration", "One stream's errors, before and after calibration.")
     board.with_variable(variable("stream", panels.series("groups")))
     add_headlines(board)
-    add_errors(board.with_row(dashboard.Row("Errors")))
+    add_errors(board.with_row(dashboard.Row("Errors on mature events")))
+    add_waits(board.with_row(dashboard.Row("Waits")))
     add_outcomes(board.with_row(dashboard.Row("Outcomes")))
     return board

@@ -14,6 +14,7 @@ from grafana_foundation_sdk.models.prometheus import PromQueryFormat
 
 DATASOURCE = common_model.DataSourceRef(type_val="prometheus", uid="${datasource}")
 SERVER = 'job="$job", instance=~"$instance"'
+QUANTILES = {"median": 0.5, "p90": 0.9, "p99": 0.99}
 
 
 def variable(name: str, series: str) -> dashboard.QueryVariable:
@@ -152,5 +153,5 @@ def rate(series: str, by: str = "") -> str:
 def quantiles(buckets: str) -> dict[str, str]:
     return {
         name: f"histogram_quantile({quantile}, {rate(buckets, 'le')})"
-        for name, quantile in {"median": 0.5, "p90": 0.9, "p99": 0.99}.items()
+        for name, quantile in QUANTILES.items()
     }

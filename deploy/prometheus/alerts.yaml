@@ -1,12 +1,13 @@
 # docs/alerts.md gives the reasoning behind each rule, and what to do when it fires.
 groups:
+  # Accuracy is judged on mature events, since the others lean toward the outcome that comes sooner.
   - name: calibrant-streams
     rules:
       - alert: CalibrantGroupMiscalibrated
         # Both figures leave out groups with too little variance, and the threshold rises with the
         # number of groups.
         expr: |
-          calibrant_max_sigmas{window="recent", source="calibrated"} > calibrant_noise_sigmas
+          calibrant_max_sigmas{window="mature_recent", source="calibrated"} > calibrant_noise_sigmas
         for: 2m
         labels:
           severity: warning
@@ -17,8 +18,8 @@ groups:
       - alert: CalibrantScoreDrifted
         # A score that has always been off is what the stream is for, so only a rise counts.
         expr: |
-          calibrant_max_sigmas{window="recent", source="score"}
-          - min_over_time(calibrant_max_sigmas{window="recent", source="score"}[6h])
+          calibrant_max_sigmas{window="mature_recent", source="score"}
+          - min_over_time(calibrant_max_sigmas{window="mature_recent", source="score"}[6h])
           > calibrant_noise_sigmas
         for: 5m
         labels:
@@ -33,21 +34,21 @@ groups:
         # the same events.
         expr: |
           (
-            calibrant_log_loss{window="recent", source="calibrated"}
-            - ignoring (window, source) 1.01 * calibrant_log_loss{window="recent", source="score"}
+            calibrant_log_loss{window="mature_recent", source="calibrated"}
+            - ignoring (window, source) 1.01 * calibrant_log_loss{window="mature_recent", source="score"}
             - 2 * clamp_min(
-              calibrant_rounded_score_log_loss
-              - ignoring (window, source) calibrant_log_loss{window="recent", source="score"},
+              calibrant_mature_rounded_score_log_loss
+              - ignoring (window, source) calibrant_log_loss{window="mature_recent", source="score"},
               0
             )
           ) * ignoring (window, source) (
-            calibrant_learned_outcomes_total
-            * ignoring (window, source) calibrant_outcome_weight{window="recent", source="calibrated"}
-            / ignoring (window, source) calibrant_outcome_weight{window="lifetime", source="calibrated"}
+            calibrant_mature_outcomes_total
+            * ignoring (window, source) calibrant_outcome_weight{window="mature_recent", source="calibrated"}
+            / ignoring (window, source) calibrant_outcome_weight{window="mature", source="calibrated"}
           ) > 20
           and ignoring (window, source) (
-            calibrant_outcome_weight{window="recent", source="score"}
-            > ignoring (source) 0.999 * calibrant_outcome_weight{window="recent", source="calibrated"}
+            calibrant_outcome_weight{window="mature_recent", source="score"}
+            > ignoring (source) 0.999 * calibrant_outcome_weight{window="mature_recent", source="calibrated"}
           )
         for: 15m
         labels:
@@ -55,6 +56,25 @@ groups:
         annotations:
           summary: The probabilities of {{ $labels.stream }} are less accurate than the caller's score.
           description: Check whether the model behind the score has changed.
+
+      - alert: CalibrantLearningBiased
+        expr: calibrant_biased_learning == 1
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.stream }} learns on arrival, and its waits depend on the outcome."
+          description: Run `calibrant update {{ $labels.stream }} --learn-when auto`.
+
+      - alert: CalibrantUnansweredLookDifferent
+        # A few lost outcomes can differ beyond noise on a busy stream, and still move no rate.
+        expr: calibrant_unanswered_share > 0.01 and calibrant_unanswered_looks_different == 1
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of the events of {{ $labels.stream }} get no outcome, and they differ from the rest."
+          description: Run `calibrant report {{ $labels.stream }}` to see how.
 
       - alert: CalibrantOutcomesStopped
         # The silence is three mean delays long (between 1 and 26 hours), and the traffic should

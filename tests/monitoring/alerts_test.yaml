@@ -6,19 +6,21 @@ tests:
   - name: miscalibrated
     interval: 1m
     input_series:
-      - {series: 'calibrant_max_sigmas{stream="bad",window="recent",source="calibrated"}', values: 6x10}
-      - {series: 'calibrant_noise_sigmas{stream="bad",window="recent",source="calibrated"}', values: 5x10}
-      - {series: 'calibrant_max_sigmas{stream="many-groups",window="recent",source="calibrated"}', values: 6x10}
-      - {series: 'calibrant_noise_sigmas{stream="many-groups",window="recent",source="calibrated"}', values: 7x10}
-      - {series: 'calibrant_max_sigmas{stream="many-groups",window="recent",source="score"}', values: 30x10}
-      - {series: 'calibrant_noise_sigmas{stream="many-groups",window="recent",source="score"}', values: 7x10}
-      - {series: 'calibrant_max_sigmas{stream="brief",window="recent",source="calibrated"}', values: 3x8 6x1}
-      - {series: 'calibrant_noise_sigmas{stream="brief",window="recent",source="calibrated"}', values: 5x10}
+      - {series: 'calibrant_max_sigmas{stream="bad",window="mature_recent",source="calibrated"}', values: 6x10}
+      - {series: 'calibrant_noise_sigmas{stream="bad",window="mature_recent",source="calibrated"}', values: 5x10}
+      - {series: 'calibrant_max_sigmas{stream="many-groups",window="mature_recent",source="calibrated"}', values: 6x10}
+      - {series: 'calibrant_noise_sigmas{stream="many-groups",window="mature_recent",source="calibrated"}', values: 7x10}
+      - {series: 'calibrant_max_sigmas{stream="many-groups",window="mature_recent",source="score"}', values: 30x10}
+      - {series: 'calibrant_noise_sigmas{stream="many-groups",window="mature_recent",source="score"}', values: 7x10}
+      - {series: 'calibrant_max_sigmas{stream="ones-sooner",window="recent",source="calibrated"}', values: 30x10}
+      - {series: 'calibrant_noise_sigmas{stream="ones-sooner",window="recent",source="calibrated"}', values: 5x10}
+      - {series: 'calibrant_max_sigmas{stream="brief",window="mature_recent",source="calibrated"}', values: 3x8 6x1}
+      - {series: 'calibrant_noise_sigmas{stream="brief",window="mature_recent",source="calibrated"}', values: 5x10}
     alert_rule_test:
       - eval_time: 10m
         alertname: CalibrantGroupMiscalibrated
         exp_alerts:
-          - exp_labels: {severity: warning, stream: bad, window: recent, source: calibrated}
+          - exp_labels: {severity: warning, stream: bad, window: mature_recent, source: calibrated}
             exp_annotations:
               summary: A group of bad is miscalibrated beyond noise.
               description: Run `calibrant report bad` to see which.
@@ -26,15 +28,17 @@ tests:
   - name: score drifted
     interval: 1m
     input_series:
-      - {series: 'calibrant_max_sigmas{stream="bad",window="recent",source="score"}', values: 20x10 30x10}
-      - {series: 'calibrant_noise_sigmas{stream="bad",window="recent",source="score"}', values: 6x20}
-      - {series: 'calibrant_max_sigmas{stream="always-off",window="recent",source="score"}', values: 27x10 30x10}
-      - {series: 'calibrant_noise_sigmas{stream="always-off",window="recent",source="score"}', values: 6x20}
+      - {series: 'calibrant_max_sigmas{stream="bad",window="mature_recent",source="score"}', values: 20x10 30x10}
+      - {series: 'calibrant_noise_sigmas{stream="bad",window="mature_recent",source="score"}', values: 6x20}
+      - {series: 'calibrant_max_sigmas{stream="ones-sooner",window="recent",source="score"}', values: 20x10 30x10}
+      - {series: 'calibrant_noise_sigmas{stream="ones-sooner",window="recent",source="score"}', values: 6x20}
+      - {series: 'calibrant_max_sigmas{stream="always-off",window="mature_recent",source="score"}', values: 27x10 30x10}
+      - {series: 'calibrant_noise_sigmas{stream="always-off",window="mature_recent",source="score"}', values: 6x20}
     alert_rule_test:
       - eval_time: 20m
         alertname: CalibrantScoreDrifted
         exp_alerts:
-          - exp_labels: {severity: info, stream: bad, window: recent, source: score}
+          - exp_labels: {severity: info, stream: bad, window: mature_recent, source: score}
             exp_annotations:
               summary: The score of bad has drifted on some group.
               description: The stream corrects it. Tell the model's owners.
@@ -42,34 +46,34 @@ tests:
   - name: worse than the score
     interval: 1m
     input_series:
-      - {series: 'calibrant_log_loss{stream="bad",window="recent",source="calibrated"}', values: 0.52x20}
-      - {series: 'calibrant_log_loss{stream="bad",window="recent",source="score"}', values: 0.5x20}
-      - {series: 'calibrant_rounded_score_log_loss{stream="bad"}', values: 0.5x20}
-      - {series: 'calibrant_learned_outcomes_total{stream="bad"}', values: 100000x20}
-      - {series: 'calibrant_outcome_weight{stream="bad",window="lifetime",source="calibrated"}', values: 100000x20}
-      - {series: 'calibrant_outcome_weight{stream="bad",window="recent",source="calibrated"}', values: 10000x20}
-      - {series: 'calibrant_outcome_weight{stream="bad",window="recent",source="score"}', values: 10000x20}
-      - {series: 'calibrant_log_loss{stream="coarse-grid",window="recent",source="calibrated"}', values: 0.52x20}
-      - {series: 'calibrant_log_loss{stream="coarse-grid",window="recent",source="score"}', values: 0.5x20}
-      - {series: 'calibrant_rounded_score_log_loss{stream="coarse-grid"}', values: 0.51x20}
-      - {series: 'calibrant_learned_outcomes_total{stream="coarse-grid"}', values: 100000x20}
-      - {series: 'calibrant_outcome_weight{stream="coarse-grid",window="lifetime",source="calibrated"}', values: 100000x20}
-      - {series: 'calibrant_outcome_weight{stream="coarse-grid",window="recent",source="calibrated"}', values: 10000x20}
-      - {series: 'calibrant_outcome_weight{stream="coarse-grid",window="recent",source="score"}', values: 10000x20}
-      - {series: 'calibrant_log_loss{stream="few-heavy-outcomes",window="recent",source="calibrated"}', values: 0.52x20}
-      - {series: 'calibrant_log_loss{stream="few-heavy-outcomes",window="recent",source="score"}', values: 0.5x20}
-      - {series: 'calibrant_rounded_score_log_loss{stream="few-heavy-outcomes"}', values: 0.5x20}
-      - {series: 'calibrant_learned_outcomes_total{stream="few-heavy-outcomes"}', values: 5000x20}
-      - {series: 'calibrant_outcome_weight{stream="few-heavy-outcomes",window="lifetime",source="calibrated"}', values: 5000000x20}
-      - {series: 'calibrant_outcome_weight{stream="few-heavy-outcomes",window="recent",source="calibrated"}', values: 500000x20}
-      - {series: 'calibrant_outcome_weight{stream="few-heavy-outcomes",window="recent",source="score"}', values: 500000x20}
-      - {series: 'calibrant_log_loss{stream="half-scored",window="recent",source="calibrated"}', values: 0.52x20}
-      - {series: 'calibrant_log_loss{stream="half-scored",window="recent",source="score"}', values: 0.5x20}
-      - {series: 'calibrant_rounded_score_log_loss{stream="half-scored"}', values: 0.5x20}
-      - {series: 'calibrant_learned_outcomes_total{stream="half-scored"}', values: 100000x20}
-      - {series: 'calibrant_outcome_weight{stream="half-scored",window="lifetime",source="calibrated"}', values: 100000x20}
-      - {series: 'calibrant_outcome_weight{stream="half-scored",window="recent",source="calibrated"}', values: 10000x20}
-      - {series: 'calibrant_outcome_weight{stream="half-scored",window="recent",source="score"}', values: 5000x20}
+      - {series: 'calibrant_log_loss{stream="bad",window="mature_recent",source="calibrated"}', values: 0.52x20}
+      - {series: 'calibrant_log_loss{stream="bad",window="mature_recent",source="score"}', values: 0.5x20}
+      - {series: 'calibrant_mature_rounded_score_log_loss{stream="bad"}', values: 0.5x20}
+      - {series: 'calibrant_mature_outcomes_total{stream="bad"}', values: 100000x20}
+      - {series: 'calibrant_outcome_weight{stream="bad",window="mature",source="calibrated"}', values: 100000x20}
+      - {series: 'calibrant_outcome_weight{stream="bad",window="mature_recent",source="calibrated"}', values: 10000x20}
+      - {series: 'calibrant_outcome_weight{stream="bad",window="mature_recent",source="score"}', values: 10000x20}
+      - {series: 'calibrant_log_loss{stream="coarse-grid",window="mature_recent",source="calibrated"}', values: 0.52x20}
+      - {series: 'calibrant_log_loss{stream="coarse-grid",window="mature_recent",source="score"}', values: 0.5x20}
+      - {series: 'calibrant_mature_rounded_score_log_loss{stream="coarse-grid"}', values: 0.51x20}
+      - {series: 'calibrant_mature_outcomes_total{stream="coarse-grid"}', values: 100000x20}
+      - {series: 'calibrant_outcome_weight{stream="coarse-grid",window="mature",source="calibrated"}', values: 100000x20}
+      - {series: 'calibrant_outcome_weight{stream="coarse-grid",window="mature_recent",source="calibrated"}', values: 10000x20}
+      - {series: 'calibrant_outcome_weight{stream="coarse-grid",window="mature_recent",source="score"}', values: 10000x20}
+      - {series: 'calibrant_log_loss{stream="few-heavy-outcomes",window="mature_recent",source="calibrated"}', values: 0.52x20}
+      - {series: 'calibrant_log_loss{stream="few-heavy-outcomes",window="mature_recent",source="score"}', values: 0.5x20}
+      - {series: 'calibrant_mature_rounded_score_log_loss{stream="few-heavy-outcomes"}', values: 0.5x20}
+      - {series: 'calibrant_mature_outcomes_total{stream="few-heavy-outcomes"}', values: 5000x20}
+      - {series: 'calibrant_outcome_weight{stream="few-heavy-outcomes",window="mature",source="calibrated"}', values: 5000000x20}
+      - {series: 'calibrant_outcome_weight{stream="few-heavy-outcomes",window="mature_recent",source="calibrated"}', values: 500000x20}
+      - {series: 'calibrant_outcome_weight{stream="few-heavy-outcomes",window="mature_recent",source="score"}', values: 500000x20}
+      - {series: 'calibrant_log_loss{stream="half-scored",window="mature_recent",source="calibrated"}', values: 0.52x20}
+      - {series: 'calibrant_log_loss{stream="half-scored",window="mature_recent",source="score"}', values: 0.5x20}
+      - {series: 'calibrant_mature_rounded_score_log_loss{stream="half-scored"}', values: 0.5x20}
+      - {series: 'calibrant_mature_outcomes_total{stream="half-scored"}', values: 100000x20}
+      - {series: 'calibrant_outcome_weight{stream="half-scored",window="mature",source="calibrated"}', values: 100000x20}
+      - {series: 'calibrant_outcome_weight{stream="half-scored",window="mature_recent",source="calibrated"}', values: 10000x20}
+      - {series: 'calibrant_outcome_weight{stream="half-scored",window="mature_recent",source="score"}', values: 5000x20}
     alert_rule_test:
       - eval_time: 20m
         alertname: CalibrantWorseThanScore
@@ -78,6 +82,39 @@ tests:
             exp_annotations:
               summary: The probabilities of bad are less accurate than the caller's score.
               description: Check whether the model behind the score has changed.
+
+  - name: learning biased
+    interval: 1m
+    input_series:
+      - {series: 'calibrant_biased_learning{stream="bad"}', values: 1x10}
+      - {series: 'calibrant_biased_learning{stream="holds"}', values: 0x10}
+      - {series: 'calibrant_biased_learning{stream="mended"}', values: 1x7 0x2}
+    alert_rule_test:
+      - eval_time: 10m
+        alertname: CalibrantLearningBiased
+        exp_alerts:
+          - exp_labels: {severity: warning, stream: bad}
+            exp_annotations:
+              summary: bad learns on arrival, and its waits depend on the outcome.
+              description: Run `calibrant update bad --learn-when auto`.
+
+  - name: unanswered events look different
+    interval: 1m
+    input_series:
+      - {series: 'calibrant_unanswered_share{stream="bad"}', values: 0.2x20}
+      - {series: 'calibrant_unanswered_looks_different{stream="bad"}', values: 1x20}
+      - {series: 'calibrant_unanswered_share{stream="lost-at-random"}', values: 0.3x20}
+      - {series: 'calibrant_unanswered_looks_different{stream="lost-at-random"}', values: 0x20}
+      - {series: 'calibrant_unanswered_share{stream="very-few"}', values: 0.002x20}
+      - {series: 'calibrant_unanswered_looks_different{stream="very-few"}', values: 1x20}
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: CalibrantUnansweredLookDifferent
+        exp_alerts:
+          - exp_labels: {severity: warning, stream: bad}
+            exp_annotations:
+              summary: 20% of the events of bad get no outcome, and they differ from the rest.
+              description: Run `calibrant report bad` to see how.
 
   - name: outcomes stopped
     interval: 1m

@@ -88,8 +88,8 @@ def demo_command(server):
 
 
 @contextmanager
-def watching(servers, folder):
-    """Sends demo traffic to the first of `servers`, and gives a Prometheus that has seen some."""
+def scraping(servers, folder):
+    """Gives a Prometheus that scrapes `servers` and evaluates the rules every second."""
     config = yaml.safe_load((ROOT / "deploy/prometheus/prometheus.yml").read_text())
     config["global"] = {"scrape_interval": "1s", "evaluation_interval": "1s"}
     config["rule_files"] = [str(RULES_FILE)]
@@ -99,13 +99,22 @@ def watching(servers, folder):
     command = ["prometheus", f"--config.file={folder}/prometheus.yml"]
     command += [f"--storage.tsdb.path={folder}/data", "--web.listen-address=127.0.0.1:0"]
     log = folder / "prometheus.log"
-    with running(demo_command(servers[0]), folder / "demo.log"), running(command, log):
+    with running(command, log):
         wait_until(lambda: "ready to receive" in log.read_text(), "Prometheus to start")
         listening = r'msg="Listening on" address=(\S+)'
         (address,) = wait_until(lambda: re.findall(listening, log.read_text()), "its port")
-        prometheus = Prometheus(address)
+        yield Prometheus(address)
+
+
+@contextmanager
+def watching(servers, folder):
+    """Sends demo traffic to the first of `servers`, and gives a Prometheus that has seen some."""
+    with (
+        running(demo_command(servers[0]), folder / "demo.log"),
+        scraping(servers, folder) as prometheus,
+    ):
         warm = 'changes(calibrant_max_sigmas{stream="demo"}[1m]) >= 2'
-        wait_until(lambda: len(prometheus.query(warm)) == 4, "three scrapes with outcomes", 120)
+        wait_until(lambda: len(prometheus.query(warm)) == 8, "three scrapes with outcomes", 120)
         yield prometheus
 
 

@@ -99,7 +99,7 @@ class Traffic:
 
     def expect_silence(self):
         """No alert has fired or so much as begun to wait, though there were figures to judge."""
-        assert self.metric("max_sigmas", window="recent", source="calibrated") is not None
+        assert self.metric("max_sigmas", window="mature_recent", source="calibrated") is not None
         self.expect("absent_over_time(ALERTS[1d])")
 
     def expect_fired(self, alert):
@@ -156,6 +156,6 @@ def test_silent_on_a_biased_score_until_a_new_model_replaces_it(start_server, se
 def test_a_coarse_grid_is_not_worse_than_the_score(start_server, seed):
     traffic = Traffic(start_server, seed, (5, 5), 0.3, grid={"values": [0.1, 0.5, 0.9]})
     traffic.run(30, 2_000)
-    ours = traffic.metric("log_loss", window="recent", source="calibrated")
-    assert ours > 1.05 * traffic.metric("log_loss", window="recent", source="score")
+    ours = traffic.metric("log_loss", window="mature_recent", source="calibrated")
+    assert ours > 1.05 * traffic.metric("log_loss", window="mature_recent", source="score")
     traffic.expect_never(WORSE)

@@ -22,7 +22,8 @@ foreach(part client core)
           COMPONENT development)
 endforeach()
 
-install(DIRECTORY client/cpp/include/calibrant/ core ${PROJECT_BINARY_DIR}/generated/calibrant/v1
+install(DIRECTORY client/cpp/include/calibrant/ core ${PROJECT_BINARY_DIR}/forwarding/core
+                  ${PROJECT_BINARY_DIR}/generated/calibrant/v1
         DESTINATION ${headers} COMPONENT development FILES_MATCHING PATTERN *.h)
 install(DIRECTORY proto/calibrant/v1 DESTINATION ${headers} COMPONENT development)
 

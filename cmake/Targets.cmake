@@ -29,6 +29,12 @@ function(calibrant_compile_in_batches)
   endif()
 endfunction()
 
+# Sets `variable` to the .cc files in the current folder and those below it.
+function(calibrant_sources_below variable)
+  file(GLOB_RECURSE found CONFIGURE_DEPENDS *.cc)
+  set(${variable} ${found} PARENT_SCOPE)
+endfunction()
+
 # calibrant_library(NAME SOURCES file... [DEPS target...])
 function(calibrant_library name)
   cmake_parse_arguments(ARG "" "" "SOURCES;DEPS" ${ARGN})

@@ -7,9 +7,9 @@
 #include <string_view>
 
 #include "absl/strings/str_cat.h"
-#include "core/display.h"
-#include "core/function_class.h"
-#include "core/grid.h"
+#include "core/base/display.h"
+#include "core/base/grid.h"
+#include "core/groups/function_class.h"
 
 namespace calibrant::core {
 namespace {

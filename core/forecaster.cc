@@ -4,9 +4,9 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "core/display.h"
-#include "core/forecaster_parts.h"
-#include "core/random.h"
+#include "core/base/display.h"
+#include "core/base/random.h"
+#include "core/state/parts.h"
 
 namespace calibrant::core {
 namespace {
@@ -24,7 +24,7 @@ Prediction Forecaster::Predict(const Event& event, std::string* ticket) {
   Parts& p = *parts_;
   Ticket& issued = p.ticket;
   p.groups.vocabulary().Encode(event.attributes, event.features, p.limits.max_values, &issued);
-  p.Admit(p.limits.max_groups);
+  p.RecordPrediction(p.limits.max_groups);
   p.PrefetchLearned(/*to_learn=*/false);
 
   double anchor = event.score.value_or(0.5);
@@ -89,7 +89,7 @@ std::string_view Forecaster::ForOutcome(std::string_view ticket) { return FirstP
 
 absl::Status Forecaster::Replay(std::string_view ticket) {
   if (!parts_->Decode(ticket, /*fresh=*/true)) return ForeignTicket();
-  parts_->Admit(parts_->ticket.group_count);
+  parts_->RecordPrediction(parts_->ticket.group_count);
   return absl::OkStatus();
 }
 
@@ -180,7 +180,6 @@ const std::vector<std::string>& Forecaster::feature_names() const {
 }
 
 bool Forecaster::restricts_events() const { return config().ftpl.has_value(); }
-bool Forecaster::searches() const { return config().ftpl || config().discovery; }
 const Config& Forecaster::config() const { return parts_->config; }
 const Grid& Forecaster::grid() const { return parts_->grid; }
 const Groups& Forecaster::groups() const { return parts_->groups; }

@@ -115,10 +115,7 @@ class Forecaster {
   // stay valid. On failure nothing changes.
   absl::Status Extend(const Config& config);
 
-  // Whether Observe may run a search, and so take milliseconds and not microseconds.
-  bool searches() const;
-
-  // Replaces `state` with the whole state, which forecaster_parts.h describes. Costs little more
+  // Replaces `state` with the whole state, which state/parts.h describes. Costs little more
   // than copying it.
   void Save(std::string* state) const;
 

@@ -5,8 +5,8 @@
 #include <tuple>
 #include <utility>
 
-#include "core/function_class.h"
-#include "core/groups.h"
+#include "core/groups/function_class.h"
+#include "core/groups/groups.h"
 
 namespace calibrant::core {
 namespace {

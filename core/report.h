@@ -9,7 +9,7 @@
 #include <vector>
 
 #include "core/forecaster.h"
-#include "core/measures.h"
+#include "core/measures/measures.h"
 
 namespace calibrant::core {
 

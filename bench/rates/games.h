@@ -14,11 +14,11 @@
 #include <string_view>
 #include <vector>
 
+#include "core/base/grid.h"
+#include "core/base/random.h"
 #include "core/config.h"
 #include "core/forecaster.h"
-#include "core/grid.h"
-#include "core/measures.h"
-#include "core/random.h"
+#include "core/measures/measures.h"
 #include "core/report.h"
 
 namespace calibrant::rates {

@@ -16,7 +16,7 @@
 #include "bench/rates/games.h"
 #include "bench/rates/planted.h"
 #include "bench/rates/printed.h"
-#include "core/conjunction_oracle.h"
+#include "core/learners/conjunction_oracle.h"
 
 namespace calibrant::rates {
 namespace {

@@ -11,8 +11,8 @@
 #include <vector>
 
 #include "bench/rates/games.h"
-#include "core/audit.h"
-#include "core/groups.h"
+#include "core/groups/groups.h"
+#include "core/measures/audit.h"
 
 namespace calibrant::rates {
 

@@ -10,8 +10,8 @@
 #include <vector>
 
 #include "bench/rates/games.h"
-#include "core/conjunction_oracle.h"
-#include "core/halfspace.h"
+#include "core/learners/conjunction_oracle.h"
+#include "core/learners/halfspace.h"
 
 namespace calibrant::rates {
 

@@ -6,7 +6,7 @@
 #include "absl/flags/flag.h"
 #include "absl/flags/parse.h"
 #include "bench/synthetic/scenarios.h"
-#include "core/portable_math.h"
+#include "core/base/portable_math.h"
 
 ABSL_FLAG(size_t, quiet_events, 20'000'000, "The age of the old stream when a segment shifts");
 

@@ -9,8 +9,8 @@
 #include <string>
 #include <string_view>
 
+#include "core/base/portable_math.h"
 #include "core/forecaster.h"
-#include "core/portable_math.h"
 
 namespace calibrant::bench {
 namespace {

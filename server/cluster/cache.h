@@ -14,7 +14,7 @@
 #include "server/cluster/log_record.h"
 #include "server/cluster/topics.h"
 #include "server/storage/store.h"
-#include "server/streams/format.h"
+#include "server/streams/base/format.h"
 
 namespace calibrant::server {
 

@@ -15,7 +15,7 @@
 #include "server/cluster/partition.h"
 #include "server/cluster/topics.h"
 #include "server/common/refusal.h"
-#include "server/streams/environment.h"
+#include "server/streams/base/environment.h"
 
 namespace calibrant::server {
 namespace {

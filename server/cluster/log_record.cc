@@ -1,7 +1,7 @@
 #include "server/cluster/log_record.h"
 
 #include "server/common/refusal.h"
-#include "server/streams/format.h"
+#include "server/streams/base/format.h"
 
 namespace calibrant::server {
 

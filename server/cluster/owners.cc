@@ -6,7 +6,7 @@
 #include <span>
 
 #include "server/common/refusal.h"
-#include "server/streams/format.h"
+#include "server/streams/base/format.h"
 
 namespace calibrant::server {
 namespace {

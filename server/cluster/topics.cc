@@ -12,7 +12,7 @@
 #include "calibrant/storage/v1/cluster.pb.h"
 #include "server/cluster/log_reader.h"
 #include "server/common/refusal.h"
-#include "server/streams/format.h"
+#include "server/streams/base/format.h"
 
 namespace calibrant::server {
 namespace {

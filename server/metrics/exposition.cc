@@ -7,7 +7,7 @@
 #include "absl/strings/str_cat.h"
 #include "prometheus/text_serializer.h"
 
-#include "core/utf8.h"
+#include "core/base/utf8.h"
 
 namespace calibrant::server {
 namespace {

@@ -11,7 +11,7 @@
 #include "absl/strings/str_split.h"
 #include "server/common/refusal.h"
 #include "server/rpc/forward.h"
-#include "server/streams/stream_page.h"
+#include "server/streams/stream_listing.h"
 
 namespace calibrant::server {
 namespace {

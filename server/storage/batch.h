@@ -23,8 +23,8 @@ enum class TableKind : char {
   kCheckpoint = 'K',  // Of a stream: its one checkpoint record.
   kSnapshot = 'S',    // Of a stream: the pieces of its saved forecaster.
   kJournal = 'J',     // Of a stream: what happened since the checkpoint.
-  kEvents = 'E',      // Of a stream: its remembered events, by the page.
-  kFates = 'F',       // Of a stream: what has become of the events of each page.
+  kEvents = 'E',      // Of a stream: its remembered events, by the block.
+  kFates = 'F',       // Of a stream: what has become of the events of each block.
   kIndex = 'I',       // Of a stream: where the event with each id is.
 };
 

@@ -101,7 +101,7 @@ Tuning Tune(uint64_t memory_bytes) {
   const uint64_t buffer_bytes = std::clamp(memory_bytes / 8, kMebibyte / 16, 64 * kMebibyte);
   Tuning tuning;
   tuning.database = DatabaseOptions(buffer_bytes);
-  // Half of the cache is kept for indexes and filters: a page of events is seldom read twice.
+  // Half of the cache is kept for indexes and filters: a block of events is seldom read twice.
   tuning.cache = rocksdb::NewLRUCache(std::max(memory_bytes, 8 * buffer_bytes) - 6 * buffer_bytes,
                                       /*num_shard_bits=*/2, /*strict_capacity_limit=*/false,
                                       /*high_pri_pool_ratio=*/0.5);

@@ -14,7 +14,7 @@ namespace calibrant::server {
 struct Tuning {
   rocksdb::DBOptions database;
   rocksdb::ColumnFamilyOptions general;  // Records that are soon deleted or replaced.
-  rocksdb::ColumnFamilyOptions events;   // Pages of events, which stay for their window.
+  rocksdb::ColumnFamilyOptions events;   // Blocks of events, which stay for their window.
   std::shared_ptr<rocksdb::Cache> cache;
 };
 

@@ -4,10 +4,10 @@
 #include <thread>
 
 #include "server/common/refusal.h"
-#include "server/streams/dispatcher.h"
-#include "server/streams/janitor.h"
-#include "server/streams/registry.h"
-#include "server/streams/transfer.h"
+#include "server/streams/catalog/janitor.h"
+#include "server/streams/catalog/registry.h"
+#include "server/streams/catalog/transfer.h"
+#include "server/streams/dispatch/dispatcher.h"
 
 namespace calibrant::server {
 namespace {
@@ -38,7 +38,7 @@ class StreamService::Impl {
   void Apply(const Request& request, Response* response, Durability durability, Call call) {
     const uint64_t epoch = env.epoch;
     Rows rows;
-    absl::Status status = dispatcher.Admit(durability);
+    absl::Status status = dispatcher.CheckCanBegin(durability);
     if (status.ok()) status = ReadRows(request, env.options.limits, &rows);
     if (!status.ok()) return call.done(std::move(status));
     const auto found = registry.Find(request.stream_id());
@@ -49,15 +49,15 @@ class StreamService::Impl {
       Results results;
       if (std::optional<absl::Status> applied = stream->TryApply(rows, &results)) {
         if (applied->ok()) applied = Respond(rows, results, response);
-        janitor.Consider(stream);
+        janitor.CheckpointIfDue(stream);
         return dispatcher.Finish(durability, epoch, *std::move(applied), std::move(call));
       }
     }
     auto work = [this, stream, response, queued = std::make_shared<Rows>(std::move(rows))] {
-      janitor.Relieve(stream.get());
+      janitor.FreeMemory(stream.get());
       Results results;
       CALIBRANT_RETURN_IF_ERROR(stream->Apply(*queued, &results));
-      janitor.Consider(stream);
+      janitor.CheckpointIfDue(stream);
       return Respond(*queued, results, response);
     };
     dispatcher.Submit(stream->calls, stream->pool(), durability, std::move(work), std::move(call));
@@ -147,9 +147,9 @@ void StreamService::FindWorstGroups(const v1::FindWorstGroupsRequest& request,
 void StreamService::CreateStream(const v1::CreateStreamRequest& request, v1::Stream* response,
                                  Call call) {
   auto work = [this, &request, response] {
-    impl_->janitor.Relieve();
+    impl_->janitor.FreeMemory();
     const auto stream = impl_->registry.Create(request);
-    if (stream.ok()) *response = (*stream)->Describe();
+    if (stream.ok()) *response = (*stream)->facts().Describe();
     return stream.status();
   };
   impl_->dispatcher.Submit(impl_->catalog_calls, Pool::kQuick, Durability::kOutcome, work,
@@ -159,7 +159,7 @@ void StreamService::CreateStream(const v1::CreateStreamRequest& request, v1::Str
 void StreamService::GetStream(const v1::GetStreamRequest& request, v1::Stream* response,
                               Call call) {
   const auto stream = impl_->registry.Find(request.stream_id());
-  if (stream.ok()) *response = (*stream)->Describe();
+  if (stream.ok()) *response = (*stream)->facts().Describe();
   impl_->dispatcher.Answer(stream.status(), std::move(call));
 }
 
@@ -176,7 +176,7 @@ void StreamService::UpdateStream(const v1::UpdateStreamRequest& request, v1::Str
   impl_->OnStream(request.stream_id(), Durability::kOutcome, std::move(call),
                   [&request, response](const auto& stream) {
                     CALIBRANT_RETURN_IF_ERROR(stream->Update(request));
-                    *response = stream->Describe();
+                    *response = stream->facts().Describe();
                     return absl::OkStatus();
                   });
 }
@@ -186,7 +186,7 @@ void StreamService::UpgradeStream(const v1::UpgradeStreamRequest& request, v1::S
   impl_->OnStream(request.stream_id(), Durability::kOutcome, std::move(call),
                   [response](const auto& stream) {
                     CALIBRANT_RETURN_IF_ERROR(stream->Upgrade());
-                    *response = stream->Describe();
+                    *response = stream->facts().Describe();
                     return absl::OkStatus();
                   });
 }
@@ -227,7 +227,7 @@ void StreamService::FinishImport(std::shared_ptr<Importer> importer, v1::Stream*
   if (importer == nullptr) return call.done(InvalidExport("no data was sent"));
   auto work = [importer = std::move(importer), response] {
     const auto stream = importer->Finish();
-    if (stream.ok()) *response = (*stream)->Describe();
+    if (stream.ok()) *response = (*stream)->facts().Describe();
     return stream.status();
   };
   impl_->dispatcher.Submit(impl_->import_calls, Pool::kSlow, Durability::kOutcome, std::move(work),
@@ -240,11 +240,11 @@ std::vector<std::shared_ptr<const StreamSummary>> StreamService::Summaries() {
   const auto give_up = std::chrono::steady_clock::now() + kLongestSummaryWait;
   std::vector<std::shared_ptr<const StreamSummary>> summaries;
   for (const auto& stream : streams) {
-    while (stream->summary_pending() && std::chrono::steady_clock::now() < give_up) {
+    while (stream->facts().summary_pending() && std::chrono::steady_clock::now() < give_up) {
       std::this_thread::sleep_for(kSummaryPollInterval);
-      if (stream->summary_pending()) stream->RequestSummary();
+      if (stream->facts().summary_pending()) stream->RequestSummary();
     }
-    if (auto summary = stream->summary()) summaries.push_back(std::move(summary));
+    if (auto summary = stream->facts().summary()) summaries.push_back(std::move(summary));
   }
   return summaries;
 }
@@ -253,8 +253,8 @@ ServiceStats StreamService::Stats() const {
   ServiceStats stats;
   for (const auto& stream : impl_->registry.All()) {
     ++stats.streams;
-    stats.loaded_streams += stream->loaded() ? 1 : 0;
-    stats.damaged_streams += stream->faulty() ? 1 : 0;
+    stats.loaded_streams += stream->upkeep().loaded() ? 1 : 0;
+    stats.damaged_streams += stream->facts().faulty() ? 1 : 0;
   }
   stats.queued_calls = impl_->dispatcher.waiting_calls();
   stats.checkpoints = impl_->env.usage->checkpoints;

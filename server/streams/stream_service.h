@@ -8,9 +8,7 @@
 #ifndef CALIBRANT_SERVER_STREAMS_STREAM_SERVICE_H_
 #define CALIBRANT_SERVER_STREAMS_STREAM_SERVICE_H_
 
-#include <chrono>
 #include <cstdint>
-#include <functional>
 #include <memory>
 #include <string>
 #include <vector>
@@ -19,6 +17,7 @@
 #include "calibrant/v1/events.pb.h"
 #include "calibrant/v1/report.pb.h"
 #include "calibrant/v1/stream.pb.h"
+#include "server/streams/call.h"
 #include "server/streams/options.h"
 #include "server/streams/stats.h"
 
@@ -27,12 +26,6 @@ namespace calibrant::server {
 class Exporter;
 class Importer;
 class Store;
-
-struct Call {
-  // A call whose turn comes after this is refused unapplied.
-  std::chrono::system_clock::time_point deadline = std::chrono::system_clock::time_point::max();
-  std::function<void(absl::Status)> done;
-};
 
 class StreamService {
  public:

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
-#include "core/grid.h"
+#include "core/base/grid.h"
 #include "google/protobuf/util/message_differencer.h"
 #include "server/common/refusal.h"
 

@@ -7,8 +7,8 @@
 
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
-#include "core/audit.h"
-#include "core/groups.h"
+#include "core/groups/groups.h"
+#include "core/measures/audit.h"
 #include "core/report.h"
 #include "server/common/refusal.h"
 

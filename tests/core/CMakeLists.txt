@@ -1,7 +1,7 @@
 calibrant_add_subdirectories()
 
 calibrant_test(core_test
-  SOURCES classes_test.cc forecaster_test.cc maturity_test.cc measures_test.cc recovery_test.cc
-          reduction_test.cc
+  SOURCES forecaster_test.cc groups/classes_test.cc learners/reduction_test.cc
+          measures/measures_test.cc state/recovery_test.cc waits/maturity_test.cc
   DEPS calibrant_core)
-calibrant_test(core_long_test SOURCES rates_long_test.cc DEPS calibrant_core)
+calibrant_test(core_long_test SOURCES learners/rates_long_test.cc DEPS calibrant_core)

@@ -2,7 +2,7 @@
 
 #include <gmock/gmock.h>
 
-#include "core/sample.h"
+#include "core/measures/sample.h"
 #include "tests/core/streams.h"
 
 namespace calibrant::core {

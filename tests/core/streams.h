@@ -15,8 +15,8 @@
 
 #include "bench/rates/games.h"
 #include "core/forecaster.h"
-#include "core/groups.h"
-#include "core/measures.h"
+#include "core/groups/groups.h"
+#include "core/measures/measures.h"
 
 namespace calibrant::core {
 

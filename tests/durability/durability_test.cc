@@ -4,7 +4,7 @@
 #include <map>
 
 #include "rocksdb/db.h"
-#include "server/streams/format.h"
+#include "server/streams/base/format.h"
 #include "tests/server/storage/test_disk.h"
 #include "tests/server/streams/harness.h"
 

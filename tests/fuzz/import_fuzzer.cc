@@ -11,8 +11,8 @@
 #include <fstream>
 #include <sstream>
 
-#include "server/streams/export_format.h"
-#include "server/streams/format.h"
+#include "server/streams/base/format.h"
+#include "server/streams/catalog/export_format.h"
 #include "tests/fuzz/harness.h"
 #include "tests/fuzz/mutator.h"
 
@@ -27,8 +27,8 @@ std::string Frame(const Archive& archive) {
   std::string snapshot;
   for (const Archive::Piece& piece : archive.forecaster()) snapshot += piece.data();
   checkpoint.set_forecaster_bytes(snapshot.size());
-  archive.ledger().AppendToString(&snapshot);
-  checkpoint.set_ledger_bytes(snapshot.size() - checkpoint.forecaster_bytes());
+  archive.event_snapshot().AppendToString(&snapshot);
+  checkpoint.set_events_bytes(snapshot.size() - checkpoint.forecaster_bytes());
   checkpoint.set_checksum(server::StableHash(snapshot));
 
   std::string file;
@@ -64,7 +64,7 @@ Archive Unframe(const std::string& file) {
     return absl::OkStatus();
   };
   Require(server::ExportReader().Feed(file, take).ok(), "an export can be read");
-  archive.mutable_ledger()->ParseFromString(
+  archive.mutable_event_snapshot()->ParseFromString(
       snapshot.substr(archive.checkpoint().forecaster_bytes()));
   snapshot.resize(archive.checkpoint().forecaster_bytes());
   for (size_t start = 0; start < snapshot.size(); start += kPieceBytes) {
@@ -73,7 +73,7 @@ Archive Unframe(const std::string& file) {
   return archive;
 }
 
-bool HasPage(const Archive& archive) {
+bool HasBlock(const Archive& archive) {
   return std::ranges::any_of(archive.records(), [](const Archive::Record& record) {
     return static_cast<TableKind>(record.kind()) == TableKind::kEvents;
   });
@@ -88,10 +88,10 @@ void WriteSeeds(const std::filesystem::path& from, const std::filesystem::path& 
     Harness harness;
     Require(TextFormat::ParseFromString(source.str(), &trial) && harness.Try("s", trial),
             name + " is a valid configuration");
-    // On until a checkpoint has stored a page of events, and then a little, for the journal.
+    // On until a checkpoint has stored a block of events, and then a little, for the journal.
     uint32_t seed = 100;
-    while (!HasPage(Unframe(harness.Export("s")))) {
-      Require(seed < 200, name + " comes to store a page");
+    while (!HasBlock(Unframe(harness.Export("s")))) {
+      Require(seed < 200, name + " comes to store a block");
       harness.Exercise("s", seed++);
       harness.Wait(std::chrono::seconds(0));
     }

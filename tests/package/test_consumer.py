@@ -60,6 +60,19 @@ def test_core_alone_needs_no_grpc(prefix, tmp_path):
     assert f"found {prefix}" in output
 
 
+def test_every_header_of_the_first_release_still_compiles(prefix, tmp_path):
+    names = """
+        active_group anchor anchor_blend anchor_lanes audit bucket_rows bytes combination_cache
+        config conjunction_oracle context display finite_learner forecaster ftpl_learner
+        function_class grid groups halfspace learner measures pair portable_math prefetch random
+        reduction report sample series significance simd ticket utf8 vocabulary
+    """
+    source = tmp_path / "old.cc"
+    includes = "".join(f'#include "core/{name}.h"\n' for name in names.split())
+    source.write_text(includes + "calibrant::core::Lanes lanes; calibrant::core::GroupSums sums;")
+    run("c++", "-std=c++20", "-fsyntax-only", "-I", prefix / "include/calibrant", source)
+
+
 def test_the_installed_programs_find_each_other(prefix):
     assert "1,000 events predicted" in run(prefix / "bin/calibrant", "demo", "--events", 1000)
 

@@ -21,4 +21,26 @@ forbid 'grpc|.*\.grpc\.pb\.h|prometheus|server/(rpc|metrics|main)/' server/{comm
 forbid 'core/|server/streams/' server/{common,storage}
 forbid 'server/storage/' server/{common,translate,rpc}
 forbid 'rocksdb' server ':!server/storage'
+
+# rooms ROOT 'FOLDER: OTHERS'...: each folder of ROOT includes only from itself and those others.
+# A folder that is not listed may include from none.
+rooms() {
+  local root=$1 folder other allowed
+  for folder in "$root"/*/; do
+    folder=$(basename "$folder")
+    allowed=$(printf '%s\n' "${@:2}" | sed -n "s/^$folder://p")
+    for other in "$root"/*/; do
+      other=$(basename "$other")
+      [[ " $folder $allowed " == *" $other "* ]] || forbid "$root/$other/" "$root/$folder"
+    done
+  done
+}
+
+rooms core 'groups: base' 'anchor: base' 'waits: base' 'learners: base groups' \
+  'measures: base groups' 'state: base groups anchor learners measures'
+forbid 'core/(forecaster|report)\.h' core/{base,groups,anchor,waits,learners,measures}
+rooms server/streams 'events: base' 'dispatch: base' 'session: base events' \
+  'catalog: base events session dispatch'
+forbid 'server/streams/(stream_service|node)\.h' server/streams/*/
+forbid 'server/streams/(events|session|dispatch|catalog)/' server ':!server/streams'
 exit $status

@@ -1,4 +1,4 @@
-#include "core/anchor.h"
+#include "core/anchor/anchor.h"
 
 #include <gtest/gtest.h>
 
@@ -12,7 +12,7 @@
 #include <string>
 #include <vector>
 
-#include "core/portable_math.h"
+#include "core/base/portable_math.h"
 
 namespace calibrant::core {
 namespace {

@@ -1,7 +1,8 @@
 calibrant_library(streams_harness SOURCES harness.cc DEPS calibrant_server_streams GTest::gmock)
 calibrant_test(streams_test
-  SOURCES catalog_test.cc clocks_test.cc event_log_test.cc events_test.cc expiry_test.cc
-          id_index_test.cc restart_test.cc
+  SOURCES catalog/catalog_test.cc events/event_log_test.cc events/id_index_test.cc
+          session/clocks_test.cc session/events_test.cc session/expiry_test.cc
+          session/restart_test.cc
   DEPS streams_harness)
-calibrant_test(streams_concurrency_test SOURCES concurrency_test.cc DEPS streams_harness)
+calibrant_test(streams_concurrency_test SOURCES dispatch/concurrency_test.cc DEPS streams_harness)
 calibrant_compile_in_batches(streams_test)

@@ -1,0 +1,114 @@
+// A Pair for each bucket of each group, stored only for the buckets that the group has touched.
+
+#ifndef CALIBRANT_CORE_BASE_BUCKET_ROWS_H_
+#define CALIBRANT_CORE_BASE_BUCKET_ROWS_H_
+
+#include <array>
+#include <bit>
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <span>
+
+#include "core/base/bytes.h"
+#include "core/base/pair.h"
+#include "core/base/prefetch.h"
+
+namespace calibrant::core {
+
+// One group's cells. It is small, so that it can lie beside the group's other hot numbers.
+class BucketRow {
+ private:
+  friend class BucketRows;
+
+  // As a busy group's soon is, on the default grid. A cell's place is then simply its bucket.
+  bool IsWhole() const { return blocks_ == ~uint64_t{0}; }
+
+  // The grid is cut into at most 64 blocks: of one bucket, for a grid of up to 64 points.
+  uint64_t blocks_ = 0;            // A bit for each block that is stored.
+  std::unique_ptr<Pair[]> cells_;  // The stored blocks, in order.
+};
+
+// Operates on the rows of one grid, and keeps count of their memory.
+class BucketRows {
+ public:
+  explicit BucketRows(uint32_t buckets)
+      : buckets_(buckets), shift_(std::bit_width((buckets - 1) / 64)) {}
+
+  // Where a bucket's cell is in any row. It is worked out once for all of an event's groups.
+  class Place {
+   public:
+    // Zeros for a cell that was never touched.
+    Pair Get(const BucketRow& row) const { return (row.blocks_ & bit_) != 0 ? *In(row) : Pair{}; }
+
+    // This cell and the next, which is at `next`.
+    std::array<Pair, 2> GetBoth(const BucketRow& row, const Place& next) const {
+      if (!row.IsWhole()) return {Get(row), next.Get(row)};
+      return {row.cells_[bucket_], row.cells_[bucket_ + 1]};
+    }
+
+    // Asks for the memory of the cell, or of the place where it would be stored.
+    void Prefetch(const BucketRow& row) const {
+      // An address and not a pointer, since it may lie past the cells.
+      PrefetchLine(std::bit_cast<const void*>(std::bit_cast<uintptr_t>(row.cells_.get()) +
+                                              Index(row) * sizeof(Pair)));
+    }
+
+   private:
+    friend class BucketRows;
+
+    Place(uint32_t bucket, int shift)
+        : bit_(uint64_t{1} << (bucket >> shift)), bucket_(bucket), shift_(shift) {}
+
+    size_t Index(const BucketRow& row) const {
+      const auto before = static_cast<size_t>(std::popcount(row.blocks_ & (bit_ - 1)));
+      return (before << shift_) + bucket_ % (size_t{1} << shift_);
+    }
+    Pair* In(const BucketRow& row) const { return &row.cells_[Index(row)]; }
+
+    uint64_t bit_;
+    size_t bucket_;
+    int shift_;
+  };
+
+  Place PlaceOf(uint32_t bucket) const { return {bucket, shift_}; }
+
+  // The cells from `first` to `last`, which is the same bucket or the next.
+  Pair* Touch(BucketRow& row, const Place& first, const Place& last) {
+    if (row.IsWhole()) [[likely]]
+      return &row.cells_[first.bucket_];
+    const uint64_t needed = first.bit_ | last.bit_;
+    if ((row.blocks_ & needed) != needed) [[unlikely]]
+      Grow(row, row.blocks_ | needed);
+    return first.In(row);
+  }
+
+  // The stored cells, in the order of their buckets.
+  std::span<Pair> Cells(BucketRow& row) const { return {row.cells_.get(), Size(row.blocks_)}; }
+  std::span<const Pair> Cells(const BucketRow& row) const {
+    return {row.cells_.get(), Size(row.blocks_)};
+  }
+
+  // Eight bytes with a bit for each stored block, then the stored cells.
+  void Save(const BucketRow& row, ByteWriter& writer) const;
+  // Into an empty row. Requires each cell to lie from `least` to `most`.
+  void Load(ByteReader& reader, Pair least, Pair most, BucketRow& row);
+
+  size_t MemoryBytes() const { return bytes_; }
+
+ private:
+  size_t Size(uint64_t blocks) const {
+    return static_cast<size_t>(std::popcount(blocks)) << shift_;
+  }
+  size_t Capacity(uint64_t blocks) const;
+  void Grow(BucketRow& row, uint64_t blocks);
+  void Insert(BucketRow& row, uint64_t blocks);
+
+  uint32_t buckets_;
+  int shift_;  // The log of the buckets in a block.
+  size_t bytes_ = 0;
+};
+
+}  // namespace calibrant::core
+
+#endif  // CALIBRANT_CORE_BASE_BUCKET_ROWS_H_

@@ -1,0 +1,343 @@
+#include "core/groups/groups.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "core/base/display.h"
+#include "core/base/prefetch.h"
+#include "core/groups/function_class.h"
+
+namespace calibrant::core {
+namespace {
+
+// A key has 24 bits for a group. This leaves room for those that no limit holds back.
+constexpr uint64_t kMostCombinedGroups = 16'000'000;
+static_assert(kMostCombinedGroups + kMaxDeclaredGroups + kMaxDiscoveredGroups < (1 << 24));
+static_assert(kMaxNames <= (1 << 8));
+
+// Every group has more than this further on in a saved state, in its measures alone.
+constexpr size_t kLeastSavedGroupBytes = 128;
+
+constexpr GroupKind kDeclaredKinds[] = {GroupKind::kBand, GroupKind::kRule,
+                                        GroupKind::kClassMember};
+
+}  // namespace
+
+Groups::Groups() : origins_(1) {}
+
+uint64_t Groups::KeyOf(uint32_t parent, const Literal& literal) {
+  return uint64_t{parent} << 40 | uint64_t{literal.attribute} << 32 | literal.value;
+}
+
+void Groups::ListPartitions(const Config& config) {
+  combined_.clear();
+  for (const std::string& name : config.attributes) {
+    combined_.push_back(vocabulary_.AttributeId(name));
+  }
+  partitions_.assign(1, {});
+  std::vector<size_t> next_position = {0};
+  uint32_t parent = 0;
+  for (uint32_t size = 1; size <= config.depth; ++size) {
+    for (const size_t end = partitions_.size(); parent < end; ++parent) {
+      for (size_t position = next_position[parent]; position < combined_.size(); ++position) {
+        partitions_.push_back({parent, combined_[position]});
+        next_position.push_back(position + 1);
+      }
+    }
+  }
+  found_.assign(partitions_.size(), 0);
+  cache_ = {};
+  blamed_.resize(vocabulary_.attribute_names().size());
+}
+
+void Groups::Append(GroupKind kind, size_t source, uint32_t count, uint64_t since) {
+  for (uint32_t part = 0; part < count; ++part) {
+    origins_.push_back({since, static_cast<uint32_t>(source), part, 0, kind});
+  }
+}
+
+bool Groups::DeclareNext(GroupKind kind, const Config& config, uint64_t since) {
+  const uint32_t first = size();
+  if (kind == GroupKind::kBand && bands_.size() < config.bands.size()) {
+    const Bands& bands = config.bands[bands_.size()];
+    Append(kind, bands_.size(), bands.edges.size() + 1, since);
+    bands_.push_back({first, vocabulary_.FeatureId(bands.feature), bands.edges});
+  } else if (kind == GroupKind::kRule && rules_.size() < config.rules.size()) {
+    const Rule& rule = config.rules[rules_.size()];
+    Append(kind, rules_.size(), 1, since);
+    rules_.push_back({first, rule.name, {}});
+    for (const auto& [name, texts, min, max] : rule.conditions) {
+      Test test = {texts.empty() ? vocabulary_.FeatureId(name) : vocabulary_.AttributeId(name),
+                   {},
+                   min,
+                   max};
+      for (const auto& text : texts) test.values.push_back(vocabulary_.ValueId(test.input, text));
+      std::ranges::sort(test.values);
+      rules_.back().tests.push_back(std::move(test));
+    }
+  } else if (kind == GroupKind::kClassMember && classes_.size() < config.classes.size()) {
+    const FunctionClass& functions = config.classes[classes_.size()];
+    Append(kind, classes_.size(), MemberCount(functions), since);
+    classes_.push_back({first, functions, {}});
+    for (const std::string& name : functions.features) {
+      classes_.back().features.push_back(vocabulary_.FeatureId(name));
+    }
+  }
+  return size() > first;
+}
+
+void Groups::Declare(const Config& config, uint64_t predictions) {
+  vocabulary_.Declare(config);
+  ListPartitions(config);
+  for (const GroupKind kind : kDeclaredKinds) {
+    while (DeclareNext(kind, config, predictions)) continue;
+  }
+}
+
+void Groups::AddDiscovered(const Conjunction& conjunction, uint64_t predictions) {
+  discovered_.push_back({size(), conjunction});
+  Append(GroupKind::kDiscovered, discovered_.size() - 1, 1, predictions);
+}
+
+bool Groups::AddCombination(uint32_t parent, const Literal& literal, uint64_t since) {
+  if (!combinations_.emplace(KeyOf(parent, literal), size()).second) return false;
+  origins_.push_back({since, parent, literal.value, static_cast<uint16_t>(literal.attribute),
+                      GroupKind::kCombination});
+  return true;
+}
+
+[[gnu::always_inline, gnu::flatten]] inline uint32_t Groups::Refinement(
+    uint32_t parent, const Literal& literal) const {
+  if (parent == kNoGroup) return kNoGroup;
+  const auto found = combinations_.find(KeyOf(parent, literal));
+  return found == combinations_.end() ? kNoGroup : found->second;
+}
+
+bool Groups::PrepareCache(std::span<const uint32_t> values) const {
+  if (cache_.Suits(values, size())) return true;
+  if (std::ranges::count(values, kUnknownValue) > 0) return false;
+  std::vector<uint32_t> counts(values.size());
+  for (uint32_t i = 0; i < counts.size(); ++i) counts[i] = vocabulary_.ValueCount(i);
+  cache_.Reset(partitions_, counts, size());
+  return cache_.Suits(values, size());
+}
+
+void Groups::FindUncached(std::span<const uint32_t> values, bool keep) const {
+  size_t ahead = size() < kLeastGroupsToPrefetch ? found_.size() : 1;
+  for (size_t i = 1; i < found_.size(); ++i) {
+    for (; ahead < found_.size() && partitions_[ahead].parent < i; ++ahead) {
+      const auto [parent, attribute] = partitions_[ahead];
+      if (found_[ahead] != kNoGroup) continue;
+      combinations_.prefetch(KeyOf(found_[parent], {attribute, values[attribute]}));
+    }
+    if (found_[i] != kNoGroup) continue;
+    const auto [parent, attribute] = partitions_[i];
+    found_[i] = Refinement(found_[parent], {attribute, values[attribute]});
+    if (keep) cache_.Keep(i, found_[i]);
+  }
+}
+
+uint32_t Groups::Find(uint32_t count, Context* context) const {
+  std::vector<ActiveGroup>& groups = context->groups;
+  groups.resize(partitions_.size());
+  groups[0] = {0, 1};
+  const bool cached = PrepareCache(context->values);
+  if (!cached || cache_.Find(context->values, groups.data()) >= count) {
+    for (size_t i = 1; i < groups.size(); ++i) found_[i] = cached ? groups[i].index : kNoGroup;
+    FindUncached(context->values, cached);
+    size_t active = 0;
+    for (const uint32_t group : found_) {
+      if (group < count) groups[active++] = {group, 1};
+    }
+    groups.resize(active);
+  }
+  const size_t lacking = partitions_.size() - groups.size();
+  FindDeclared(count, context);
+  return lacking;
+}
+
+bool Groups::Passes(const Context& context, const Test& test) {
+  if (!test.values.empty()) {
+    return std::ranges::binary_search(test.values, context.values[test.input]);
+  }
+  return context.features[test.input] >= test.min && context.features[test.input] < test.max;
+}
+
+void Groups::FindDeclared(uint32_t count, Context* context) const {
+  std::vector<ActiveGroup>& groups = context->groups;
+  for (const auto& [first, feature, edges] : bands_) {
+    const double value = context->features[feature];
+    if (first >= count || std::isnan(value)) continue;
+    const uint32_t band = std::ranges::upper_bound(edges, value) - edges.begin();
+    groups.push_back({first + band, 1});
+  }
+  const auto passes = [context](const Test& test) { return Passes(*context, test); };
+  for (const RuleGroup& rule : rules_) {
+    if (rule.first < count && std::ranges::all_of(rule.tests, passes)) {
+      groups.push_back({rule.first, 1});
+    }
+  }
+  for (const auto& [first, conjunction] : discovered_) {
+    if (first < count && Satisfies<uint32_t>(context->values, conjunction)) {
+      groups.push_back({first, 1});
+    }
+  }
+  for (const auto& [first, functions, features] : classes_) {
+    point_.clear();
+    for (const uint32_t id : features)
+      point_.push_back(vocabulary_.ToUnit(id, context->features[id]));
+    AppendActiveMembers(functions, point_, first, &groups);
+  }
+}
+
+void Groups::Grow(const Context& context, uint64_t limit, uint64_t predictions) {
+  for (size_t i = 1; i < partitions_.size(); ++i) {
+    if (found_[i] != kNoGroup) continue;
+    if (size() >= std::min(limit, kMostCombinedGroups)) {
+      // The attribute with the most values multiplies the groups the most.
+      uint32_t culprit = partitions_[i].attribute;
+      for (size_t j = i; j > 0; j = partitions_[j].parent) {
+        const uint32_t other = partitions_[j].attribute;
+        if (vocabulary_.ValueCount(other) > vocabulary_.ValueCount(culprit)) culprit = other;
+      }
+      ++blamed_[culprit];
+      return;
+    }
+    const auto [parent, attribute] = partitions_[i];
+    found_[i] = size();
+    AddCombination(found_[parent], {attribute, context.values[attribute]}, predictions);
+  }
+}
+
+bool Groups::InLaterDiscovery(uint32_t count, const Context& context) const {
+  return std::ranges::any_of(discovered_, [&](const DiscoveredGroup& group) {
+    return group.first >= count && Satisfies<uint32_t>(context.values, group.conjunction);
+  });
+}
+
+bool Groups::Tracks(const Conjunction& conjunction) const {
+  uint32_t group = 0;
+  for (const Literal& literal : conjunction) group = Refinement(group, literal);
+  return group != kNoGroup ||
+         std::ranges::count(discovered_, conjunction, &DiscoveredGroup::conjunction) > 0;
+}
+
+std::vector<uint32_t> Groups::attribute_order() const {
+  std::vector<uint32_t> order = combined_;
+  for (uint32_t id = 0; id < blamed_.size(); ++id) {
+    if (std::ranges::count(combined_, id) == 0) order.push_back(id);
+  }
+  return order;
+}
+
+bool Groups::JoinsPrevious(uint32_t group) const {
+  const Origin& origin = origins_[group];
+  return origin.kind == GroupKind::kClassMember && origin.part > 0 &&
+         MembersAreCells(classes_[origin.source].functions);
+}
+
+Conjunction Groups::Literals(uint32_t group) const {
+  if (kind(group) == GroupKind::kDiscovered) return discovered_[origins_[group].source].conjunction;
+  Conjunction conjunction;
+  for (; kind(group) == GroupKind::kCombination; group = origins_[group].source) {
+    conjunction.push_back({origins_[group].attribute, origins_[group].part});
+  }
+  std::ranges::reverse(conjunction);
+  return conjunction;
+}
+
+std::string Groups::Name(uint32_t group) const {
+  const Origin& origin = origins_[group];
+  switch (origin.kind) {
+    case GroupKind::kBand: {
+      const std::vector<double>& edges = bands_[origin.source].edges;
+      const std::string name = Display(vocabulary_.feature_names()[bands_[origin.source].feature]);
+      if (origin.part == 0) return absl::StrCat(name, " < ", Display(edges.front()));
+      if (origin.part == edges.size()) return absl::StrCat(name, " >= ", Display(edges.back()));
+      return absl::StrCat(name, " in [", Display(edges[origin.part - 1]), ", ",
+                          Display(edges[origin.part]), ")");
+    }
+    case GroupKind::kRule:
+      return absl::StrCat("rule ", Display(rules_[origin.source].name));
+    case GroupKind::kClassMember: {
+      const FunctionClass& functions = classes_[origin.source].functions;
+      return absl::StrCat("class ", Display(functions.name), ": ",
+                          MemberName(functions, origin.part));
+    }
+    default:
+      return vocabulary_.Name(Literals(group));
+  }
+}
+
+void Groups::Save(ByteWriter& writer) const {
+  const auto write_literal = [&writer](const Literal& literal) {
+    writer.Varint(literal.attribute);
+    writer.Varint(literal.value);
+  };
+  vocabulary_.Save(writer);
+  for (const uint64_t events : blamed_) writer.Varint(events);
+  writer.Varint(size());
+  for (const Origin& origin : std::span(origins_).subspan(1)) {
+    if (origin.kind != GroupKind::kCombination && origin.part > 0) continue;
+    writer.Varint(static_cast<uint64_t>(origin.kind));
+    writer.Varint(origin.since);
+    if (origin.kind == GroupKind::kCombination) {
+      writer.Varint(origin.source);
+      write_literal({origin.attribute, origin.part});
+    } else if (origin.kind == GroupKind::kDiscovered) {
+      const Conjunction& conjunction = discovered_[origin.source].conjunction;
+      writer.Varint(conjunction.size());
+      std::ranges::for_each(conjunction, write_literal);
+    }
+  }
+}
+
+Literal Groups::LoadLiteral(ByteReader& reader) const {
+  const uint32_t attribute = reader.VarintUpTo(kMaxNames);
+  if (!reader.Require(std::ranges::count(combined_, attribute) > 0)) return {};
+  return {attribute,
+          static_cast<uint32_t>(reader.VarintUpTo(vocabulary_.ValueCount(attribute) - 1))};
+}
+
+void Groups::LoadStep(ByteReader& reader, const Config& config) {
+  const auto step = static_cast<GroupKind>(reader.VarintUpTo(UINT8_MAX));
+  const uint64_t since = reader.Varint();
+  if (step == GroupKind::kCombination) {
+    const uint32_t parent = reader.VarintUpTo(size() - 1);
+    const Literal literal = LoadLiteral(reader);
+    reader.Require((parent == 0 || kind(parent) == GroupKind::kCombination) &&
+                   Literals(parent).size() < config.depth &&
+                   AddCombination(parent, literal, since));
+  } else if (step == GroupKind::kDiscovered) {
+    if (!reader.Require(config.discovery && discovered_.size() < config.discovery->max_groups)) {
+      return;
+    }
+    Conjunction conjunction(reader.VarintUpTo(config.discovery->depth));
+    for (Literal& literal : conjunction) literal = LoadLiteral(reader);
+    AddDiscovered(conjunction, since);
+  } else {
+    reader.Require(DeclareNext(step, config, since));
+  }
+}
+
+void Groups::Load(ByteReader& reader, const Config& config) {
+  vocabulary_.Load(reader, config);
+  if (!reader.ok()) return;
+  ListPartitions(config);
+  for (uint64_t& events : blamed_) events = reader.Varint();
+  const size_t count = reader.Count(kLeastSavedGroupBytes);
+  reader.Require(count < (1 << 24));
+  while (reader.ok() && size() < count) LoadStep(reader, config);
+  reader.Require(size() == count);
+  for (const GroupKind kind : kDeclaredKinds) reader.Require(!DeclareNext(kind, config, 0));
+}
+
+size_t Groups::MemoryBytes() const {
+  return vocabulary_.MemoryBytes() + cache_.MemoryBytes() + origins_.capacity() * sizeof(Origin) +
+         combinations_.capacity() * (sizeof(decltype(combinations_)::value_type) + 1) +
+         partitions_.size() * (sizeof(Partition) + sizeof(uint32_t) + sizeof(ActiveGroup));
+}
+
+}  // namespace calibrant::core

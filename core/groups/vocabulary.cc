@@ -1,0 +1,197 @@
+#include "core/groups/vocabulary.h"
+
+#include <algorithm>
+
+#include "absl/strings/str_cat.h"
+#include "core/base/display.h"
+#include "core/base/utf8.h"
+
+namespace calibrant::core {
+namespace {
+
+// What a value costs besides its two copies of the text.
+constexpr size_t kValueBytes = 128;
+
+uint32_t PositionOf(const std::vector<std::string>& names, std::string_view name) {
+  return std::ranges::find(names, name) - names.begin();
+}
+
+}  // namespace
+
+uint32_t Vocabulary::AttributeId(std::string_view name) const {
+  return PositionOf(attribute_names_, name);
+}
+
+uint32_t Vocabulary::FeatureId(std::string_view name) const {
+  return PositionOf(feature_names_, name);
+}
+
+uint32_t Vocabulary::AddAttribute(std::string_view name) {
+  const uint32_t id = AttributeId(name);
+  if (id == attributes_.size()) {
+    attribute_names_.emplace_back(name);
+    attributes_.emplace_back();
+    bytes_ += sizeof(Attribute) + kValueBytes + name.size();
+  }
+  return id;
+}
+
+uint32_t Vocabulary::AddFeature(std::string_view name) {
+  const uint32_t id = FeatureId(name);
+  if (id == features_.size()) {
+    feature_names_.emplace_back(name);
+    features_.emplace_back();
+    bytes_ += sizeof(Feature) + sizeof(std::string) + name.size();
+  }
+  return id;
+}
+
+bool Vocabulary::AddValue(uint32_t attribute, std::string_view text) {
+  if (ValueId(attribute, text) != kUnknownValue) return false;
+  attributes_[attribute].ids.emplace(std::string(text), ValueCount(attribute));
+  attributes_[attribute].texts.emplace_back(text);
+  bytes_ += kValueBytes + 2 * text.size();
+  return true;
+}
+
+void Vocabulary::Declare(const Config& config) {
+  for (const std::string& name : config.attributes) AddAttribute(name);
+  for (const FeatureRange& range : config.features) {
+    Feature& feature = features_[AddFeature(range.name)];
+    feature.min = range.min;
+    feature.max = range.max;
+  }
+  for (const Bands& bands : config.bands) AddFeature(bands.feature);
+  for (const Rule& rule : config.rules) {
+    for (const Condition& condition : rule.conditions) {
+      if (condition.values.empty()) AddFeature(condition.name);
+      for (const std::string& text : condition.values) AddValue(AddAttribute(condition.name), text);
+    }
+  }
+  if (!config.ftpl) return;
+  for (size_t i = 0; i < config.attributes.size(); ++i) {
+    const uint32_t attribute = AttributeId(config.attributes[i]);
+    for (const auto& context : config.ftpl->contexts) AddValue(attribute, context[i]);
+    if (config.ftpl->domains.empty()) continue;
+    for (const std::string& text : config.ftpl->domains[i]) AddValue(attribute, text);
+  }
+}
+
+uint32_t Vocabulary::ValueId(uint32_t attribute, std::string_view text) const {
+  if (text.empty()) return kMissingValue;
+  const auto& ids = attributes_[attribute].ids;
+  const auto found = ids.find(absl::string_view(text.data(), text.size()));
+  return found == ids.end() ? kUnknownValue : found->second;
+}
+
+const std::string& Vocabulary::ValueText(const Literal& literal) const {
+  return attributes_[literal.attribute].texts[literal.value];
+}
+
+void Vocabulary::Encode(std::span<const std::string_view> attributes,
+                        std::span<const double> features, uint64_t max_values,
+                        EncodedEvent* event) const {
+  Context& context = event->context;
+  context.values.resize(attributes_.size());
+  event->new_values.clear();
+  for (uint32_t i = 0; i < attributes_.size(); ++i) {
+    uint32_t id = ValueId(i, attributes[i]);
+    if (id == kUnknownValue) {
+      id = ValueCount(i) - kFirstValue < max_values ? ValueCount(i) : kOtherValue;
+      if (id != kOtherValue) event->new_values.push_back({i, attributes[i]});
+    }
+    context.values[i] = id;
+  }
+  context.features.resize(features_.size());
+  event->clamped.clear();
+  for (uint32_t i = 0; i < features_.size(); ++i) {
+    const Feature& feature = features_[i];
+    if (features[i] < feature.min || features[i] > feature.max) event->clamped.push_back(i);
+    context.features[i] = std::clamp(features[i], feature.min, feature.max);
+  }
+}
+
+bool Vocabulary::Accepts(const EncodedEvent& event, bool fresh) const {
+  const std::vector<uint32_t>& values = event.context.values;
+  const size_t features = event.context.features.size();
+  if (values.size() > attributes_.size() || features > features_.size()) return false;
+  if (fresh && (values.size() < attributes_.size() || features < features_.size())) return false;
+
+  auto added = event.new_values.begin();
+  for (uint32_t i = 0; i < values.size(); ++i) {
+    const bool is_new = added != event.new_values.end() && added->attribute == i;
+    // A report names the value, and clients can parse it only if that is UTF-8.
+    if (is_new && !IsUtf8(added->text)) return false;
+    if (is_new && ValueId(i, added++->text) != (fresh ? kUnknownValue : values[i])) return false;
+    if (is_new && fresh ? values[i] != ValueCount(i) : values[i] >= ValueCount(i)) return false;
+  }
+  return added == event.new_values.end() &&
+         std::ranges::all_of(event.clamped, [=](uint32_t id) { return id < features; });
+}
+
+void Vocabulary::Remember(const EncodedEvent& event) {
+  for (const auto& [attribute, text] : event.new_values) AddValue(attribute, text);
+  for (uint32_t i = 0; i < attributes_.size(); ++i) {
+    if (event.context.values[i] == kOtherValue) ++attributes_[i].overflowed;
+  }
+  for (const uint32_t feature : event.clamped) ++features_[feature].clamped;
+}
+
+std::string Vocabulary::Name(const Conjunction& conjunction) const {
+  if (conjunction.empty()) return "everyone";
+  std::string name;
+  for (const Literal& literal : conjunction) {
+    const std::string value = literal.value == kMissingValue ? "(missing)"
+                              : literal.value == kOtherValue ? "(other)"
+                                                             : Display(ValueText(literal));
+    absl::StrAppend(&name, name.empty() ? "" : " & ", Display(attribute_names_[literal.attribute]),
+                    "=", value);
+  }
+  return name;
+}
+
+double Vocabulary::ToUnit(uint32_t feature, double value) const {
+  const Feature& range = features_[feature];
+  return (std::clamp(value, range.min, range.max) - range.min) / (range.max - range.min);
+}
+
+void Vocabulary::Save(ByteWriter& writer) const {
+  writer.Varint(attributes_.size());
+  for (size_t i = 0; i < attributes_.size(); ++i) {
+    writer.Text(attribute_names_[i]);
+    writer.Varint(attributes_[i].overflowed);
+    const auto texts = std::span(attributes_[i].texts).subspan(kFirstValue);
+    writer.Varint(texts.size());
+    for (const std::string& text : texts) writer.Text(text);
+  }
+  writer.Varint(features_.size());
+  for (size_t i = 0; i < features_.size(); ++i) {
+    writer.Text(feature_names_[i]);
+    writer.Varint(features_[i].clamped);
+  }
+}
+
+void Vocabulary::Load(ByteReader& reader, const Config& config) {
+  // The order of the names tells how the stream was extended, so it is not the configuration's.
+  Vocabulary declared;
+  declared.Declare(config);
+  reader.Require(reader.Varint() == declared.attributes_.size());
+  for (uint32_t i = 0; i < declared.attributes_.size(); ++i) {
+    if (!reader.Require(AddAttribute(reader.Text()) == i)) return;
+    attributes_[i].overflowed = reader.Varint();
+    for (size_t left = reader.Count(); left > 0; --left) {
+      const std::string_view text = reader.Text();
+      if (!reader.Require(IsUtf8(text) && AddValue(i, text))) return;
+    }
+  }
+  reader.Require(reader.Varint() == declared.features_.size());
+  for (uint32_t i = 0; i < declared.features_.size(); ++i) {
+    if (!reader.Require(AddFeature(reader.Text()) == i)) return;
+    features_[i].clamped = reader.Varint();
+  }
+  const size_t loaded_bytes = bytes_;
+  Declare(config);
+  reader.Require(bytes_ == loaded_bytes);  // Nothing that it declares was lacking.
+}
+
+}  // namespace calibrant::core

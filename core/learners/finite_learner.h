@@ -1,0 +1,62 @@
+// The paper's Lin-OLPO learner: Hedge over one online gradient descent for each group. A round
+// costs only as much as the groups that the event falls in.
+
+#ifndef CALIBRANT_CORE_LEARNERS_FINITE_LEARNER_H_
+#define CALIBRANT_CORE_LEARNERS_FINITE_LEARNER_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "core/base/bucket_rows.h"
+#include "core/learners/learner.h"
+
+namespace calibrant::core {
+
+class FiniteLearner final : public Learner {
+ public:
+  explicit FiniteLearner(uint32_t buckets) : rows_(buckets) {}
+
+  void AddGroup(bool joins_previous) override;
+  Pair Tilt(const Context& context, uint32_t low) const override;
+  void Learn(const Context& context, const Reward& reward) override;
+  void Prefetch(const Context& context) const override { PrefetchActive(groups_, context.groups); }
+
+  // Varints: the outcomes, and the count at which to retune. Doubles: Q, eta, the shift and the
+  // normaliser. Then each group's R as a double, and its BucketRow of (theta, V).
+  void Save(ByteWriter& writer) const override;
+  void Load(ByteReader& reader) override;
+
+  size_t MemoryBytes() const override;
+
+ private:
+  struct Group {
+    BucketRow cells;
+    // The first group of a hypothesis holds its reward and weight.
+    uint32_t hypothesis = 0;
+    double reward = 0;  // R.
+    double weight = 0;  // Exp(rate_ * reward - shift_).
+  };
+
+  void PrefetchCells(const Context& context, uint32_t low) const;
+  double ExponentOf(double reward) const;
+  double WeightOf(const Group& group) const;
+  // Learns in these groups, and returns the change in the sum of the weights.
+  double Step(std::span<const ActiveGroup> active, uint32_t low, Pair rewards);
+  void Retune();
+
+  BucketRows rows_;
+  std::vector<Group> groups_;
+  uint64_t hypotheses_ = 0;
+  uint64_t outcomes_ = 0;
+  uint64_t retune_at_ = 1;
+  double squares_ = 1;     // Q.
+  double rate_ = 0;        // Eta.
+  double shift_ = 0;       // Keeps the weights from overflowing.
+  double normaliser_ = 0;  // The sum of the weights.
+};
+
+}  // namespace calibrant::core
+
+#endif  // CALIBRANT_CORE_LEARNERS_FINITE_LEARNER_H_

@@ -1,0 +1,79 @@
+#include "core/learners/reduction.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "core/learners/halfspace.h"
+
+namespace calibrant::core {
+namespace {
+
+constexpr double kLeastPullStrength = 0.015;
+constexpr double kWeightDecay = 0.999;
+// The scaling stays under 16.4 by itself, except from a damaged state.
+constexpr double kMostRelativeWeight = 17;
+
+}  // namespace
+
+double Reduction::Pull(uint64_t number, double active_share) const {
+  if (!pulled_) return 0;
+  const auto time = static_cast<double>(number);
+  // The fewer the groups, the less their noise averages out in the tilt.
+  const double wanted =
+      std::max(kLeastPullStrength * std::sqrt(1 + 0.4 * delay_), active_share) * std::sqrt(time);
+  const double affordable = std::sqrt(time * (1 + delay_)) - spent_;
+  return std::max(0.0, std::min(wanted, affordable));
+}
+
+Choice Reduction::Choose(const Context& context, double anchor, uint64_t number,
+                         uint32_t groups) const {
+  const Grid& grid = *grid_;
+  const double pull = Pull(number, static_cast<double>(context.groups.size()) / groups);
+  const double target = grid.Clip(anchor);
+  const Split split = HalfspaceOracle(grid, grid.Locate(target).low, [&](uint32_t low) {
+    return learner_->Tilt(context, low) + pull * (target - Pair{grid[low], grid[low + 1]});
+  });
+  return {split, pull, target};
+}
+
+double Reduction::RelativeWeight(double weight) {
+  weight_sum_ = kWeightDecay * weight_sum_ + weight;
+  typical_weight_ += (weight - typical_weight_) * (weight / weight_sum_);
+  return PeekWeight(weight);
+}
+
+double Reduction::PeekWeight(double weight) const {
+  return weight_sum_ == 0 ? 1 : weight / std::max(typical_weight_, weight / kMostRelativeWeight);
+}
+
+double Reduction::Learn(const Context& context, const Choice& choice, double outcome, double weight,
+                        uint64_t waited) {
+  const Grid& grid = *grid_;
+  const auto [low, upper] = choice.split;
+  const double relative = RelativeWeight(weight);
+  const Pair residuals = outcome - Pair{grid[low], grid[low + 1]};
+  learner_->Learn(context, {low, relative * Pair{1 - upper, upper} * residuals});
+
+  const double mean = grid.Mean(choice.split);
+  spent_ += relative * choice.pull * (mean - choice.anchor) * (outcome - mean);
+  ++outcomes_;
+  delay_ += (static_cast<double>(waited) - delay_) / static_cast<double>(outcomes_);
+  return relative;
+}
+
+void Reduction::Save(ByteWriter& writer) const {
+  writer.Varint(outcomes_);
+  for (const double number : {delay_, spent_, weight_sum_, typical_weight_}) writer.Fixed(number);
+  learner_->Save(writer);
+}
+
+void Reduction::Load(ByteReader& reader) {
+  outcomes_ = reader.VarintUpTo(INT64_MAX);
+  delay_ = reader.DoubleIn(0, 1e19);
+  spent_ = reader.DoubleIn(-1e40, 1e40);
+  weight_sum_ = reader.DoubleIn(0, 2 * kMostWeight / (1 - kWeightDecay));
+  typical_weight_ = reader.DoubleIn(0, 2 * kMostWeight);
+  learner_->Load(reader);
+}
+
+}  // namespace calibrant::core

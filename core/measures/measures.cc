@@ -1,0 +1,377 @@
+#include "core/measures/measures.h"
+
+#include <algorithm>
+#include <cmath>
+#include <numbers>
+
+#include "core/base/portable_math.h"
+
+namespace calibrant::core {
+namespace {
+
+constexpr int kEpochBits = 64;
+constexpr double kEpochScale = 0x1p64;
+
+constexpr uint64_t kFirstPeriodLength = 100;
+constexpr size_t kMostPeriods = 128;
+
+// A monitor looks every few seconds for ever, so one look must very seldom raise a false alarm.
+constexpr double kFalseAlarmChance = 1e-7;
+
+// Beyond any real sum, and small enough that no figure made from it overflows.
+constexpr double kMostMeasuredSum = 1e120;
+
+// Far more than rounding can put between a sum of weights and one of residuals.
+constexpr double kRoundingRoom = 1e-6;
+
+constexpr std::array kSumMembers = {&GroupSums::weight,   &GroupSums::prediction,
+                                    &GroupSums::outcome,  &GroupSums::slack,
+                                    &GroupSums::variance, &GroupSums::heaviest};
+
+// What is left, after so many epochs, of a recent sum.
+double EpochDecay(uint64_t epochs) {
+  if (epochs == 0) return 1;
+  return epochs > 4 ? 0 : std::ldexp(1.0, -kEpochBits * static_cast<int>(epochs));
+}
+
+// A share that rounding, or a damaged state, cannot take outside [0, 1].
+double Share(double part, double whole) {
+  return whole > 0 ? std::clamp(part / whole, 0.0, 1.0) : 0;
+}
+
+double MeanLogLoss(double sum, double weight) { return std::clamp(sum / weight, 0.0, 14.0); }
+
+Pair LoadSum(ByteReader& reader) {
+  const double lifetime = reader.DoubleIn(0, kMostMeasuredSum);
+  return Pair{lifetime, reader.DoubleIn(0, kMostMeasuredSum)};
+}
+
+}  // namespace
+
+Measures::Measures(const Grid* grid, uint64_t half_life)
+    : grid_(grid),
+      rows_(grid->size()),
+      growth_(Exp(std::numbers::ln2 / static_cast<double>(half_life))),
+      period_length_(kFirstPeriodLength) {
+  for (Losses& losses : losses_) losses.bucket_weights.resize(grid->size());
+}
+
+void Measures::Advance() {
+  scale_ *= growth_;
+  if (scale_ < kEpochScale) return;
+  scale_ /= kEpochScale;
+  ++epoch_;
+  for (auto& by_window : margins_) by_window[kRecent].clear();
+  const Pair decay = {1, EpochDecay(1)};
+  for (Losses& losses : losses_) {
+    losses.squared *= decay;
+    losses.log *= decay;
+    for (Pair& weight : losses.bucket_weights) weight *= decay;
+  }
+}
+
+void Measures::AddGroup() {
+  AddItem(groups_);
+  AddItem(sums_);
+}
+
+void Measures::CatchUp(uint32_t index) {
+  Group& group = groups_[index];
+  GroupSums& sums = sums_[index];
+  const Pair decay = {1, EpochDecay(epoch_ - group.epoch)};
+  group.epoch = epoch_;
+  for (const Source source : {kCalibrated, kScore}) {
+    for (const auto member : kSumMembers) (sums.*member)[source] *= decay;
+    sums.variance[source] *= decay;  // It is a sum of squares.
+    for (Pair& residual : rows_.Cells(group.residuals[source])) residual *= decay;
+  }
+}
+
+void Measures::SetSums(Source source, Pair weight, double probability, uint32_t bucket,
+                       double outcome, GroupSums& sums) const {
+  // A score beyond the grid has the residual of the grid's end, and so its variance.
+  const double clipped = ClipForScoring(grid_->Clip(probability));
+  sums.weight[source] = weight;
+  sums.prediction[source] = weight * probability;
+  sums.outcome[source] = weight * outcome;
+  sums.slack[source] = weight * grid_->Slack(bucket);
+  sums.variance[source] = weight * weight * (clipped * (1 - clipped));
+  sums.heaviest[source] = weight;
+}
+
+void Measures::AddLosses(Source source, Pair weight, double probability, double outcome) {
+  const double clipped = ClipForScoring(probability);
+  // Neither line asks whether an outcome is 0 or 1, which the processor could not guess.
+  const bool binary = outcome * (1 - outcome) == 0;
+  const double log_likelihood = binary ? Log(std::abs((1 - outcome) - clipped))
+                                       : outcome * Log(clipped) + (1 - outcome) * Log(1 - clipped);
+  losses_[source].squared += weight * ((outcome - probability) * (outcome - probability));
+  losses_[source].log -= weight * log_likelihood;
+}
+
+void Measures::Prefetch(std::span<const ActiveGroup> groups) const {
+  PrefetchActive(groups_, groups);
+}
+
+void Measures::PrefetchCells(std::span<const ActiveGroup> groups, uint32_t bucket,
+                             std::optional<double> score) const {
+  const uint32_t low = grid_->Locate(score.value_or(0)).low;
+  const BucketRows::Place drawn = rows_.PlaceOf(bucket);
+  const BucketRows::Place lower = rows_.PlaceOf(low), upper = rows_.PlaceOf(low + 1);
+  for (const ActiveGroup& active : groups) {
+    const auto& residuals = groups_[active.index].residuals;
+    drawn.Prefetch(residuals[kCalibrated]);
+    lower.Prefetch(residuals[kScore]);
+    upper.Prefetch(residuals[kScore]);
+  }
+  PrefetchActive(sums_, groups);
+}
+
+void Measures::Add(std::span<const ActiveGroup> groups, uint32_t bucket,
+                   std::optional<double> score, double outcome, double weight) {
+  const Grid& grid = *grid_;
+  Advance();
+  // Copies, which stay in registers whatever the loops store.
+  Group* const all = groups_.data();
+  const uint64_t epoch = epoch_;
+  const double scale = scale_;
+  const Pair weights = {weight, weight * scale};
+  GroupSums added;
+
+  AddLosses(kCalibrated, weights, grid[bucket], outcome);
+  losses_[kCalibrated].bucket_weights[bucket] += weights;
+  SetSums(kCalibrated, weights, grid[bucket], bucket, outcome, added);
+  const Pair residual = weights * (outcome - grid[bucket]);
+  const BucketRows::Place drawn = rows_.PlaceOf(bucket);
+  ForEachActive(groups, [&](uint32_t index, double value) {
+    Group& group = all[index];
+    if (group.epoch != epoch) [[unlikely]]
+      CatchUp(index);
+    ++group.outcomes;
+    group.last_scale = scale;
+    *rows_.Touch(group.residuals[kCalibrated], drawn, drawn) += residual * value;
+  });
+
+  if (score) {
+    const auto [low, upper] = grid.Locate(*score);
+    AddLosses(kScore, weights, *score, outcome);
+    losses_[kScore].bucket_weights[low] += weights * (1 - upper);
+    losses_[kScore].bucket_weights[low + 1] += weights * upper;
+    SetSums(kScore, weights, *score, low, outcome, added);
+    const Pair below = weights * ((1 - upper) * (outcome - grid[low]));
+    const Pair above = weights * (upper * (outcome - grid[low + 1]));
+    const BucketRows::Place first = rows_.PlaceOf(low), last = rows_.PlaceOf(low + 1);
+    ForEachActive(groups, [&](uint32_t index, double value) {
+      Pair* cells = rows_.Touch(all[index].residuals[kScore], first, last);
+      cells[0] += below * value;
+      cells[1] += above * value;
+    });
+  } else {
+    SetSums(kScore, Pair{}, 0, 0, 0, added);
+  }
+  AddSums(added, groups, sums_.data());
+
+  if (outcome_count() < (marks_.size() + 1) * period_length_) return;
+  marks_.push_back(MarkNow());
+  if (marks_.size() < kMostPeriods) return;
+  for (size_t i = 0; i < kMostPeriods / 2; ++i) marks_[i] = marks_[2 * i + 1];
+  marks_.resize(kMostPeriods / 2);
+  period_length_ *= 2;
+}
+
+double Measures::Factor(uint32_t group, Window window) const {
+  return window == kLifetime ? 1 : EpochDecay(epoch_ - groups_[group].epoch) / scale_;
+}
+
+double Measures::Weight(uint32_t group, Source source, Window window) const {
+  return sums_[group].weight[source][window] * Factor(group, window);
+}
+
+double Measures::Residual(uint32_t group, Source source, Window window) const {
+  double sum = 0;
+  for (const Pair cell : rows_.Cells(groups_[group].residuals[source]))
+    sum += std::abs(cell[window]);
+  return sum * Factor(group, window);
+}
+
+// Without its range, and in the group's own scale, on which no use of a Walk depends.
+Walk Measures::WalkOf(uint32_t group, Source source, Window window) const {
+  const GroupSums& sums = sums_[group];
+  return {0, sums.variance[source][window], sums.slack[source][window],
+          sums.heaviest[source][window]};
+}
+
+double Measures::Range(uint32_t group, Source source, Window window) const {
+  double sum = 0;
+  double lowest = 0;
+  double highest = 0;
+  for (const Pair cell : rows_.Cells(groups_[group].residuals[source])) {
+    sum += cell[window];
+    lowest = std::min(lowest, sum);
+    highest = std::max(highest, sum);
+  }
+  return highest - lowest;
+}
+
+double Measures::noise_sigmas() const { return NoiseSigmas(group_count(), kFalseAlarmChance); }
+
+std::optional<GroupFigures> Measures::OfGroup(uint32_t group, Source source, Window window) const {
+  const GroupSums& sums = sums_[group];
+  GroupFigures figures;
+  figures.weight = Weight(group, source, window);
+  if (figures.weight <= 0) return std::nullopt;
+  figures.mean_prediction = Share(sums.prediction[source][window], sums.weight[source][window]);
+  figures.mean_outcome = Share(sums.outcome[source][window], sums.weight[source][window]);
+  figures.error = Share(Residual(group, source, window), Weight(0, source, window));
+  figures.variance = sums.variance[source][window] * Factor(group, window) * Factor(group, window);
+  Walk walk = WalkOf(group, source, window);
+  walk.range = Range(group, source, window);
+  figures.sigmas = Sigmas(walk);
+  if (IsJudged(group, source, window)) {
+    figures.net_sigmas = NetSigmas(walk);
+    figures.significant = *figures.net_sigmas > noise_sigmas();
+  }
+  return figures;
+}
+
+// Decay scales a Walk without changing its sigmas, so a group whose events have stopped would stay
+// significant for ever. So its variance is held against its weights as they were when last seen.
+bool Measures::IsJudged(uint32_t group, Source source, Window window) const {
+  const Walk walk = WalkOf(group, source, window);
+  if (!HasEnoughVariance(walk)) return false;
+  if (window == kLifetime) return true;
+  const double faded =
+      EpochDecay(epoch_ - groups_[group].epoch) * groups_[group].last_scale / scale_;
+  return HasEnoughVariance({0, walk.variance * faded * faded, 0, walk.heaviest});
+}
+
+// A residual is at most the group's weight, and gains no more than the weight does. That spares
+// reading the cells of nearly every group.
+std::optional<double> Measures::Error(Source source, Window window) const {
+  const double weight = Weight(0, source, window);
+  if (weight <= 0) return std::nullopt;
+  std::vector<double>& margins = margins_[source][window];
+  margins.resize(group_count());
+  const double factor = Factor(0, window);
+  double worst = 0;
+  for (uint32_t group = 0; group < group_count(); ++group) {
+    const double scaled = sums_[group].weight[source][window];
+    if ((scaled * (1 + kRoundingRoom) - margins[group]) * factor <= worst) continue;
+    const double residual = Residual(group, source, window);
+    worst = std::max(worst, residual);
+    if (groups_[group].epoch == epoch_) margins[group] = scaled - residual / factor;
+  }
+  return Share(worst, weight);
+}
+
+std::optional<StreamFigures> Measures::OfStream(Source source, Window window) const {
+  const std::optional<double> error = Error(source, window);
+  if (!error) return std::nullopt;
+  const Losses& losses = losses_[source];
+  const double scaled_weight = sums_[0].weight[source][window];
+  StreamFigures figures;
+  figures.weight = Weight(0, source, window);
+  figures.error = *error;
+  figures.brier_score = Share(losses.squared[window], scaled_weight);
+  figures.log_loss = MeanLogLoss(losses.log[window], scaled_weight);
+  figures.noise_sigmas = noise_sigmas();
+  for (uint32_t group = 0; group < group_count(); ++group) {
+    if (!IsJudged(group, source, window)) continue;
+    Walk walk = WalkOf(group, source, window);
+    walk.range = Range(group, source, window);
+    figures.max_sigmas = std::max(figures.max_sigmas.value_or(0), NetSigmas(walk));
+  }
+  for (uint32_t bucket = 0; bucket < grid_->size(); ++bucket) {
+    const double weight = losses.bucket_weights[bucket][window];
+    const double point = (*grid_)[bucket];
+    const double residual = rows_.PlaceOf(bucket).Get(groups_[0].residuals[source])[window];
+    if (weight * Factor(0, window) <= 0) continue;
+    figures.reliability.push_back(
+        {point, Share(point * weight + residual, weight), weight * Factor(0, window)});
+  }
+  return figures;
+}
+
+Measures::Marks Measures::MarkNow() const {
+  Marks marks;
+  for (const Source source : {kCalibrated, kScore}) {
+    marks[source] = {Weight(0, source, kLifetime), losses_[source].log[0],
+                     Error(source, kRecent).value_or(0)};
+  }
+  return marks;
+}
+
+std::vector<Period> Measures::History() const {
+  std::vector<Marks> marks = marks_;
+  if (outcome_count() > marks.size() * period_length_) marks.push_back(MarkNow());
+  std::vector<Period> history;
+  Marks before;
+  for (const Marks& after : marks) {
+    Period& period = history.emplace_back();
+    period.end = std::min<uint64_t>(history.size() * period_length_, outcome_count());
+    for (const Source source : {kCalibrated, kScore}) {
+      const double weight = after[source].weight - before[source].weight;
+      const double loss = after[source].log_loss - before[source].log_loss;
+      if (weight > 0) period.log_loss[source] = MeanLogLoss(loss, weight);
+      if (after[source].weight > 0) period.recent_error[source] = after[source].recent_error;
+    }
+    before = after;
+  }
+  return history;
+}
+
+void Measures::Save(ByteWriter& writer) const {
+  writer.Varint(epoch_);
+  writer.Fixed(scale_);
+  for (const Losses& losses : losses_) {
+    writer.Fixed(losses.squared);
+    writer.Fixed(losses.log);
+    writer.Array(std::span(losses.bucket_weights));
+  }
+  for (uint32_t index = 0; index < group_count(); ++index) {
+    const Group& group = groups_[index];
+    writer.Varint(group.outcomes);
+    writer.Varint(group.epoch);
+    writer.Fixed(group.last_scale);
+    for (const BucketRow& residuals : group.residuals) rows_.Save(residuals, writer);
+    writer.Fixed(sums_[index]);
+  }
+  writer.Array(std::span(marks_));
+}
+
+void Measures::Load(ByteReader& reader) {
+  constexpr Pair kMost = {kMostMeasuredSum, kMostMeasuredSum};
+  epoch_ = reader.VarintUpTo(INT64_MAX);
+  scale_ = reader.DoubleIn(1, kEpochScale);
+  for (Losses& losses : losses_) {
+    losses.squared = LoadSum(reader);
+    losses.log = LoadSum(reader);
+    for (Pair& weight : losses.bucket_weights) weight = LoadSum(reader);
+  }
+  for (uint32_t index = 0; index < group_count(); ++index) {
+    Group& group = groups_[index];
+    group.outcomes = reader.VarintUpTo(INT64_MAX);
+    group.epoch = reader.VarintUpTo(epoch_);
+    group.last_scale = reader.DoubleIn(1, kEpochScale);
+    for (BucketRow& residuals : group.residuals) rows_.Load(reader, -kMost, kMost, residuals);
+    for (const auto member : kSumMembers) {
+      for (Pair& sum : sums_[index].*member) sum = LoadSum(reader);
+    }
+  }
+  while (outcome_count() / period_length_ >= kMostPeriods) period_length_ *= 2;
+  marks_.resize(outcome_count() / period_length_);
+  for (Marks& marks : marks_) {
+    for (Mark& mark : marks) {
+      mark = {reader.DoubleIn(0, kMostMeasuredSum), reader.DoubleIn(0, kMostMeasuredSum),
+              reader.DoubleIn(0, 1)};
+    }
+  }
+}
+
+size_t Measures::MemoryBytes() const {
+  return groups_.capacity() * (sizeof(Group) + sizeof(GroupSums) + 4 * sizeof(double)) +
+         rows_.MemoryBytes() + losses_.size() * grid_->size() * sizeof(Pair) +
+         marks_.capacity() * sizeof(Marks);
+}
+
+}  // namespace calibrant::core

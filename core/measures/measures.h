@@ -1,0 +1,155 @@
+// The exact errors of a stream and of each of its groups.
+
+#ifndef CALIBRANT_CORE_MEASURES_MEASURES_H_
+#define CALIBRANT_CORE_MEASURES_MEASURES_H_
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "core/base/active_group.h"
+#include "core/base/bucket_rows.h"
+#include "core/base/bytes.h"
+#include "core/base/grid.h"
+#include "core/base/pair.h"
+#include "core/measures/significance.h"
+#include "core/measures/sum_vectors.h"
+
+namespace calibrant::core {
+
+// Whose probabilities: the forecaster's drawn grid points, or the caller's scores.
+enum Source : uint8_t { kCalibrated, kScore };
+// Over all outcomes, or with older ones decayed.
+enum Window : uint8_t { kLifetime, kRecent };
+
+struct GroupFigures {
+  double weight = 0;
+  double mean_prediction = 0;
+  double mean_outcome = 0;
+  double error = 0;  // K(h).
+  double variance = 0;
+  double sigmas = 0;
+  std::optional<double> net_sigmas;  // Once the group has enough variance.
+  bool significant = false;
+};
+
+struct StreamFigures {
+  struct Point {
+    double probability = 0;
+    double mean_outcome = 0;
+    double weight = 0;
+  };
+
+  double weight = 0;
+  double error = 0;  // K.
+  double brier_score = 0;
+  double log_loss = 0;
+  std::optional<double> max_sigmas;  // The largest net_sigmas.
+  double noise_sigmas = 0;           // A group whose net_sigmas is larger is significant.
+  std::vector<Point> reliability;
+};
+
+// A run of consecutive outcomes. The arrays are by Source.
+struct Period {
+  uint64_t end = 0;  // The count of outcomes.
+  std::array<std::optional<double>, 2> log_loss;
+  std::array<std::optional<double>, 2> recent_error;
+};
+
+class Measures {
+ public:
+  // `grid` must outlive this.
+  Measures(const Grid* grid, uint64_t half_life);
+
+  void AddGroup();
+  uint32_t group_count() const { return groups_.size(); }
+
+  // Takes in the outcome of an event that was given the grid point `bucket`.
+  void Add(std::span<const ActiveGroup> groups, uint32_t bucket, std::optional<double> score,
+           double outcome, double weight);
+
+  // Each asks for memory that Add will need. The second reads what the first asks for.
+  void Prefetch(std::span<const ActiveGroup> groups) const;
+  void PrefetchCells(std::span<const ActiveGroup> groups, uint32_t bucket,
+                     std::optional<double> score) const;
+
+  uint64_t outcome_count(uint32_t group = 0) const { return groups_[group].outcomes; }
+
+  // Each is absent without outcomes. The stream's take a pass over the groups.
+  std::optional<GroupFigures> OfGroup(uint32_t group, Source source, Window window) const;
+  std::optional<StreamFigures> OfStream(Source source, Window window) const;
+  std::optional<double> Error(Source source, Window window) const;
+
+  // At most 128 periods that cover the lifetime.
+  std::vector<Period> History() const;
+
+  // A Pair is (lifetime, recent). A varint epoch and a double scale. For each source: Pairs of
+  // squared error, of log loss, and of weight at each bucket. For each group: varint outcomes and
+  // epoch, a double last_scale, each source's BucketRow, and its GroupSums. Then each closed
+  // period's Marks.
+  void Save(ByteWriter& writer) const;
+  // Into measures with the same number of groups, and no outcomes.
+  void Load(ByteReader& reader);
+
+  size_t MemoryBytes() const;
+
+ private:
+  // Recent sums are not decayed. Instead each outcome adds its weight times a growing scale, which
+  // a reader divides out. When the scale gets large, a new epoch starts with it set back, and a
+  // group catches up when it is next touched.
+  struct alignas(64) Group {
+    uint64_t outcomes = 0;
+    uint64_t epoch = 0;
+    double last_scale = 1;               // At its latest outcome.
+    std::array<BucketRow, 2> residuals;  // By Source.
+  };
+
+  struct Losses {
+    Pair squared = {};
+    Pair log = {};
+    std::vector<Pair> bucket_weights;
+  };
+
+  // One source at the end of a period.
+  struct Mark {
+    double weight = 0;
+    double log_loss = 0;  // Like the weight, summed over the lifetime.
+    double recent_error = 0;
+  };
+  using Marks = std::array<Mark, 2>;
+
+  void SetSums(Source source, Pair weight, double probability, uint32_t bucket, double outcome,
+               GroupSums& sums) const;
+  void AddLosses(Source source, Pair weight, double probability, double outcome);
+  void Advance();
+  void CatchUp(uint32_t group);
+  double Factor(uint32_t group, Window window) const;
+  double Weight(uint32_t group, Source source, Window window) const;
+  Walk WalkOf(uint32_t group, Source source, Window window) const;
+  bool IsJudged(uint32_t group, Source source, Window window) const;
+  double Range(uint32_t group, Source source, Window window) const;
+  double Residual(uint32_t group, Source source, Window window) const;
+  double noise_sigmas() const;
+  Marks MarkNow() const;
+
+  const Grid* grid_;
+  BucketRows rows_;
+  std::vector<Group> groups_;
+  std::vector<GroupSums> sums_;
+  std::array<Losses, 2> losses_;
+  double growth_;  // Of the scale, for each outcome.
+  double scale_ = 1;
+  uint64_t epoch_ = 0;
+  uint64_t period_length_;
+  std::vector<Marks> marks_;
+  // By Source, Window and group: at least how far the residual is below the weight, in the scale of
+  // this epoch. Error keeps it to save work, and no result depends on it.
+  mutable std::array<std::array<std::vector<double>, 2>, 2> margins_;
+};
+
+}  // namespace calibrant::core
+
+#endif  // CALIBRANT_CORE_MEASURES_MEASURES_H_

@@ -1,0 +1,212 @@
+#include "core/state/parts.h"
+
+#include <utility>
+
+#include "core/base/prefetch.h"
+#include "core/learners/finite_learner.h"
+#include "core/learners/ftpl_learner.h"
+#include "core/measures/discovery.h"
+
+namespace calibrant::core {
+namespace {
+
+constexpr uint64_t kStateLayout = 2;
+
+// After so many outcomes that waited for nothing, a stream is taken to be prompt again.
+constexpr uint64_t kPromptRun = 65'536;
+// Long before that, its outcomes are fresh enough to chase.
+constexpr uint64_t kPatientRun = 256;
+
+std::unique_ptr<Learner> MakeLearner(const Config& config, const Vocabulary& vocabulary) {
+  if (config.ftpl) return std::make_unique<FtplLearner>(config, vocabulary);
+  return std::make_unique<FiniteLearner>(config.grid.size());
+}
+
+}  // namespace
+
+Forecaster::Parts::Parts(const Config& settings, const GroupLimits& group_limits,
+                         Groups known_groups)
+    : config(settings),
+      config_bytes(ConfigBytes(config)),
+      limits(group_limits),
+      grid(config.grid),
+      groups(std::move(known_groups)),
+      reduction(&grid, MakeLearner(config, groups.vocabulary()), config.anchor),
+      measures(&grid, config.recent_half_life),
+      sample(config.audit_sample_size) {
+  sample.Widen(groups.vocabulary().attribute_names().size());
+  TrackNewGroups();
+}
+
+void Forecaster::Parts::RecordPrediction(uint64_t max_groups) {
+  groups.vocabulary().Remember(ticket);
+  if (groups.Find(groups.size(), &ticket.context) > 0) {
+    groups.Grow(ticket.context, max_groups, predictions);
+    if (TrackNewGroups()) groups.Find(groups.size(), &ticket.context);
+  }
+  ticket.number = ++predictions;
+  ticket.group_count = groups.size();
+}
+
+bool Forecaster::Parts::TrackNewGroups() {
+  const uint32_t tracked = measures.group_count();
+  for (uint32_t group = tracked; group < groups.size(); ++group) {
+    reduction.learner().AddGroup(groups.JoinsPrevious(group));
+    measures.AddGroup();
+    unanswered.push_back(0);
+    if (mature) mature->AddGroup();
+    if (early) early->anchor().AddGroup(groups.IsJoint(group));
+    if (config.anchor) anchor.AddGroup(groups.IsJoint(group));
+  }
+  return groups.size() > tracked;
+}
+
+bool Forecaster::Parts::PrefetchLearned(bool to_learn) {
+  if (groups.size() < kLeastGroupsToPrefetch) return false;
+  if (config.anchor) anchor.Prefetch(ticket.context.groups, to_learn);
+  reduction.learner().Prefetch(ticket.context);
+  return true;
+}
+
+void Forecaster::Parts::Take(double outcome, double weight, Steps steps) {
+  KeepApart(steps);
+  const Context& context = ticket.context;
+  const uint32_t bucket = ticket.drawn_bucket();
+  groups.Find(ticket.group_count, &ticket.context);
+  if (steps.count && groups.size() >= kLeastGroupsToPrefetch) measures.Prefetch(context.groups);
+
+  if (steps.early && early && ticket.memo) {
+    early->Learn(context.groups, ticket.early_memo ? ticket.early_memo->anchor : *ticket.memo,
+                 outcome, reduction.PeekWeight(weight), predictions - ticket.number, steps.guess);
+  }
+  if (steps.learn) Learn(outcome, weight);
+  if (steps.count) measures.Add(context.groups, bucket, ticket.score, outcome, weight);
+  if (steps.mature && mature) mature->Add(context.groups, bucket, ticket.score, outcome, weight);
+  if (steps.learn && CanDiscover(config, groups) &&
+      reduction.outcomes() % config.discovery->interval == 0) {
+    Discover(config, grid, groups, sample,
+             [this](const Conjunction& found, double error) { TrackDiscovered(found, error); });
+  }
+}
+
+void Forecaster::Parts::TrackDiscovered(const Conjunction& conjunction, double error) {
+  groups.AddDiscovered(conjunction, predictions);
+  TrackNewGroups();
+  if (config.anchor) anchor.Preset(groups.size() - 1, error);
+  if (early) early->anchor().Preset(groups.size() - 1, error);
+}
+
+void Forecaster::Parts::KeepApart(Steps steps) {
+  if (steps.count && steps.early && steps.learn && steps.mature) {
+    if ((!mature && !early) || ++whole_steps < kPromptRun) return;
+    mature.reset();
+    early.reset();
+  }
+  whole_steps = 0;
+  if (steps.count && !steps.mature && !mature) {
+    std::string state;
+    ByteWriter writer(&state);
+    measures.Save(writer);
+    ByteReader reader(state);
+    AddEmptyMatureMeasures().Load(reader);
+  }
+  if (steps.early && !steps.learn && !early && config.anchor && config.algorithm >= 2) {
+    early.emplace(anchor);
+  }
+}
+
+Measures& Forecaster::Parts::AddEmptyMatureMeasures() {
+  Measures& added = mature.emplace(&grid, config.recent_half_life);
+  for (uint32_t group = 0; group < groups.size(); ++group) added.AddGroup();
+  return added;
+}
+
+void Forecaster::Parts::Learn(double outcome, double weight) {
+  const Context& context = ticket.context;
+  const bool prefetching = PrefetchLearned(/*to_learn=*/true);
+  const double relative_weight =
+      reduction.Learn(context, ticket.choice, outcome, weight, predictions - ticket.number);
+  if (prefetching) measures.PrefetchCells(context.groups, ticket.drawn_bucket(), ticket.score);
+  if (ticket.memo) {
+    anchor.Learn(context.groups, *ticket.memo, outcome, relative_weight, reduction.delay(),
+                 /*patient=*/early && whole_steps < kPatientRun);
+  }
+  if (early && ticket.early_memo) {
+    early->Judge(*ticket.early_memo, outcome, relative_weight / anchor.dispersion());
+  }
+  sample.Add(context.values, {static_cast<float>(outcome), static_cast<float>(weight),
+                              static_cast<uint16_t>(ticket.drawn_bucket()),
+                              groups.InLaterDiscovery(ticket.group_count, context)});
+}
+
+void Forecaster::Parts::Forget() {
+  reduction = Reduction(&grid, MakeLearner(config, groups.vocabulary()), config.anchor);
+  anchor = Anchor();
+  for (uint32_t group = 0; group < groups.size(); ++group) {
+    reduction.learner().AddGroup(groups.JoinsPrevious(group));
+    if (config.anchor) anchor.AddGroup(groups.IsJoint(group));
+  }
+  sample = Sample(config.audit_sample_size);
+  sample.Widen(groups.vocabulary().attribute_names().size());
+  early.reset();
+  AddEmptyMatureMeasures();
+}
+
+void Forecaster::Parts::Save(std::string* state) const {
+  ByteWriter writer(state);
+  const bool fits_layout1 = config.algorithm == 1 && !mature && unanswered[0] == 0;
+  writer.Varint(fits_layout1 ? 1 : kStateLayout);
+  if (!fits_layout1) writer.Varint(config.algorithm);
+  writer.Varint(predictions);
+  groups.Save(writer);
+  reduction.Save(writer);
+  measures.Save(writer);
+  sample.Save(writer);
+  if (fits_layout1) {
+    if (config.anchor) anchor.Save(state);
+    return;
+  }
+  if (config.anchor) anchor.SaveAsText(writer);
+  writer.Varint(whole_steps);
+  for (const uint64_t count : unanswered) writer.Varint(count);
+  writer.Varint(mature ? 1 : 0);
+  if (mature) mature->Save(writer);
+  writer.Varint(early ? 1 : 0);
+  if (early) early->Save(writer);
+}
+
+std::unique_ptr<Forecaster::Parts> Forecaster::Parts::Load(Config config, const GroupLimits& limits,
+                                                           std::string_view state) {
+  ByteReader reader(state);
+  const uint64_t layout = reader.VarintUpTo(kStateLayout);
+  config.algorithm = layout == 1 ? 1 : reader.VarintUpTo(kAlgorithmVersion);
+  reader.Require(layout > 0 && config.algorithm > 0);
+  const uint64_t predictions = reader.VarintUpTo(INT64_MAX / 2);
+  Groups groups;
+  groups.Load(reader, config);
+  if (!reader.ok()) return nullptr;
+
+  auto parts = std::make_unique<Parts>(config, limits, std::move(groups));
+  Parts& p = *parts;
+  p.predictions = predictions;
+  p.reduction.Load(reader);
+  p.measures.Load(reader);
+  p.sample.Load(reader, p.groups.vocabulary(), p.grid.size());
+  if (config.anchor) {
+    absl::StatusOr<Anchor> anchor = Anchor::Load(layout == 1 ? reader.Rest() : reader.Text());
+    if (!anchor.ok() || anchor->group_count() != p.groups.size()) return nullptr;
+    p.anchor = *std::move(anchor);
+  }
+  if (layout > 1) {
+    p.whole_steps = reader.VarintUpTo(INT64_MAX);
+    for (uint64_t& count : p.unanswered) count = reader.VarintUpTo(INT64_MAX);
+    if (reader.VarintUpTo(1) != 0) p.AddEmptyMatureMeasures().Load(reader);
+    if (reader.VarintUpTo(1) != 0) {
+      p.early = EarlyAnchor::Load(reader);
+      reader.Require(config.anchor && p.early->anchor().group_count() == p.groups.size());
+    }
+  }
+  return reader.done() ? std::move(parts) : nullptr;
+}
+
+}  // namespace calibrant::core

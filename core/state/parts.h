@@ -1,0 +1,87 @@
+// The state of a Forecaster, and the steps that its calls are made of. Not for callers.
+
+#ifndef CALIBRANT_CORE_STATE_PARTS_H_
+#define CALIBRANT_CORE_STATE_PARTS_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "core/anchor/anchor.h"
+#include "core/anchor/early_anchor.h"
+#include "core/base/bytes.h"
+#include "core/base/grid.h"
+#include "core/forecaster.h"
+#include "core/groups/groups.h"
+#include "core/learners/reduction.h"
+#include "core/measures/measures.h"
+#include "core/measures/sample.h"
+#include "core/state/ticket_check.h"
+
+namespace calibrant::core {
+
+struct Forecaster::Parts {
+  Parts(const Config& settings, const GroupLimits& group_limits, Groups known_groups);
+
+  // Has the lasting effect of predicting the event in `ticket`, and finds its groups.
+  void RecordPrediction(uint64_t max_groups);
+  // Returns whether there were any.
+  bool TrackNewGroups();
+  // Asks for what the ticket's groups have learned. Returns whether that was worth doing.
+  bool PrefetchLearned(bool to_learn);
+  // Reads `bytes` into `ticket`, if they are of the next prediction (`fresh`) or an earlier one.
+  bool Decode(std::string_view bytes, bool fresh) {
+    return ReadIssuedTicket({config, groups, reduction.learner(), predictions}, bytes, fresh,
+                            ticket);
+  }
+
+  // Takes the outcome of the event in `ticket`.
+  void Take(double outcome, double weight, Steps steps);
+  // Makes the parts that these steps set apart, or drops them after a long run without any.
+  void KeepApart(Steps steps);
+  void Learn(double outcome, double weight);
+  void Forget();
+  void TrackDiscovered(const Conjunction& conjunction, double error);
+
+  EarlyAnchor::Evidence evidence() const { return {reduction.outcomes(), reduction.delay()}; }
+  Measures& AddEmptyMatureMeasures();
+
+  // In the terms of bytes.h, with each part described in its header:
+  //
+  //   varints   the layout, which is 2; the algorithm; the count of predictions
+  //   then      the Groups, Reduction, Measures and Sample; the Anchor as text, if it is on
+  //   varints   `whole_steps`; each group's unanswered events; whether there are mature Measures
+  //             and whether there is an EarlyAnchor, each followed by it
+  //
+  // Layout 1 is of algorithm 1. It does not name that, and ends with the Anchor as plain bytes. It
+  // is still written wherever it can hold the state.
+  void Save(std::string* state) const;
+  // Null if the state is damaged.
+  static std::unique_ptr<Parts> Load(Config config, const GroupLimits& limits,
+                                     std::string_view state);
+
+  Config config;
+  size_t config_bytes;
+  GroupLimits limits;
+  Grid grid;
+  Groups groups;
+  Reduction reduction;
+  Anchor anchor;
+  Measures measures;
+  Sample sample;
+  // A stream whose outcomes are all prompt has neither of these, and pays nothing for them.
+  std::optional<Measures> mature;
+  std::optional<EarlyAnchor> early;
+  uint64_t whole_steps = 0;          // How many outcomes in a row have taken every step at once.
+  std::vector<uint64_t> unanswered;  // By group.
+  uint64_t predictions = 0;
+  Ticket ticket;  // Of the call under way. It is kept so that a call allocates nothing.
+};
+
+}  // namespace calibrant::core
+
+#endif  // CALIBRANT_CORE_STATE_PARTS_H_

@@ -1,0 +1,322 @@
+#include "server/streams/catalog/stream.h"
+
+#include <spdlog/spdlog.h>
+
+#include <algorithm>
+
+#include "server/common/refusal.h"
+#include "server/streams/session/stream_report.h"
+#include "server/translate/config.h"
+
+namespace calibrant::server {
+namespace {
+
+using std::chrono::steady_clock;
+
+constexpr size_t kDueSlice = 256;
+constexpr auto kLongestSearchReplay = std::chrono::seconds(2);
+
+}  // namespace
+
+absl::Status StreamNotFound(std::string_view id) {
+  return Refusal(v1::REASON_STREAM_NOT_FOUND, "stream " + Quoted(id) + " does not exist");
+}
+
+absl::Status CheckConfigSize(const v1::StreamConfig& config) {
+  if (config.ByteSizeLong() <= kMaxConfigBytes) return absl::OkStatus();
+  return Refusal(v1::REASON_INVALID_CONFIG,
+                 fmt::format("the configuration takes {} bytes, and the most is {}",
+                             config.ByteSizeLong(), kMaxConfigBytes));
+}
+
+Stream::Stream(Environment& env, storage::v1::CatalogRecord record,
+               std::optional<Micros> resumed_at)
+    : env_(env),
+      id_(record.stream().stream_id()),
+      owner_(record.owner()),
+      epoch_(env.epoch),
+      searches_(record.stream().config().has_ftpl_learner() ||
+                record.stream().config().has_discovery()),
+      facts_(std::move(record)),
+      resumed_at_(resumed_at) {}
+
+std::optional<absl::Status> Stream::TryApply(const Rows& rows, Results* results) {
+  if (searches_ || upkeep_.checkpoint_overdue() || env_.store.Congested() ||
+      env_.MemoryBytes() > env_.options.limits.memory_budget) {
+    return std::nullopt;
+  }
+  const std::unique_lock lock(mutex_, std::try_to_lock);
+  // Under the caller's clock one row can make much come due.
+  if (!lock || !session_ || session_->has_caller_clock()) return std::nullopt;
+  return Run([&](Session& session) { return ApplyNow(session, rows, results); });
+}
+
+absl::Status Stream::Apply(const Rows& rows, Results* results) {
+  // Callers that outrun the background checkpoints wait for one, which bounds the tail.
+  if (upkeep_.checkpoint_overdue()) CALIBRANT_RETURN_IF_ERROR(Checkpoint());
+  return WithSession([&](Session& session) {
+    // Nor can large batches outrun what comes due.
+    const Horizon horizon = HorizonOf(session, Now());
+    if (!rows.events.empty() && !session.has_caller_clock() &&
+        session.NextDue() <= horizon.expired_through) {
+      size_t budget = 4 * rows.size();
+      CALIBRANT_RETURN_IF_ERROR(session.CatchUp(horizon, &budget));
+      CALIBRANT_RETURN_IF_ERROR(session.Commit());
+    }
+    return ApplyNow(session, rows, results);
+  });
+}
+
+absl::Status Stream::ApplyNow(Session& session, const Rows& rows, Results* results) {
+  const Moment moment = Now();
+  upkeep_.NoteUse(moment.now);
+  upkeep_.NoteChange(moment.now);
+  return ApplyRows(env_, rows, moment, session, results);
+}
+
+absl::Status Stream::Report(const v1::GetReportRequest& request, v1::Report* report) {
+  return WithSession([&](Session& session) {
+    upkeep_.NoteUse(env_.Now());
+    report->set_stream_id(id_);
+    return FillStreamReport(session, request, report);
+  });
+}
+
+absl::Status Stream::FindWorstGroups(const v1::FindWorstGroupsRequest& request,
+                                     v1::FindWorstGroupsResponse* response) {
+  absl::StatusOr<Audit> audit;
+  CALIBRANT_RETURN_IF_ERROR(WithSession([&](Session& session) {
+    upkeep_.NoteUse(env_.Now());
+    audit = PrepareAudit(session.forecaster(), request);
+    return audit.status();
+  }));
+  return (*audit)(response);
+}
+
+absl::Status Stream::Update(const v1::UpdateStreamRequest& request) {
+  return WithSession([&](Session& session) {
+    const auto config = UpdatedConfig(session.config(), request, env_.options.limits);
+    CALIBRANT_RETURN_IF_ERROR(config.status());
+    CALIBRANT_RETURN_IF_ERROR(CheckConfigSize(*config));
+    CALIBRANT_RETURN_IF_ERROR(session.Reconfigure(*config));
+    return CommitChange(session);
+  });
+}
+
+absl::Status Stream::Upgrade() {
+  return WithSession([&](Session& session) {
+    if (session.forecaster().config().algorithm == core::kAlgorithmVersion) return absl::OkStatus();
+    session.Upgrade();
+    return CommitChange(session);
+  });
+}
+
+absl::Status Stream::CommitChange(Session& session) {
+  storage::v1::CatalogRecord updated = *facts_.record();
+  updated.set_format_version(kFormatVersion);
+  v1::Stream& stream = *updated.mutable_stream();
+  *stream.mutable_config() = session.config();
+  stream.set_algorithm_version(session.forecaster().config().algorithm);
+  SetTime(env_.Now(), stream.mutable_update_time());
+  Batch batch;
+  batch.Put({kServerOwner, TableKind::kCatalog}, id_, batch.Keep(updated.SerializeAsString()));
+  CALIBRANT_RETURN_IF_ERROR(session.Commit(&batch));
+  facts_.SetRecord(std::move(updated));
+  return absl::OkStatus();
+}
+
+absl::Status Stream::Delete() {
+  const std::lock_guard checkpoint_lock(checkpoint_mutex_);
+  const std::lock_guard lock(mutex_);
+  // A newer release may keep records that this one would not find.
+  if (absl::Status reason = facts_.retirement(); !reason.ok() && !absl::IsDataLoss(reason))
+    return reason;
+  if (env_.epoch != epoch_) return StoreRecovering();
+  Batch batch;
+  batch.Delete({kServerOwner, TableKind::kCatalog}, id_);
+  if (owner_ != kServerOwner) {
+    batch.Put({kServerOwner, TableKind::kTrash}, batch.Keep(NumberKey(owner_)), "");
+  }
+  CALIBRANT_RETURN_IF_ERROR(env_.store.Write(batch));
+  RetireLocked(StreamNotFound(id_));
+  return absl::OkStatus();
+}
+
+absl::Status Stream::LoadImported() {
+  {
+    const std::lock_guard lock(mutex_);
+    CALIBRANT_RETURN_IF_ERROR(Load(Session::Source::kImport));
+    CALIBRANT_RETURN_IF_ERROR(session_->Verify());
+    const v1::StreamConfig& config = session_->config();
+    storage::v1::CatalogRecord record = *facts_.record();
+    if (searches_ != (config.has_ftpl_learner() || config.has_discovery()) ||
+        (config.has_seed() && config.seed() != record.seed())) {
+      return Damaged("the configuration");
+    }
+    *record.mutable_stream()->mutable_config() = config;
+    record.mutable_stream()->set_algorithm_version(session_->forecaster().config().algorithm);
+    facts_.SetRecord(std::move(record));
+  }
+  CALIBRANT_RETURN_IF_ERROR(Checkpoint());
+  const std::lock_guard lock(mutex_);
+  const uint64_t limit = env_.options.limits.max_remembered_events;
+  if (const uint64_t events = session_->counter().counts().remembered(); events > limit) {
+    return Refusal(v1::REASON_EVENT_LIMIT,
+                   fmt::format("the export has {} events and the limit is {}: raise "
+                               "--max-remembered-events",
+                               events, limit));
+  }
+  Publish();
+  return absl::OkStatus();
+}
+
+absl::StatusOr<bool> Stream::DoDueWork() {
+  bool more = false;
+  CALIBRANT_RETURN_IF_ERROR(WithSession([&](Session& session) {
+    const Moment moment = Now();
+    size_t budget = kDueSlice;
+    CALIBRANT_RETURN_IF_ERROR(session.CatchUp(HorizonOf(session, moment), &budget));
+    if (session.uncommitted()) upkeep_.NoteChange(moment.now);
+    more = budget == 0;
+    return session.Commit();
+  }));
+  return more;
+}
+
+absl::Status Stream::Checkpoint() {
+  const std::lock_guard checkpoint_lock(checkpoint_mutex_);
+  // Declared before the lock, so that the events that it has stored are freed without it.
+  Capture capture;
+  std::unique_lock lock(mutex_);
+  if (!session_ || session_->tail_bytes() == 0) return absl::OkStatus();
+  // Most of the time of a large copy goes to fresh pages of memory, so they are touched first.
+  const size_t state_bytes = session_->forecaster().MemoryBytes();
+  lock.unlock();
+  capture.forecaster.resize(state_bytes + state_bytes / 16);
+  lock.lock();
+  if (!session_) return absl::OkStatus();
+  session_->BeginCheckpoint(&capture);
+  search_time_ = {};
+  writing_checkpoint_ = true;
+  Publish();
+
+  lock.unlock();
+  absl::Status status = WriteCheckpoint(env_.store, env_.stopping, &capture);
+  lock.lock();
+
+  if (status.ok() && session_) session_->EndCheckpoint(capture);
+  if (status.ok()) {
+    lock.unlock();
+    status = DeleteSuperseded(env_.store, env_.stopping, capture);
+    lock.lock();
+  }
+
+  writing_checkpoint_ = false;
+  if (status.ok()) {
+    ++env_.usage->checkpoints;
+  } else {
+    session_ = nullptr;
+  }
+  Publish();
+  return Fail(status);
+}
+
+void Stream::Unload() {
+  Checkpoint().IgnoreError();
+  std::unique_ptr<Session> freed;
+  const std::lock_guard checkpoint_lock(checkpoint_mutex_);
+  const std::lock_guard lock(mutex_);
+  if (session_ && facts_.summary_stale()) RefreshSummary();
+  freed = std::move(session_);
+  Publish();
+}
+
+void Stream::Retire(const absl::Status& reason) {
+  const std::lock_guard checkpoint_lock(checkpoint_mutex_);
+  const std::lock_guard lock(mutex_);
+  if (!retired_) RetireLocked(reason);
+}
+
+void Stream::RetireLocked(const absl::Status& reason) {
+  retired_ = true;
+  session_ = nullptr;
+  upkeep_.Retire();
+  facts_.Retire(reason);
+  if (facts_.faulty()) spdlog::error("{}", MessageOf(reason));
+  Publish();
+}
+
+absl::Status Stream::WithSession(Work work) {
+  const std::lock_guard lock(mutex_);
+  return Run(work);
+}
+
+absl::Status Stream::Run(Work work) {
+  if (retired_) return facts_.retirement();
+  CALIBRANT_RETURN_IF_ERROR(env_.store.Health());
+  const auto start = searches_ ? steady_clock::now() : steady_clock::time_point();
+  if (!session_) {
+    if (absl::Status status = Load(Session::Source::kOwnStore); !status.ok()) return Fail(status);
+  }
+  const uint64_t tail_bytes = session_->tail_bytes();
+  absl::Status status = work(*session_);
+  if (session_->tail_bytes() != tail_bytes) {
+    facts_.OutdateSummary();
+    if (searches_) search_time_ += steady_clock::now() - start;
+  }
+  if (session_->uncommitted()) session_ = nullptr;
+  if (session_ && facts_.summary_pending()) RefreshSummary();
+  Publish();
+  return status.ok() ? status : Fail(status);
+}
+
+absl::Status Stream::Load(Session::Source source) {
+  // The checkpoint of a session that was thrown away is still changing the records.
+  if (writing_checkpoint_) return StoreRecovering();
+  auto session = Session::Load(env_, owner_, facts_.record()->seed(), source);
+  CALIBRANT_RETURN_IF_ERROR(session.status());
+  session_ = *std::move(session);
+  upkeep_.NoteChange(env_.Now());
+  if (session_->counter().counts().remembered() == 0) resumed_at_.reset();
+  return absl::OkStatus();
+}
+
+absl::Status Stream::Fail(const absl::Status& status) {
+  if (!absl::IsDataLoss(status)) return status;
+  RetireLocked(Refusal(v1::REASON_DATA_DAMAGED, "stream " + Quoted(id_) +
+                                                    " cannot be used: " + MessageOf(status) +
+                                                    "; delete it and import a backup"));
+  return facts_.retirement();
+}
+
+Micros Stream::GraceEnd() const {
+  return resumed_at_ ? *resumed_at_ + ToMicros(session_->config().expiry_grace()) : 0;
+}
+
+Moment Stream::Now() const {
+  const Micros now = env_.Now();
+  return {.now = now, .in_grace = now < GraceEnd()};
+}
+
+void Stream::Publish() {
+  memory_bytes_.Set(sizeof *this + summary_bytes_ + (session_ ? session_->MemoryBytes() : 0));
+  upkeep_.Update(session_.get(), env_.options.checkpoint_bytes, session_ ? GraceEnd() : 0,
+                 search_time_ >= kLongestSearchReplay);
+}
+
+void Stream::RequestSummary() {
+  if (!facts_.AskForSummary()) return;
+  const std::unique_lock lock(mutex_, std::try_to_lock);
+  if (!lock || !session_) return;
+  RefreshSummary();
+  Publish();
+}
+
+void Stream::RefreshSummary() {
+  std::shared_ptr<StreamSummary> summary = Summarize(*session_, env_.options.summary_groups);
+  summary->report.set_stream_id(id_);
+  summary_bytes_ = sizeof *summary + 3 * summary->report.ByteSizeLong();
+  facts_.SetSummary(std::move(summary));
+}
+
+}  // namespace calibrant::server

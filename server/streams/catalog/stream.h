@@ -1,0 +1,127 @@
+// One stream, loaded or not. It guards its session, and loads it when that is needed. Every method
+// is thread-safe.
+//
+//   unloaded <-> loaded, and from either to retired: deleted, damaged, or replaced after a failure
+//   of the store. A retired stream refuses every call with the reason.
+
+#ifndef CALIBRANT_SERVER_STREAMS_CATALOG_STREAM_H_
+#define CALIBRANT_SERVER_STREAMS_CATALOG_STREAM_H_
+
+#include <atomic>
+#include <chrono>
+#include <memory>
+#include <mutex>
+#include <optional>
+#include <string>
+
+#include "absl/functional/function_ref.h"
+#include "absl/status/statusor.h"
+#include "calibrant/storage/v1/records.pb.h"
+#include "server/streams/catalog/stream_facts.h"
+#include "server/streams/catalog/upkeep.h"
+#include "server/streams/dispatch/scheduler.h"
+#include "server/streams/session/apply.h"
+#include "server/streams/session/session.h"
+#include "server/translate/report.h"
+
+namespace calibrant::server {
+
+class Stream {
+ public:
+  // `resumed_at` is when it came back from downtime or an import, which begins a grace period.
+  Stream(Environment& env, storage::v1::CatalogRecord record, std::optional<Micros> resumed_at);
+
+  // Applies the rows only if that need not wait for anything.
+  std::optional<absl::Status> TryApply(const Rows& rows, Results* results);
+  absl::Status Apply(const Rows& rows, Results* results);
+
+  absl::Status Report(const v1::GetReportRequest& request, v1::Report* report);
+  absl::Status FindWorstGroups(const v1::FindWorstGroupsRequest& request,
+                               v1::FindWorstGroupsResponse* response);
+  absl::Status Update(const v1::UpdateStreamRequest& request);
+  absl::Status Upgrade();
+
+  // Moves the stream from the catalog to the trash, and retires it.
+  absl::Status Delete();
+
+  // Loads records that came from an export, checks them all, and takes their configuration.
+  absl::Status LoadImported();
+
+  // Loads the stream if need be and does a slice of what is due. True if more is due.
+  absl::StatusOr<bool> DoDueWork();
+
+  absl::Status Checkpoint();
+
+  // Takes a checkpoint and frees the session.
+  void Unload();
+
+  // Waits for running work. A stream that is already retired keeps its first reason.
+  void Retire(const absl::Status& reason);
+
+  // If the stream is busy, the summary follows when its present work ends.
+  void RequestSummary();
+
+  const StreamFacts& facts() const { return facts_; }
+  const Upkeep& upkeep() const { return upkeep_; }
+  const std::string& id() const { return id_; }
+  uint64_t owner() const { return owner_; }
+  Pool pool() const { return searches_ ? Pool::kSlow : Pool::kQuick; }
+
+  // Calls that change or read the session; audits and exports; checkpoints.
+  const std::shared_ptr<TaskQueue> calls = std::make_shared<TaskQueue>();
+  const std::shared_ptr<TaskQueue> side_calls = std::make_shared<TaskQueue>();
+  const std::shared_ptr<TaskQueue> checkpoints = std::make_shared<TaskQueue>();
+  // Whether a call of DoDueWork is queued.
+  std::atomic<bool> due_work_queued = false;
+
+ private:
+  using Work = absl::FunctionRef<absl::Status(Session&)>;
+
+  absl::Status WithSession(Work work);
+
+  // These need `mutex_`.
+  absl::Status Run(Work work);
+  absl::Status Load(Session::Source source);
+  absl::Status ApplyNow(Session& session, const Rows& rows, Results* results);
+  // Commits the session together with the catalog record that follows from it.
+  absl::Status CommitChange(Session& session);
+  absl::Status Fail(const absl::Status& status);
+  void RetireLocked(const absl::Status& reason);
+  // Brings `upkeep_` and the count of memory up to date.
+  void Publish();
+  void RefreshSummary();
+  Micros GraceEnd() const;
+  Moment Now() const;
+
+  Environment& env_;
+  const std::string id_;
+  const uint64_t owner_;
+  const uint64_t epoch_;
+  const bool searches_;
+
+  StreamFacts facts_;
+  Upkeep upkeep_;
+
+  // Held while a checkpoint is written, which calls go on through. Taken before `mutex_`.
+  std::mutex checkpoint_mutex_;
+
+  // Guards all that follows.
+  std::mutex mutex_;
+  std::unique_ptr<Session> session_;
+  std::optional<Micros> resumed_at_;
+  bool writing_checkpoint_ = false;
+  bool retired_ = false;
+  // How long a replay of the tail would take, where that does not follow from its size.
+  std::chrono::steady_clock::duration search_time_{};
+  uint64_t summary_bytes_ = 0;
+  Share memory_bytes_{env_.usage->stream_bytes};
+};
+
+absl::Status StreamNotFound(std::string_view id);
+
+// Refuses a configuration too large to be one record.
+absl::Status CheckConfigSize(const v1::StreamConfig& config);
+
+}  // namespace calibrant::server
+
+#endif  // CALIBRANT_SERVER_STREAMS_CATALOG_STREAM_H_

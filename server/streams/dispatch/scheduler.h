@@ -1,0 +1,67 @@
+// Runs tasks on pools of threads: one at a time from each queue, and the queues in turn, so that
+// a busy stream gets no more than its share.
+
+#ifndef CALIBRANT_SERVER_STREAMS_DISPATCH_SCHEDULER_H_
+#define CALIBRANT_SERVER_STREAMS_DISPATCH_SCHEDULER_H_
+
+#include <array>
+#include <atomic>
+#include <condition_variable>
+#include <cstdint>
+#include <deque>
+#include <functional>
+#include <list>
+#include <memory>
+#include <mutex>
+#include <thread>
+#include <vector>
+
+namespace calibrant::server {
+
+// Separate pools keep work that may take seconds from holding up work that takes microseconds.
+enum class Pool : uint8_t { kQuick, kSlow, kBackground };
+
+class TaskQueue {
+ public:
+  // How many tasks are waiting or running.
+  size_t size() const { return size_; }
+
+  // How many of them are calls that have no result yet. The dispatcher keeps the count.
+  std::atomic<size_t> open_calls = 0;
+
+ private:
+  friend class Scheduler;
+
+  std::list<std::pair<Pool, std::function<void()>>> tasks_;  // Guarded by the scheduler.
+  std::atomic<size_t> size_ = 0;
+};
+
+class Scheduler {
+ public:
+  explicit Scheduler(size_t threads_per_pool);
+  ~Scheduler() { Stop(); }
+
+  // False, dropping the task, once Stop has begun.
+  bool Submit(const std::shared_ptr<TaskQueue>& queue, Pool pool, std::function<void()> task);
+
+  // Runs what is queued, then ends the threads.
+  void Stop();
+
+ private:
+  struct Workers {
+    std::deque<std::shared_ptr<TaskQueue>> ready;  // Queues whose next task is for this pool.
+    std::condition_variable wake;
+  };
+
+  void Work(Workers& workers);
+
+  std::mutex mutex_;
+  std::array<Workers, 3> pools_;
+  size_t unfinished_ = 0;
+  bool stopping_ = false;
+  std::vector<std::thread> threads_;
+};
+
+}  // namespace calibrant::server
+
+#endif  // CALIBRANT_SERVER_STREAMS_DISPATCH_SCHEDULER_H_

@@ -1,0 +1,116 @@
+#include "server/streams/session/journal.h"
+
+#include <algorithm>
+#include <array>
+
+namespace calibrant::server {
+namespace {
+
+// A record takes no further entry once it is this large.
+constexpr size_t kFullJournalRecord = size_t{256} << 10;
+
+// Added to the kind of an entry in format 2.
+constexpr uint8_t kFormat2 = 16;
+
+// The flags of an entry about an event, from the lowest bit.
+template <typename AnEntry>
+auto FlagsOf(AnEntry& entry) {
+  return std::array{&entry.steps.count,        &entry.steps.early, &entry.steps.learn,
+                    &entry.steps.mature,       &entry.steps.guess, &entry.prompt,
+                    &entry.timed_before_event, &entry.by_frontier};
+}
+
+bool HasMessage(EntryKind kind) { return kind == EntryKind::kTally || kind == EntryKind::kConfig; }
+
+Micros ReadTime(core::ByteReader& reader) {
+  const auto time = reader.Fixed<Micros>();
+  return reader.Require(IsValidTime(time)) ? time : 0;
+}
+
+void ReadFormat1(core::ByteReader& reader, Entry* entry) {
+  EventRecord& record = entry->event.record;
+  if (entry->kind == EntryKind::kExpired) {
+    record.id = reader.Text();
+  } else {
+    record.time = ReadTime(reader);
+    entry->now = entry->time = ReadTime(reader);
+  }
+  // It had a ticket exactly where it learned.
+  const bool learned = !record.ticket.empty();
+  entry->steps = {learned, learned, learned, learned};
+}
+
+}  // namespace
+
+void Entry::Write(core::ByteCursor& writer) const {
+  writer.Fixed<uint8_t>(static_cast<uint8_t>(kind) + kFormat2);
+  if (kind == EntryKind::kPredicted) return event.record.Write(writer);
+  if (HasMessage(kind)) return writer.Text(message);
+  if (kind == EntryKind::kClock) return writer.Fixed(now);
+  if (kind == EntryKind::kUpgraded) return writer.Varint(algorithm);
+  writer.Varint(event.number);
+  event.fate.Write(writer);
+  writer.Text(event.record.ticket);
+  unsigned flags = 0;
+  for (unsigned bit = 0; const bool* flag : FlagsOf(*this)) flags |= unsigned{*flag} << bit++;
+  writer.Fixed(static_cast<uint8_t>(flags));
+  writer.Text(event.record.id);
+  writer.Fixed(event.record.time);
+  writer.Fixed(event.record.mean_probability);
+  writer.Fixed(time);
+  if (kind != EntryKind::kSettled) return;
+  writer.Varint(event.record.due);
+  writer.Varint(now == time ? 0 : now + 1);
+}
+
+Entry Entry::Read(core::ByteReader& reader) {
+  const auto first = reader.Fixed<uint8_t>();
+  Entry entry = {.kind = static_cast<EntryKind>(first % kFormat2), .is_format1 = first < kFormat2};
+  reader.Require(first < 2 * kFormat2 && entry.kind >= EntryKind::kPredicted &&
+                 entry.kind <= (entry.is_format1 ? EntryKind::kConfig : EntryKind::kUpgraded));
+  auto& [number, record, fate] = entry.event;
+  if (entry.kind == EntryKind::kPredicted) {
+    record = EventRecord::Read(reader);
+  } else if (HasMessage(entry.kind)) {
+    entry.message = reader.Text();
+  } else if (entry.kind == EntryKind::kClock) {
+    entry.now = ReadTime(reader);
+  } else if (entry.kind == EntryKind::kUpgraded) {
+    entry.algorithm = reader.VarintUpTo(core::kAlgorithmVersion);
+  } else {
+    number = reader.Varint();
+    fate = Fate::Read(reader);
+    record.ticket = reader.Text();
+    if (entry.is_format1) {
+      ReadFormat1(reader, &entry);
+      return entry;
+    }
+    const auto flags = reader.Fixed<uint8_t>();
+    for (unsigned bit = 0; bool* flag : FlagsOf(entry)) *flag = (flags >> bit++ & 1) != 0;
+    record.id = reader.Text();
+    record.time = ReadTime(reader);
+    record.mean_probability = reader.DoubleIn(0, 1);
+    entry.now = entry.time = ReadTime(reader);
+    if (entry.kind != EntryKind::kSettled) return entry;
+    record.due = static_cast<Micros>(reader.VarintUpTo(kMaxStoredNumber - 1));
+    if (const auto now = static_cast<Micros>(reader.VarintUpTo(kMaxStoredNumber)))
+      entry.now = now - 1;
+  }
+  return entry;
+}
+
+void JournalBuffer::Append(const Entry& entry) {
+  const size_t most = 32 + entry.event.record.MostBytes() + entry.message.size();
+  if (records_.empty() || records_.back().size() >= kFullJournalRecord) {
+    records_.emplace_back().reserve(expected_bytes_ + most);
+  }
+  core::AppendAtMost(most, &records_.back(), [&](auto& writer) { entry.Write(writer); });
+}
+
+void JournalBuffer::Clear() {
+  if (records_.empty()) return;
+  expected_bytes_ = std::max(records_.front().size(), expected_bytes_ - expected_bytes_ / 16);
+  records_.clear();
+}
+
+}  // namespace calibrant::server

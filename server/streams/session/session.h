@@ -1,0 +1,164 @@
+// A stream in memory: its forecaster, its counts, its timeline and its latest events.
+//
+// Every change is an entry, applied in memory and appended to the journal. Commit writes a call's
+// entries as one atomic batch. Until then the session is ahead of the store, and one that is left
+// so must be thrown away and loaded again. Not thread-safe.
+
+#ifndef CALIBRANT_SERVER_STREAMS_SESSION_SESSION_H_
+#define CALIBRANT_SERVER_STREAMS_SESSION_SESSION_H_
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "core/forecaster.h"
+#include "server/streams/base/environment.h"
+#include "server/streams/events/event_log.h"
+#include "server/streams/session/checkpoint.h"
+#include "server/streams/session/event_counter.h"
+#include "server/streams/session/journal.h"
+#include "server/streams/session/timeline.h"
+
+namespace calibrant::server {
+
+// When an event or an outcome reached the stream.
+struct Arrival {
+  Micros now = 0;                   // The stream's clock.
+  std::optional<Micros> time = {};  // As the caller gave it.
+  std::optional<Micros> due = {};   // Likewise, of an event.
+  bool is_backfill = false;
+  Micros received = 0;  // By the server's clock.
+};
+
+// How far time has come for a stream's events.
+struct Horizon {
+  // Events whose deadline is this or earlier have expired, whether or not they are forgotten yet.
+  Micros expired_through = -1;
+  // Those whose due time is this or earlier are mature.
+  Micros due_through = -1;
+};
+
+class Session {
+ public:
+  // Whether configurations are checked against this server's limits, as those of an import are.
+  enum class Source { kOwnStore, kImport };
+
+  // Reads the checkpoint and replays the journal.
+  static absl::StatusOr<std::unique_ptr<Session>> Load(Environment& env, uint64_t owner,
+                                                       uint64_t seed, Source source);
+
+  // Predicts an event whose id is not remembered.
+  core::Prediction Predict(const FetchedIds::Id& id, const core::Event& event, uint64_t fingerprint,
+                           const Arrival& arrival);
+
+  // Discards an awaited event, or takes the outcome, that its fate in `event` says. An outcome is
+  // learned now or held, by the stream's rule.
+  absl::Status Settle(const RememberedEvent& event, const Arrival& arrival);
+
+  // Moves the caller's clock on, if `time` is later.
+  void AdvanceClock(Micros time);
+
+  void Count(const storage::v1::Tally& tally);
+
+  // `config` comes from UpdatedConfig.
+  absl::Status Reconfigure(const v1::StreamConfig& config);
+
+  // Moves to the newest algorithm.
+  void Upgrade();
+
+  // Writes the entries since the last commit, together with whatever `batch` holds.
+  absl::Status Commit(Batch* batch = nullptr);
+
+  // Forgets up to `most` events whose deadline is `through` or earlier, and says how many.
+  absl::StatusOr<size_t> Expire(Micros through, size_t most);
+
+  // Does what has come due: learns held outcomes, guesses at silent events and forgets expired
+  // ones. Each takes one from `budget`, and what is left at 0 stays due.
+  absl::Status CatchUp(const Horizon& horizon, size_t* budget);
+  // CatchUp has nothing to do before this time.
+  Micros NextDue() const;
+  // Whether the frontier has passed outcomes that still wait for it.
+  bool FrontierIsAhead() const;
+  absl::Status FollowFrontier(size_t* budget);
+  // Whether the last CatchUp ran out of budget.
+  bool catching_up() const { return catching_up_; }
+
+  // Calls go on between these two, while another thread writes the capture.
+  void BeginCheckpoint(Capture* capture);
+  void EndCheckpoint(const Capture& capture);
+
+  // Checks every event against the counts and the forecaster.
+  absl::Status Verify();
+
+  const core::Forecaster& forecaster() const { return *forecaster_; }
+  const EventCounter& counter() const { return counter_; }
+  const Timeline& timeline() const { return timeline_; }
+  const EventLog& events() const { return events_; }
+  const v1::StreamConfig& config() const { return config_; }
+  bool has_caller_clock() const { return config_.clock() == v1::StreamConfig::CLOCK_CALLER; }
+  bool uncommitted() const { return uncommitted_; }
+  // Of the journal since the latest checkpoint began, as if every event's entry had its ticket.
+  uint64_t tail_bytes() const { return tail_bytes_; }
+  uint64_t snapshot_bytes() const {
+    return checkpoint_.forecaster_bytes() + checkpoint_.events_bytes();
+  }
+  size_t MemoryBytes() const;
+
+ private:
+  Session(Environment& env, uint64_t owner, uint64_t seed, uint64_t id_key);
+
+  // In session_load.cc.
+  absl::Status Restore(Snapshot& snapshot, Source source);
+  absl::Status ReplayJournal(StoreView& view, Source source, std::vector<std::string>* obsolete);
+  absl::Status Replay(const Entry& entry, Source source);
+
+  // In session_due.cc.
+  core::Steps StepsAtMaturity(const RememberedEvent& event) const;
+  absl::Status Mature(const RememberedEvent& event, bool by_frontier);
+  absl::Status MatureDueEvents(Micros through, size_t* budget);
+  Micros NextGuess() const;
+  absl::Status GuessSilentEvents(Micros through, size_t* budget);
+
+  // Takes in a prediction that the forecaster has already seen, and the hash of its id.
+  void Remember(Entry entry, uint64_t hash);
+  // Appends and absorbs an entry about a remembered event, less what it does not need.
+  absl::Status Apply(Entry entry);
+  absl::Status Absorb(const Entry& entry);
+  bool Teach(const Entry& entry);
+  void Note(const Entry& entry);
+  absl::Status Extend(const v1::StreamConfig& config);
+  void Append(const Entry& entry);
+  Table table(TableKind kind) const { return {owner_, kind}; }
+
+  Environment& env_;
+  const uint64_t owner_;
+  const uint64_t seed_;
+  v1::StreamConfig config_;
+  std::unique_ptr<core::Forecaster> forecaster_;
+  EventCounter counter_;
+  Timeline timeline_;
+  EventLog events_;
+  bool catching_up_ = false;
+  bool clock_unwritten_ = false;
+  Micros unguessed_time_ = 0;  // Of the event at `timeline_.guessed` if it is known to be silent.
+
+  storage::v1::Checkpoint checkpoint_;
+  uint64_t next_journal_number_ = 0;
+  uint64_t tail_bytes_ = 0;
+  JournalBuffer unwritten_;
+  bool uncommitted_ = false;
+
+  // Kept between calls, to save allocations.
+  std::string ticket_;
+  Batch batch_;
+};
+
+Micros ToMicros(const google::protobuf::Duration& duration);
+
+}  // namespace calibrant::server
+
+#endif  // CALIBRANT_SERVER_STREAMS_SESSION_SESSION_H_

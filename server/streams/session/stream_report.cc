@@ -1,0 +1,76 @@
+#include "server/streams/session/stream_report.h"
+
+#include <algorithm>
+
+#include "server/common/refusal.h"
+#include "server/translate/report.h"
+
+namespace calibrant::server {
+namespace {
+
+void FillWaits(const Session& session, v1::WaitReport* report) {
+  const Timeline& timeline = session.timeline();
+  const core::Waits& waits = timeline.maturity().waits();
+  for (size_t i = 0; i < core::Waits::kBuckets; ++i) {
+    v1::WaitBucket* bucket = report->add_buckets();
+    if (i < core::kWaitBounds.size()) bucket->set_max_seconds(core::kWaitBounds[i]);
+    bucket->set_ones(waits.count(1, i));
+    bucket->set_zeros(waits.count(0, i));
+  }
+  report->set_ones_seconds_sum(waits.seconds(1));
+  report->set_zeros_seconds_sum(waits.seconds(0));
+
+  const v1::StreamConfig& config = session.config();
+  report->set_depend_on_outcome(timeline.maturity().recent_waits().DependOnOutcome() ||
+                                waits.DependOnOutcome() || timeline.maturity().one_sided());
+  report->set_biased_learning(report->depend_on_outcome() && !config.has_default_outcome() &&
+                              config.learn_when() == v1::StreamConfig::LEARN_WHEN_ON_ARRIVAL);
+  if (const auto learned = timeline.learned_time()) {
+    // Like a prompt outcome's wait, a short one would only tell the pace of the calls.
+    const double staleness = (static_cast<double>(timeline.clock()) - *learned) / 1e6;
+    report->set_staleness_seconds(staleness > core::kPromptWait ? staleness : 0);
+  }
+  report->set_early_share(session.forecaster().early_share());
+  report->set_catching_up(session.catching_up());
+  if (session.has_caller_clock() && timeline.clock() > 0) {
+    SetTime(timeline.clock(), report->mutable_clock_time());
+  }
+}
+
+void DropReliability(v1::WindowReport* window) {
+  if (window->has_calibrated()) window->mutable_calibrated()->clear_reliability();
+  if (window->has_score()) window->mutable_score()->clear_reliability();
+}
+
+}  // namespace
+
+absl::Status FillStreamReport(const Session& session, const v1::GetReportRequest& request,
+                              v1::Report* report) {
+  CALIBRANT_RETURN_IF_ERROR(FillReport(session.forecaster(), request, report));
+  session.counter().Fill(report);
+  FillWaits(session, report->mutable_waits());
+  FillUnansweredGroups(session.forecaster(), report->mutable_unanswered());
+  return absl::OkStatus();
+}
+
+std::shared_ptr<StreamSummary> Summarize(const Session& session, uint32_t groups) {
+  v1::GetReportRequest request;
+  request.set_order(v1::GetReportRequest::ORDER_MATURE_RECENT_SIGMAS);
+  request.set_page_size(std::max(groups, 1U));
+  v1::Report full;
+  FillStreamReport(session, request, &full).IgnoreError();
+  full.clear_history();
+  full.clear_mature_history();
+  if (groups == 0) full.clear_groups();
+  DropReliability(full.mutable_lifetime());
+  DropReliability(full.mutable_mature());
+
+  auto summary = std::make_shared<StreamSummary>();
+  summary->report = full;  // A copy, since clearing frees nothing.
+  session.counter().FillDelays(summary.get());
+  summary->outcome_window_seconds = ToSeconds(ToMicros(session.config().outcome_window()));
+  summary->has_default_outcome = session.config().has_default_outcome();
+  return summary;
+}
+
+}  // namespace calibrant::server

@@ -4,7 +4,7 @@ pkg_check_modules(microhttpd REQUIRED IMPORTED_TARGET libmicrohttpd)
 
 calibrant_library(calibrant_server_metrics
   SOURCES call_metrics.cc endpoint.cc exposition.cc scrape.cc stream_metrics.cc
-  DEPS calibrant_server_common)
+  DEPS calibrant_core calibrant_server_common)
 target_link_libraries(calibrant_server_metrics
   PRIVATE calibrant_server_guard prometheus-cpp::core PkgConfig::microhttpd Threads::Threads)
 target_compile_definitions(calibrant_server_metrics PRIVATE CALIBRANT_VERSION="${PROJECT_VERSION}")

@@ -42,10 +42,13 @@ TEST(RateTest, LinearAndPolynomialClassesReachTheCubeRoot) {
   }
 }
 
+// With no anchor, since against this adversary the anchor would meet the bound with no learner.
 TEST(RateTest, FtplReachesTheFourthRoot) {
-  for (const Game& game : {ForecasterGame(TransductiveConfig), ForecasterGame(SeparatorConfig),
-                           ForecasterGame(TransductiveConfig, /*anchor=*/false)}) {
-    ExpectRate(MeasureCurve(game, Adversary::kStochastic, 100'000, 2), -0.25);
+  for (const auto configure : {TransductiveConfig, SeparatorConfig}) {
+    const Curve curve = MeasureCurve(ForecasterGame(configure, /*anchor=*/false),
+                                     Adversary::kStochastic, 100'000, 2);
+    ExpectRate(curve, -0.25);
+    EXPECT_LE(curve.Slope(), -0.22);
   }
 }
 

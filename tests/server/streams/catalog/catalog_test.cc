@@ -261,7 +261,7 @@ TEST_F(CatalogTest, ADamagedStreamIsNamedKeptAndStopsNoOther) {
 }
 
 TEST_F(CatalogTest, ADamagedEventOrCatalogRecordIsNoticed) {
-  Overwrite({Owner("s"), TableKind::kEvents}, NumberKey(300 / kPageEvents), "rubbish");
+  Overwrite({Owner("s"), TableKind::kEvents}, NumberKey(300 / kBlockEvents), "rubbish");
   Overwrite({kServerOwner, TableKind::kCatalog}, "t", "\xff\xff");
   Restart();
   EXPECT_TRUE(Refused(Observe(NthOutcome("s", 300)).status(), v1::REASON_DATA_DAMAGED,

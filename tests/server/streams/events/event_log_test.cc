@@ -69,15 +69,14 @@ class EventLogTest : public testing::TestWithParam<int> {
     for (const auto& [id, event] : model_) {
       if (event.deadline <= now_) due[{event.deadline, event.number}] = id;
     }
-    const size_t count = std::min(most, due.size());
-    const auto forget = [&](const RememberedEvent& event) {
-      if (due.empty()) return absl::InternalError("nothing is due");
+    for (; most > 0 && !due.empty(); --most) {
       const std::string id = due.extract(due.begin()).mapped();
+      const RememberedEvent event = log_->NextExpired(now_).value().value();
       ExpectSame(event, id);
       model_.erase(id);
-      return log_->Forget(event.number) ? absl::OkStatus() : absl::InternalError("not a head");
-    };
-    ASSERT_EQ(log_->Expire(now_, most, forget).value(), count);
+      ASSERT_TRUE(log_->Forget(event.number));
+    }
+    ASSERT_EQ(log_->NextExpired(now_).value().has_value(), !due.empty());
   }
 
   void Checkpoint(const std::function<void()>& meanwhile) {

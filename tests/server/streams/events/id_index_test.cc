@@ -5,6 +5,7 @@
 #include <gmock/gmock.h>
 
 #include <algorithm>
+#include <cmath>
 #include <set>
 
 #include "server/storage/memory_store.h"
@@ -81,6 +82,18 @@ class IdIndexTest : public testing::Test {
     return keys;
   }
 
+  // Of 10,000 new ids. It deletes the records, so that a read fails and the test can see it.
+  int ReadsForNewIds() {
+    Batch batch;
+    for (const std::string& key : StoredKeys()) batch.Delete(kIndexTable, batch.Keep(key));
+    EXPECT_TRUE(store_->Write(batch).ok());
+    int reads = 0;
+    for (uint64_t number = 1'000'000; number < 1'010'000; ++number) {
+      reads += index_->Find(std::array{HashOf(number)}).ok() ? 0 : 1;
+    }
+    return reads;
+  }
+
   std::unique_ptr<Store> store_ = NewMemoryStore();
   std::unique_ptr<Environment> env_ = std::make_unique<Environment>(*store_, ServiceOptions());
   std::unique_ptr<IdIndex> index_ = std::make_unique<IdIndex>(env_.get(), kIndexTable.owner);
@@ -90,22 +103,18 @@ class IdIndexTest : public testing::Test {
 TEST_F(IdIndexTest, ALongMergeGoesOnAcrossCheckpointsAndRestarts) {
   Checkpoint(200'000);
   Checkpoint(150'000);
-  int merging = 0;
   for (int round = 0; round < 40; ++round) {
     Checkpoint(2'000 - 10 * round);
     if (round % 2 == 0) Reopen();
     ExpectFound(500);
-    const storage::v1::EventSnapshot saved = Saved();
-    uint64_t records = 0;
-    for (const auto& run : saved.runs()) {
-      merging += run.built() < run.buckets() ? 1 : 0;
-      records += run.built();
+    // A start deletes whatever is outside these ranges, and a lookup reads from each.
+    const std::vector<KeyRange> ranges = index_->Keys();
+    for (const std::string& key : StoredKeys()) {
+      ASSERT_TRUE(std::ranges::any_of(
+          ranges, [&](auto& range) { return range.first <= key && key < range.end; }));
     }
-    ASSERT_EQ(StoredKeys().size(), records);
-    ASSERT_LE(saved.runs_size(), 7);
+    ASSERT_LE(ranges.size(), std::log2(queues_.end() / 1'000) + 1);
   }
-  EXPECT_GE(merging, 2);
-  EXPECT_GE(Saved().runs(0).end(), 350'000);
 }
 
 TEST_F(IdIndexTest, TakesNoMoreThanItsShareOfMemory) {
@@ -123,9 +132,8 @@ TEST_F(IdIndexTest, AMergedRunGetsTheRoomThatItsPartsGiveUp) {
   Checkpoint(20'000);
   Checkpoint(20'000);
   Checkpoint(1);
-  ASSERT_EQ(Saved().runs(0).end(), 40'000);
-  ExpectFound(100);
-  EXPECT_GE(env_->usage->index_filter_bytes, 2 * 40'000);
+  ExpectFound(5'000);
+  EXPECT_LT(ReadsForNewIds(), 100);
 }
 
 TEST_F(IdIndexTest, ForgottenEventsLeaveIt) {
@@ -147,15 +155,7 @@ TEST_F(IdIndexTest, ANewIdSeldomCostsAReadOnceABucketHasBeenSeen) {
   Checkpoint(20'000);
   Reopen(/*memory_budget=*/1 << 20);  // Room for the filter, but not for the buckets.
   ExpectFound(5'000);
-  // From here on a read fails, which is how the test sees it.
-  Batch batch;
-  for (const std::string& key : StoredKeys()) batch.Delete(kIndexTable, batch.Keep(key));
-  ASSERT_TRUE(store_->Write(batch).ok());
-  int reads = 0;
-  for (uint64_t number = 20'000; number < 30'000; ++number) {
-    reads += index_->Find(std::array{HashOf(number)}).ok() ? 0 : 1;
-  }
-  EXPECT_LT(reads, 100);
+  EXPECT_LT(ReadsForNewIds(), 100);
   EXPECT_TRUE(absl::IsDataLoss(index_->Find(std::array{HashOf(5)}).status()));
 }
 

@@ -222,9 +222,9 @@ TEST_F(CatalogTest, TheLargestEventsFitInRecordsOfTheAllowedSize) {
   Maintain();
   Advance(std::chrono::seconds(10));
   Maintain();
-  const auto pages = Records({Owner("wide"), TableKind::kEvents});
-  ASSERT_EQ(pages.size(), 1);
-  EXPECT_LT(pages[0].second.size(), kMaxRecordBytes / 4);
+  const auto blocks = Records({Owner("wide"), TableKind::kEvents});
+  ASSERT_EQ(blocks.size(), 1);
+  EXPECT_LT(blocks[0].second.size(), kMaxRecordBytes / 4);
   EXPECT_EQ(Import("copy", Export("wide").value(), 1 << 20), absl::OkStatus());
 }
 

@@ -63,23 +63,30 @@ absl::Status Forecaster::Take(std::string_view ticket, double outcome, double we
   return absl::OkStatus();
 }
 
-absl::Status Forecaster::CountUnanswered(std::string_view ticket) {
+absl::Status Forecaster::Look(std::string_view ticket) {
   Parts& p = *parts_;
   if (!p.Decode(ticket, /*fresh=*/false)) return ForeignTicket();
   p.groups.Find(p.ticket.group_count, &p.ticket.context);
+  return absl::OkStatus();
+}
+
+Traits Forecaster::traits() const {
+  const Parts& p = *parts_;
+  Traits traits = {p.ticket.score};
+  for (const ActiveGroup& group : p.ticket.context.groups) traits.marks |= p.marks[group.index];
+  return traits;
+}
+
+absl::Status Forecaster::CountUnanswered(std::string_view ticket) {
+  if (absl::Status status = Look(ticket); !status.ok()) return status;
+  Parts& p = *parts_;
   for (const ActiveGroup& group : p.ticket.context.groups) ++p.unanswered[group.index];
   return absl::OkStatus();
 }
 
 void Forecaster::DropEarlyAnchor() { parts_->early.reset(); }
 
-void Forecaster::ForgetIfOneSided() {
-  const auto everyone = mature_measures().OfGroup(0, kCalibrated, kLifetime);
-  if (config().algorithm >= 2 && everyone &&
-      (everyone->mean_outcome == 0 || everyone->mean_outcome == 1)) {
-    parts_->Forget();
-  }
-}
+void Forecaster::Forget() { parts_->Forget(); }
 
 void Forecaster::Upgrade(uint32_t algorithm) {
   parts_->config.algorithm = std::clamp(algorithm, config().algorithm, kAlgorithmVersion);
@@ -167,7 +174,7 @@ size_t Forecaster::MemoryBytes() const {
   // The groups keep about one more copy of what the configuration declares.
   return sizeof(Parts) + 2 * p.config_bytes + p.groups.MemoryBytes() +
          p.reduction.learner().MemoryBytes() + p.anchor.MemoryBytes() + p.measures.MemoryBytes() +
-         p.sample.MemoryBytes() + p.unanswered.capacity() * sizeof(uint64_t) +
+         p.sample.MemoryBytes() + 2 * p.unanswered.capacity() * sizeof(uint64_t) +
          (p.mature ? p.mature->MemoryBytes() : 0) + (p.early ? p.early->anchor().MemoryBytes() : 0);
 }
 

@@ -43,6 +43,14 @@ struct Prediction {
   double mean_probability = 0;  // Its expectation.
 };
 
+// What tells an event from others while it has no outcome.
+struct Traits {
+  std::optional<double> score;
+  // A bit for each of its groups that is one attribute value, a band or a rule. Past the first 64
+  // such groups, they share bits.
+  uint64_t marks = 0;
+};
+
 // What to do with an outcome. One that takes time goes through these at different moments, and
 // through each at most once.
 struct Steps {
@@ -88,15 +96,19 @@ class Forecaster {
   // Observe, in parts. Observe is the first four at once.
   absl::Status Take(std::string_view ticket, double outcome, double weight, Steps steps);
 
+  // Of the event in the latest call that took or gave a ticket. Look is such a call, and does no
+  // more.
+  Traits traits() const;
+  absl::Status Look(std::string_view ticket);
+
   // Counts an event that will never have an outcome against its groups.
   absl::Status CountUnanswered(std::string_view ticket);
 
   // Goes on without the early anchor, until an outcome is next taken early and not learned.
   void DropEarlyAnchor();
 
-  // Forgets what was learned, and the mature measures, if they are of nothing but ones or nothing
-  // but zeros. For when the others turn out to be still on their way.
-  void ForgetIfOneSided();
+  // Forgets what was learned, and the mature measures. For when they prove to be of no fair sample.
+  void Forget();
 
   // Moves to a later algorithm, keeping everything. Earlier tickets stay valid.
   void Upgrade(uint32_t algorithm = kAlgorithmVersion);

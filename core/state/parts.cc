@@ -1,5 +1,6 @@
 #include "core/state/parts.h"
 
+#include <bit>
 #include <utility>
 
 #include "core/base/prefetch.h"
@@ -54,6 +55,9 @@ bool Forecaster::Parts::TrackNewGroups() {
     reduction.learner().AddGroup(groups.JoinsPrevious(group));
     measures.AddGroup();
     unanswered.push_back(0);
+    const bool broad =
+        group > 0 && !groups.IsJoint(group) && groups.kind(group) <= GroupKind::kRule;
+    marks.push_back(broad ? std::exchange(next_mark, std::rotl(next_mark, 1)) : 0);
     if (mature) mature->AddGroup();
     if (early) early->anchor().AddGroup(groups.IsJoint(group));
     if (config.anchor) anchor.AddGroup(groups.IsJoint(group));

@@ -78,6 +78,8 @@ struct Forecaster::Parts {
   std::optional<EarlyAnchor> early;
   uint64_t whole_steps = 0;          // How many outcomes in a row have taken every step at once.
   std::vector<uint64_t> unanswered;  // By group.
+  std::vector<uint64_t> marks;       // By group: its bit of Traits::marks, or 0.
+  uint64_t next_mark = 1;
   uint64_t predictions = 0;
   Ticket ticket;  // Of the call under way. It is kept so that a call allocates nothing.
 };

@@ -1,8 +1,8 @@
 #include "core/waits/maturity.h"
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
-#include <span>
 #include <utility>
 
 namespace calibrant::core {
@@ -10,76 +10,92 @@ namespace {
 
 // A cohort has at least so many events, and at least this part of all that are not mature.
 constexpr uint64_t kLeastCohort = 16;
-constexpr uint64_t kCohortParts = 64;
-constexpr size_t kMostCohorts = 256;
+constexpr uint64_t kCohortParts = 48;
+constexpr size_t kMostCohorts = 128;
 
-// Silent events may be this part of the rarer outcome's. Where events have due times, those that
-// are silent are known to be the ones due last, which are no fair sample, and their outcomes have
-// another way to mature.
+// Silent events may be this part of the rarer outcome's. Where due times hold, the silent events
+// are known to be the ones due last, which are no fair sample, and their outcomes have another way
+// to mature.
 constexpr double kSilenceAllowed = 0.2;
 constexpr double kSilenceAllowedBeforeDue = 0.02;
+// One group may have so many times the allowed silence, and then so many silent events more.
+constexpr double kGroupLeeway = 1.5;
+constexpr float kMostExcess = 4;
 
-// Events are exhausted at this multiple of the wait that nearly all outcomes were within, or at
-// half of it if ones and zeros wait alike.
-constexpr double kExhaustedAge = 4;
+// Events are exhausted at this multiple of the wait that nearly all outcomes were within.
+constexpr double kExhaustedAge = 2;
 constexpr double kNearlyAll = 0.95;
 // What it takes to say that silent events look like the others, and that they do not.
 constexpr double kLeastSilent = 100;
-constexpr uint64_t kLeastOfEachKind = 5;
 constexpr double kUnlikeSigmas = 3;
 
-// In events.
+// In events, or for the waits in outcomes of each kind.
 constexpr double kEndedMemory = 5'000;
 constexpr double kPassedMemory = 20'000;
-
-// In outcomes of each kind.
+constexpr double kDueMemory = 1'000;
 constexpr uint64_t kWaitsMemory = 2'048;
 
 // The frontier closes its distance to the passed cohorts over about this part of a wait. The slow
 // outcomes that it left behind come steadily, and between two jumps they would be all there was.
 constexpr double kFrontierPace = 0.4;
 
-constexpr double kMostCount = 1e19;
+// Keeps a sum from fading into the numbers that are slow to compute with.
+constexpr float kLeastFaded = 1e-20F;
+constexpr float kMostCount = 1e19F;
 
-}  // namespace
+void AddMarks(uint64_t marks, float count, ByMark& counts) {
+  for (; marks != 0; marks &= marks - 1) counts[std::countr_zero(marks)] += count;
+}
 
-void Maturity::Counts::Add(const Counts& more, double keep) {
-  for (const auto member : {&Counts::events, &Counts::with_due_time, &Counts::silent, &Counts::ones,
-                            &Counts::predictions, &Counts::squares, &Counts::silent_predictions}) {
-    this->*member = this->*member * keep + more.*member;
+void AddCounts(const ByMark& more, double keep, ByMark& counts) {
+  for (size_t i = 0; i < counts.size(); ++i) {
+    counts[i] = std::max(counts[i] * static_cast<float>(keep), kLeastFaded) + more[i];
   }
 }
 
-double Maturity::Counts::SilentSigmas() const {
-  if (silent < 1 || answered() < 1) return 0;
-  const double mean = predictions / events;
-  // The floor keeps rounding from telling equal predictions apart.
-  const double variance = std::max(squares / events - mean * mean, 1e-12);
-  const double gap = silent_predictions / silent - (predictions - silent_predictions) / answered();
-  return std::abs(gap) / std::sqrt(variance * (1 / silent + 1 / answered()));
+ByMark LoadCounts(ByteReader& reader) {
+  const auto counts = reader.Fixed<ByMark>();
+  reader.Require(std::ranges::all_of(counts, [](float x) { return std::abs(x) <= kMostCount; }));
+  return counts;
 }
+
+}  // namespace
 
 void Maturity::Add(const Event& event, bool has_due_time) {
   const uint64_t begin = cohorts_.size() < 2 ? first_ : cohorts_[cohorts_.size() - 2].end;
   if (cohorts_.empty() || end_ - begin >= std::max(kLeastCohort, (end_ - first_) / kCohortParts)) {
-    if (cohorts_.size() == kMostCohorts) {
-      // The oldest are the smallest.
-      for (size_t i = 0; i < kMostCohorts / 4; ++i) {
-        const Cohort older = cohorts_[2 * i];
-        cohorts_[i] = cohorts_[2 * i + 1];
-        cohorts_[i].counts.Add(older.counts);
-        cohorts_[i].time = std::max(cohorts_[i].time, older.time);
-      }
-      cohorts_.erase(cohorts_.begin() + kMostCohorts / 4, cohorts_.begin() + kMostCohorts / 2);
-    }
+    if (cohorts_.size() == kMostCohorts) MergeOldCohorts();
     cohorts_.emplace_back();
   }
   Cohort& cohort = cohorts_.back();
   cohort.end = ++end_;
   cohort.time = std::max(cohort.time, event.time);
-  const double p = event.prediction;
-  cohort.counts.Add({1, has_due_time ? 1.0 : 0.0, 1, 0, p, p * p, p});
+  const double s = event.score;
+  cohort.all.Add({1, has_due_time ? 1.0 : 0.0, 1, 0, s, s * s, s, 0});
+  AddMarks(event.marks, 1, cohort.events);
+  AddMarks(event.marks, 1, cohort.silent);
   Tick(event.time);
+}
+
+// Leaves about half as many at most, by merging small neighbours, which as a rule are the oldest.
+void Maturity::MergeOldCohorts() {
+  const uint64_t largest = 4 * (end_ - first_) / kMostCohorts;
+  std::deque<Cohort> merged;
+  uint64_t begin = first_;
+  for (const Cohort& cohort : cohorts_) {
+    if (merged.empty() || cohort.end - begin > largest) {
+      if (!merged.empty()) begin = merged.back().end;
+      merged.push_back(cohort);
+      continue;
+    }
+    Cohort& last = merged.back();
+    last.end = cohort.end;
+    last.time = std::max(last.time, cohort.time);
+    last.all.Add(cohort.all);
+    AddCounts(cohort.events, 1, last.events);
+    AddCounts(cohort.silent, 1, last.silent);
+  }
+  cohorts_ = std::move(merged);
 }
 
 Maturity::Cohort* Maturity::CohortOf(uint64_t number) {
@@ -95,9 +111,8 @@ void Maturity::Answer(const Event& event, double outcome, double time) {
   // Outcomes that come in the order of their events leave none out.
   if (event.number == frontier_ && frontier_ < end_) ++frontier_;
   if (Cohort* cohort = CohortOf(event.number)) {
-    cohort->counts.silent -= 1;
-    cohort->counts.silent_predictions -= event.prediction;
-    cohort->counts.ones += outcome;
+    cohort->all.Add({0, 0, -1, outcome, 0, 0, -event.score, outcome * event.score});
+    AddMarks(event.marks, -1, cohort->silent);
     Settled(*cohort);
   }
   Tick(time);
@@ -106,29 +121,62 @@ void Maturity::Answer(const Event& event, double outcome, double time) {
 void Maturity::Discard(const Event& event) {
   if (event.number == frontier_ && frontier_ < end_) ++frontier_;
   if (Cohort* cohort = CohortOf(event.number)) {
-    const double p = event.prediction;
-    cohort->counts.Add({-1, 0, -1, 0, -p, -p * p, -p});
+    const double s = event.score;
+    cohort->all.Add({-1, 0, -1, 0, -s, -s * s, -s, 0});
+    AddMarks(event.marks, -1, cohort->events);
+    AddMarks(event.marks, -1, cohort->silent);
     Settled(*cohort);
   }
 }
 
 void Maturity::Settled(const Cohort& cohort) {
-  if (cohort.counts.silent > 0) return;
-  const auto silent = std::ranges::find_if(cohorts_, [](auto& c) { return c.counts.silent > 0; });
+  if (cohort.all.silent > 0) return;
+  const auto silent = std::ranges::find_if(cohorts_, [](auto& c) { return c.all.silent > 0; });
+  if (silent == cohorts_.end()) {
+    Pass(cohorts_.size() - 1);  // The last goes on filling.
+    frontier_ = end_;
+    stalled_ = false;
+    return;
+  }
   const bool leaves_none_behind = frontier_ >= first_;
   Pass(silent - cohorts_.begin());
-  if (leaves_none_behind || cohorts_.empty()) frontier_ = std::max(frontier_, first_);
+  if (leaves_none_behind) frontier_ = std::max(frontier_, first_);
 }
 
 void Maturity::Default(double outcome, double wait) {
   recent_waits_.AddFading(outcome, std::max(0.0, wait), kWaitsMemory);
 }
 
-void Maturity::End(bool answered) {
-  constexpr double kKeep = 1 - 1 / kEndedMemory;
-  ended_ = ended_ * kKeep + 1;
-  // The floor keeps it from fading into the numbers that are slow to compute with.
-  unanswered_ = std::max(unanswered_ * kKeep, 1e-30) + (answered ? 0 : 1);
+void Maturity::CameDue(bool answered) {
+  constexpr double kKeep = 1 - 1 / kDueMemory;
+  came_due_ = came_due_ * kKeep + 1;
+  overdue_ = std::max<double>(overdue_ * kKeep, kLeastFaded) + (answered ? 0 : 1);
+}
+
+bool Maturity::due_times_hold() const {
+  const auto ones = static_cast<double>(waits_.count(1));
+  const auto zeros = static_cast<double>(waits_.count(0));
+  const double rarer = std::min(ones, zeros) / std::max(ones + zeros, 1.0);
+  const double never = came_due_ * never_share();
+  return overdue_ <=
+         kMostExcess + never + 2 * std::sqrt(never) + came_due_ * kSilenceAllowed * rarer;
+}
+
+bool Maturity::WaitsForDueTimes(const Silence& some) const {
+  return 2 * some.with_due_time > some.events && due_times_hold();
+}
+
+void Maturity::End(bool answered, uint64_t marks) {
+  ended_ += 1;
+  if (!answered) {
+    unanswered_ += 1;
+    AddMarks(marks, 1, unanswered_events_);
+  }
+  if (ended_ < kEndedMemory) return;
+  constexpr double kKeep = 0.9;
+  ended_ *= kKeep;
+  unanswered_ = std::max<double>(unanswered_ * kKeep, kLeastFaded);
+  AddCounts({}, kKeep, unanswered_events_);
 }
 
 void Maturity::MoveTo(uint64_t number) {
@@ -149,120 +197,149 @@ void Maturity::Tick(double time) {
 
 void Maturity::Review(double now) {
   unreviewed_ = 0;
-  Pass(CompleteCohorts());
-  Pass(ExhaustedCohorts(now));
-  Counts old;
+  PassComplete();
+  PassExhausted(now);
+  // The events that later ones have overtaken. This goes by order alone, and not by the clock.
+  Silence overtaken;
+  Silence unreached;
+  for (const Cohort& cohort : cohorts_) {
+    if (cohort.all.answered() > 0) overtaken.Add(std::exchange(unreached, {}));
+    unreached.Add(cohort.all);
+  }
+  Silence old;
   SumUntil(now - kPromptWait, &old);
-  // Twice what it takes to pass them, so that silence that looks harmless never stalls.
-  stalled_ = old.silent >= 2 * kLeastSilent;
+  const bool missed = overtaken.silent >= kLeastSilent && overtaken.ExplainsAMiss();
+  // Twice what it takes to pass them, so that silence that looks harmless seldom stalls.
+  stalled_ = missed || old.silent >= 2 * kLeastSilent;
+  skewed_ = missed || (waits_.count(0) == 0) != (waits_.count(1) == 0);
 }
 
 // The run of cohorts whose silence is furthest below what is allowed. Judging runs and not single
 // cohorts keeps chance from holding the frontier at one.
-size_t Maturity::CompleteCohorts() const {
+void Maturity::PassComplete() {
   const double never = never_share();
-  Counts all = passed_;
+  Silence all = passed_;
   double room = 0;
   double most_room = 0;
+  double rarer = 0;
   size_t complete = 0;
-  for (size_t i = 0; i < cohorts_.size(); ++i) {
-    const Counts& counts = cohorts_[i].counts;
-    all.events += counts.events;
-    all.silent += counts.silent;
-    all.ones += counts.ones;
-    const double rarer = std::min(all.ones, all.answered() - all.ones) / std::max(all.events, 1.0);
-    const double part =
-        2 * counts.with_due_time > counts.events ? kSilenceAllowedBeforeDue : kSilenceAllowed;
-    room += counts.events * (never + part * rarer) - counts.silent;
-    // The newest cohort may be too small to judge, and waits until it is whole.
-    if (room >= most_room && i + 1 < cohorts_.size() && all.answered() > 0) {
+  // The newest cohort may be too small to judge, and waits until it is whole.
+  for (size_t i = 0; i + 1 < cohorts_.size(); ++i) {
+    const Silence& some = cohorts_[i].all;
+    all.events += some.events;
+    all.silent += some.silent;
+    all.ones += some.ones;
+    const double part = WaitsForDueTimes(some) ? kSilenceAllowedBeforeDue : kSilenceAllowed;
+    room += some.events * (never + part * all.rarer()) - some.silent;
+    if (room >= most_room && all.answered() > 0) {
       most_room = room;
+      rarer = all.rarer();
       complete = i + 1;
     }
   }
-  return complete;
+  PassEvenly(complete, never, kSilenceAllowed * rarer);
 }
 
-// The cohorts that outcomes stopped coming for long ago, if their silence seems not to depend on
-// the outcome. If it did, the silent events would have other predictions than the answered ones.
-size_t Maturity::ExhaustedCohorts(double now) const {
-  if (cohorts_.empty() || now - cohorts_.front().time < kPromptWait ||
-      std::min(waits_.count(0), waits_.count(1)) < kLeastOfEachKind) {
-    return 0;
-  }
+// The cohorts that outcomes stopped coming for long ago, if their silence is shown not to depend on
+// the outcome.
+void Maturity::PassExhausted(double now) {
+  if (cohorts_.empty() || now - cohorts_.front().time < kPromptWait) return;
   const double longest =
       std::max(recent_waits_.Quantile(0, kNearlyAll), recent_waits_.Quantile(1, kNearlyAll));
-  double age = longest <= kPromptWait ? kPromptWait : longest * kExhaustedAge / 2;
-  if (now - cohorts_.front().time < age) return 0;
-  if (recent_waits_.DependOnOutcome()) age *= 2;
-  Counts old;
-  const size_t count = SumUntil(now - age, &old);
-  Counts all = passed_;
-  all.Add(old);
-  if (old.silent < kLeastSilent || 2 * old.with_due_time > old.events) return 0;
-  // More silence than before may be an outage, unless outcomes of both kinds do come.
-  const bool as_before =
-      passed_.events > 0 &&
-      old.silent <=
-          old.events * passed_.silent / passed_.events +
-              kUnlikeSigmas * std::sqrt(std::max(0.0, old.silent * old.answered() / old.events));
-  const bool both_kinds = std::min(old.ones, old.answered() - old.ones) >= kLeastOfEachKind;
-  const bool alike =
-      (as_before || both_kinds) && std::max(old.SilentSigmas(), all.SilentSigmas()) < kUnlikeSigmas;
-  return alike ? count : 0;
+  Silence old;
+  const size_t count =
+      SumUntil(now - (longest <= kPromptWait ? kPromptWait : kExhaustedAge * longest), &old);
+  if (old.silent < kLeastSilent || WaitsForDueTimes(old) || old.Sigmas() >= kUnlikeSigmas) return;
+  // What was passed before counts as evidence, unless the silence has grown, as in an outage.
+  const double share = old.silent / std::max(old.events, 1.0);
+  const double noise = std::sqrt(std::max(0.0, old.silent * (1 - share)));
+  Silence all = old;
+  if (passed_.events > 0 &&
+      old.silent <= old.events * passed_.silent / passed_.events + 2 * noise) {
+    all.Add(passed_);
+  }
+  const double rarer = all.rarer() * all.events / std::max(all.answered(), 1.0);
+  if (all.MostBias() <= kSilenceAllowed * rarer) PassEvenly(count, share, kSilenceAllowed * rarer);
 }
 
-size_t Maturity::SumUntil(double time, Counts* sum) const {
+size_t Maturity::SumUntil(double time, Silence* sum) const {
   size_t count = 0;
   for (; count < cohorts_.size() && cohorts_[count].time <= time; ++count) {
-    sum->Add(cohorts_[count].counts);
+    sum->Add(cohorts_[count].all);
   }
   return count;
 }
 
-void Maturity::Pass(size_t cohorts) {
+// A little silence in the whole stream can be all of one group's ones.
+void Maturity::PassEvenly(size_t cohorts, double usual, double allowed) {
   if (cohorts == 0) return;
-  for (const Cohort& cohort : std::span(cohorts_).first(cohorts)) {
-    passed_.Add(cohort.counts, kPassedMemory / (kPassedMemory + cohort.counts.events));
-    first_ = cohort.end;
+  ByMark shares;
+  for (size_t mark = 0; mark < shares.size(); ++mark) {
+    const double ended = ended_ * passed_events_[mark] / std::max(passed_.events, 1.0);
+    const double never = unanswered_events_[mark] / std::max(ended, 1.0);
+    shares[mark] =
+        static_cast<float>(std::clamp(std::max(usual, never) + kGroupLeeway * allowed, 0.0, 1.0));
   }
-  cohorts_.erase(cohorts_.begin(), cohorts_.begin() + static_cast<ptrdiff_t>(cohorts));
+  ByMark excess = excess_;
+  size_t even = 0;
+  for (size_t i = 0; i < cohorts; ++i) {
+    const Cohort& cohort = cohorts_[i];
+    for (size_t mark = 0; mark < shares.size(); ++mark) {
+      excess[mark] = std::clamp(
+          excess[mark] + cohort.silent[mark] - cohort.events[mark] * shares[mark], 0.F, kMostCount);
+    }
+    // Chance alone makes more excess where silence is usual.
+    if (std::ranges::max(excess) > kMostExcess * (1 + 10 * usual * (1 - usual))) continue;
+    even = i + 1;
+    excess_ = excess;
+  }
+  Pass(even);
+}
+
+void Maturity::Pass(size_t cohorts) {
+  for (; cohorts > 0; --cohorts) {
+    const Cohort& cohort = cohorts_.front();
+    const double keep = kPassedMemory / (kPassedMemory + std::max(cohort.all.events, 0.0));
+    passed_.Add(cohort.all, keep);
+    AddCounts(cohort.events, keep, passed_events_);
+    first_ = cohort.end;
+    cohorts_.pop_front();
+  }
   if (cohorts_.empty()) stalled_ = false;
 }
 
 void Maturity::Save(ByteWriter& writer) const {
   waits_.Save(writer);
   recent_waits_.Save(writer);
-  for (const uint64_t number : {first_, frontier_, end_, unreviewed_, uint64_t{stalled_}}) {
+  for (const uint64_t number :
+       {first_, frontier_, end_, unreviewed_, uint64_t{stalled_}, uint64_t{skewed_}}) {
     writer.Varint(number);
   }
-  for (const double number : {part_step_, ended_, unanswered_}) writer.Fixed(number);
+  for (const double number : {part_step_, ended_, unanswered_, came_due_, overdue_})
+    writer.Fixed(number);
   writer.Fixed(passed_);
+  for (const ByMark& counts : {passed_events_, unanswered_events_, excess_}) writer.Fixed(counts);
   writer.Varint(cohorts_.size());
-  writer.Array(std::span(cohorts_));
+  for (const Cohort& cohort : cohorts_) writer.Fixed(cohort);
 }
 
 void Maturity::Load(ByteReader& reader) {
-  const auto load_counts = [&reader](double least_events) {
-    const auto number = [&reader] { return reader.DoubleIn(-kMostCount, kMostCount); };
-    const double events = reader.DoubleIn(least_events, kMostCount);
-    return Counts{events, number(), number(), number(), number(), number(), number()};
-  };
   waits_.Load(reader);
   recent_waits_.Load(reader);
-  first_ = reader.VarintUpTo(INT64_MAX);
-  frontier_ = reader.VarintUpTo(INT64_MAX);
-  end_ = reader.VarintUpTo(INT64_MAX);
+  for (uint64_t* number : {&first_, &frontier_, &end_}) *number = reader.VarintUpTo(INT64_MAX / 4);
   unreviewed_ = reader.VarintUpTo(kMostCohorts);
-  stalled_ = reader.VarintUpTo(1) != 0;
+  for (bool* flag : {&stalled_, &skewed_}) *flag = reader.VarintUpTo(1) != 0;
   part_step_ = reader.DoubleIn(0, 1);
-  ended_ = reader.DoubleIn(0, 2 * kEndedMemory);
-  unanswered_ = reader.DoubleIn(0, 2 * kEndedMemory);
-  passed_ = load_counts(0);
+  for (double* sum : {&ended_, &unanswered_, &came_due_, &overdue_})
+    *sum = reader.DoubleIn(0, 2 * kEndedMemory);
+  passed_ = Silence::Load(reader);
+  for (ByMark* counts : {&passed_events_, &unanswered_events_, &excess_})
+    *counts = LoadCounts(reader);
   cohorts_.resize(reader.VarintUpTo(kMostCohorts));
   uint64_t end = first_;
   for (Cohort& cohort : cohorts_) {
-    cohort = {reader.Fixed<uint64_t>(), reader.DoubleIn(0, kMostCount), load_counts(0)};
+    cohort = {reader.Fixed<uint64_t>(), reader.DoubleIn(0, kMostCount), Silence::Load(reader),
+              LoadCounts(reader), LoadCounts(reader)};
     reader.Require(cohort.end > std::exchange(end, cohort.end));
   }
   reader.Require(end == end_ && frontier_ <= end_);

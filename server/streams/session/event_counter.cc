@@ -85,7 +85,7 @@ bool EventCounter::Record(const Entry& entry, bool has_default_outcome) {
     return (has_default_outcome ? fate.needs_ticket() : fate.awaits_maturity()) &&
            RecordLeaving(entry, has_default_outcome);
   }
-  if (entry.kind == EntryKind::kGuessed) return true;
+  if (entry.kind == EntryKind::kGuessed || entry.kind == EntryKind::kCameDue) return true;
   v1::EventCounts& counts = *totals_.mutable_counts();
   counts.set_predicted(counts.predicted() + 1);
   counts.set_awaited(counts.awaited() + 1);

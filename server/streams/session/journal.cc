@@ -15,9 +15,9 @@ constexpr uint8_t kFormat2 = 16;
 // The flags of an entry about an event, from the lowest bit.
 template <typename AnEntry>
 auto FlagsOf(AnEntry& entry) {
-  return std::array{&entry.steps.count,        &entry.steps.early, &entry.steps.learn,
-                    &entry.steps.mature,       &entry.steps.guess, &entry.prompt,
-                    &entry.timed_before_event, &entry.by_frontier};
+  return std::array{&entry.steps.count,  &entry.steps.early, &entry.steps.learn,
+                    &entry.steps.mature, &entry.prompt,      &entry.on_trust,
+                    &entry.by_frontier,  &entry.steps.guess, &entry.timed_before_event};
 }
 
 bool HasMessage(EntryKind kind) { return kind == EntryKind::kTally || kind == EntryKind::kConfig; }
@@ -53,7 +53,7 @@ void Entry::Write(core::ByteCursor& writer) const {
   writer.Text(event.record.ticket);
   unsigned flags = 0;
   for (unsigned bit = 0; const bool* flag : FlagsOf(*this)) flags |= unsigned{*flag} << bit++;
-  writer.Fixed(static_cast<uint8_t>(flags));
+  writer.Varint(flags);
   writer.Text(event.record.id);
   writer.Fixed(event.record.time);
   writer.Fixed(event.record.mean_probability);
@@ -67,7 +67,7 @@ Entry Entry::Read(core::ByteReader& reader) {
   const auto first = reader.Fixed<uint8_t>();
   Entry entry = {.kind = static_cast<EntryKind>(first % kFormat2), .is_format1 = first < kFormat2};
   reader.Require(first < 2 * kFormat2 && entry.kind >= EntryKind::kPredicted &&
-                 entry.kind <= (entry.is_format1 ? EntryKind::kConfig : EntryKind::kUpgraded));
+                 entry.kind <= (entry.is_format1 ? EntryKind::kConfig : EntryKind::kCameDue));
   auto& [number, record, fate] = entry.event;
   if (entry.kind == EntryKind::kPredicted) {
     record = EventRecord::Read(reader);
@@ -85,7 +85,7 @@ Entry Entry::Read(core::ByteReader& reader) {
       ReadFormat1(reader, &entry);
       return entry;
     }
-    const auto flags = reader.Fixed<uint8_t>();
+    const uint64_t flags = reader.VarintUpTo((1U << FlagsOf(entry).size()) - 1);
     for (unsigned bit = 0; bool* flag : FlagsOf(entry)) *flag = (flags >> bit++ & 1) != 0;
     record.id = reader.Text();
     record.time = ReadTime(reader);

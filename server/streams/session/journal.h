@@ -26,6 +26,7 @@ enum class EntryKind : uint8_t {
   kGuessed = 7,  // The early anchor took the fate here as a guess at an awaited event's.
   kClock = 8,    // The caller's clock moved.
   kUpgraded = 9,
+  kCameDue = 10,  // An event's due time passed, which shows whether its outcome came by then.
 };
 
 // Stored as its kind, plus 16 in format 2, then what the kind needs of the other fields. Each
@@ -40,6 +41,7 @@ struct Entry {
   Micros now = 0;          // The server's clock for kSettled, and the caller's for kClock.
   core::Steps steps = {};  // What the forecaster does with the outcome.
   bool prompt = false;     // The outcome came with no times given and, to all effects, at once.
+  bool on_trust = false;   // It is taken for mature only for that reason.
   bool timed_before_event = false;
   bool by_frontier = false;
   uint32_t algorithm = 0;         // kUpgraded.

@@ -57,11 +57,14 @@ void Session::Remember(Entry entry, uint64_t hash) {
 }
 
 void Session::Note(const Entry& entry) {
-  const bool was_misled = timeline_.misled();
-  timeline_.Record(entry, config_, events_.queues());
-  if (!was_misled && timeline_.misled() &&
-      config_.learn_when() == v1::StreamConfig::LEARN_WHEN_AUTO) {
-    forecaster_->ForgetIfOneSided();
+  // A stream with a default outcome does not go by its frontier, which is all that they are for.
+  const bool needs_traits = !config_.has_default_outcome() && !entry.event.record.ticket.empty();
+  timeline_.Record(entry, needs_traits ? forecaster_->traits() : core::Traits(), config_,
+                   events_.queues());
+  if (timeline_.misled() && config_.learn_when() == v1::StreamConfig::LEARN_WHEN_AUTO &&
+      forecaster_->config().algorithm >= 2) {
+    forecaster_->Forget();
+    timeline_.Forget();
   }
 }
 
@@ -69,7 +72,10 @@ absl::Status Session::Apply(Entry entry) {
   EventRecord& record = entry.event.record;
   const bool unanswered = entry.kind == EntryKind::kExpired && entry.event.fate.is_unanswered();
   if (!unanswered) record.id = {};
-  if (!entry.steps.any() && entry.event.fate.state != EventState::kAwaited) record.ticket = {};
+  if (timeline_.IsForgotten(entry.event.number)) entry.steps = {.count = entry.steps.count};
+  const bool needs_look =
+      !config_.has_default_outcome() && (unanswered || entry.kind == EntryKind::kSettled);
+  if (!entry.steps.any() && !needs_look) record.ticket = {};
   Append(entry);
   return Absorb(entry);
 }
@@ -84,7 +90,7 @@ absl::Status Session::Absorb(const Entry& entry) {
   bool sound = counter_.Record(entry, config_.has_default_outcome());
   if (entry.kind == EntryKind::kExpired) {
     sound = sound && events_.Forget(number);
-  } else if (entry.kind == EntryKind::kGuessed) {
+  } else if (entry.kind == EntryKind::kGuessed || entry.kind == EntryKind::kCameDue) {
     sound = sound && events_.queues().Holds(number);
   } else {
     Fate next = fate;
@@ -102,7 +108,9 @@ bool Session::Teach(const Entry& entry) {
   const auto& [number, record, fate] = entry.event;
   const bool silent = fate.state == EventState::kAwaited;
   if (!entry.steps.any()) {
-    return !silent || entry.is_format1 || forecaster_->CountUnanswered(record.ticket).ok();
+    if (record.ticket.empty()) return true;
+    return (silent ? forecaster_->CountUnanswered(record.ticket) : forecaster_->Look(record.ticket))
+        .ok();
   }
   const bool had_early_anchor = forecaster_->has_early_anchor();
   const double outcome = silent ? config_.default_outcome() : fate.outcome;

@@ -119,6 +119,9 @@ class Session {
   // In session_due.cc.
   core::Steps StepsAtMaturity(const RememberedEvent& event) const;
   absl::Status Mature(const RememberedEvent& event, bool by_frontier);
+  bool GoesByFrontier() const;
+  bool WaitsForDueTime(const RememberedEvent& event) const;
+  absl::Status ComeDue(const RememberedEvent& event);
   absl::Status MatureDueEvents(Micros through, size_t* budget);
   Micros NextGuess() const;
   absl::Status GuessSilentEvents(Micros through, size_t* budget);

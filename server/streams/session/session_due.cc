@@ -41,7 +41,12 @@ absl::Status Session::Settle(const RememberedEvent& event, const Arrival& arriva
     mature = mature || (arrival.is_backfill && !record.timed && !arrival.time);
     entry.prompt = entry.prompt || (mature && !record.timed && !arrival.time);
   } else if (rule != v1::StreamConfig::LEARN_WHEN_DUE) {
-    mature = mature || event.number <= maturity.frontier() || (entry.prompt && !maturity.stalled());
+    const bool overdue = mature || (record.due != 0 && timeline_.IsChecked(event));
+    // History without times has no slow outcomes that are still on their way.
+    mature = event.number <= maturity.frontier() || (overdue && maturity.due_times_hold()) ||
+             (entry.prompt && arrival.is_backfill);
+    entry.on_trust = !mature && entry.prompt && !maturity.stalled();
+    mature = mature || entry.on_trust;
   }
 
   if (mature) {
@@ -100,6 +105,28 @@ absl::StatusOr<size_t> Session::Expire(Micros through, size_t most) {
   return most;
 }
 
+bool Session::GoesByFrontier() const {
+  return !config_.has_default_outcome() && config_.learn_when() != v1::StreamConfig::LEARN_WHEN_DUE;
+}
+
+bool Session::WaitsForDueTime(const RememberedEvent& event) const {
+  if (event.record.due == 0) return false;
+  if (!GoesByFrontier()) return StepsAtMaturity(event).mature;
+  return event.number >= timeline_.maturity().frontier() && !timeline_.IsChecked(event) &&
+         event.fate.state != EventState::kDiscarded;
+}
+
+absl::Status Session::ComeDue(const RememberedEvent& event) {
+  if (GoesByFrontier()) {
+    // If outcomes miss their due times, those that keep them are no fair sample.
+    CALIBRANT_RETURN_IF_ERROR(
+        Apply({.kind = EntryKind::kCameDue, .event = event, .time = event.record.due}));
+    if (!event.fate.awaits_maturity() || !timeline_.maturity().due_times_hold())
+      return absl::OkStatus();
+  }
+  return Mature(event, /*by_frontier=*/false);
+}
+
 absl::Status Session::MatureDueEvents(Micros through, size_t* budget) {
   while (*budget > 0 && timeline_.due.first().first <= through) {
     const auto [earliest, block] = timeline_.due.first();
@@ -113,12 +140,12 @@ absl::Status Session::MatureDueEvents(Micros through, size_t* budget) {
         timeline_.due.Add(block, earliest);
         return event.status();
       }
-      if (event->record.due == 0 || !StepsAtMaturity(*event).mature) continue;
+      if (!WaitsForDueTime(*event)) continue;
       if (event->record.due > earliest) {
         next = std::min(next, event->record.due);
         continue;
       }
-      CALIBRANT_RETURN_IF_ERROR(Mature(*event, /*by_frontier=*/false));
+      CALIBRANT_RETURN_IF_ERROR(ComeDue(*event));
       *budget -= std::min<size_t>(*budget, 1);
     }
     if (next != kNever) timeline_.due.Add(block, next);
@@ -128,7 +155,7 @@ absl::Status Session::MatureDueEvents(Micros through, size_t* budget) {
 
 bool Session::FrontierIsAhead() const {
   return counter_.immature() > 0 && timeline_.swept < timeline_.maturity().frontier() &&
-         !config_.has_default_outcome() && config_.learn_when() != v1::StreamConfig::LEARN_WHEN_DUE;
+         GoesByFrontier();
 }
 
 absl::Status Session::FollowFrontier(size_t* budget) {

@@ -22,7 +22,8 @@ void FillWaits(const Session& session, v1::WaitReport* report) {
 
   const v1::StreamConfig& config = session.config();
   report->set_depend_on_outcome(timeline.maturity().recent_waits().DependOnOutcome() ||
-                                waits.DependOnOutcome() || timeline.maturity().one_sided());
+                                waits.DependOnOutcome() || timeline.maturity().skewed());
+  report->set_due_times_missed(!timeline.maturity().due_times_hold());
   report->set_biased_learning(report->depend_on_outcome() && !config.has_default_outcome() &&
                               config.learn_when() == v1::StreamConfig::LEARN_WHEN_ON_ARRIVAL);
   if (const auto learned = timeline.learned_time()) {

@@ -9,10 +9,6 @@ namespace {
 
 constexpr uint64_t kLearnedTimeMemory = 100;
 
-core::Maturity::Event ToMaturity(const RememberedEvent& event) {
-  return {event.number, ToSeconds(event.record.time), event.record.mean_probability};
-}
-
 }  // namespace
 
 void DueBlocks::Add(uint64_t block, Micros due) {
@@ -39,6 +35,8 @@ absl::Status Timeline::Restore(const storage::v1::EventSnapshot& saved, uint64_t
   maturity_.Load(reader);
   clock_ = timeline.clock();
   trusted_ = timeline.trusted();
+  forgotten_ = timeline.forgotten();
+  checked_ = {timeline.checked_due_time(), timeline.checked_number()};
   swept = timeline.swept();
   guessed = timeline.guessed();
   learned_time_ = timeline.learned_time();
@@ -61,6 +59,9 @@ void Timeline::Save(storage::v1::EventSnapshot* saved) const {
   maturity_.Save(writer);
   timeline.set_clock(clock_);
   timeline.set_trusted(trusted_);
+  timeline.set_forgotten(forgotten_);
+  timeline.set_checked_due_time(checked_.first);
+  timeline.set_checked_number(checked_.second);
   timeline.set_swept(swept);
   timeline.set_guessed(guessed);
   timeline.set_learned_time(learned_time_);
@@ -71,20 +72,26 @@ void Timeline::Save(storage::v1::EventSnapshot* saved) const {
   }
 }
 
-void Timeline::Record(const Entry& entry, const v1::StreamConfig& config,
-                      const ExpiryQueues& queues) {
+void Timeline::Record(const Entry& entry, const core::Traits& traits,
+                      const v1::StreamConfig& config, const ExpiryQueues& queues) {
   if (entry.is_format1) return maturity_.MoveTo(queues.end());
   const auto& [number, record, fate] = entry.event;
+  const core::Maturity::Event seen = {number, ToSeconds(record.time),
+                                      traits.score.value_or(record.mean_probability), traits.marks};
   if (entry.kind == EntryKind::kPredicted) {
     clock_ = record.timed ? std::max(clock_, record.time) : record.time;
-    maturity_.Add(ToMaturity(entry.event), record.due != 0);
-    if (config.has_default_outcome()) AddDue(entry.event);
+    maturity_.Add(seen, record.due != 0);
+    AddDue(entry.event);
   } else if (entry.kind == EntryKind::kSettled) {
-    RecordSettled(entry, config);
+    RecordSettled(entry, seen, config);
+  } else if (entry.kind == EntryKind::kCameDue) {
+    maturity_.CameDue(fate.has_outcome());
+    checked_ = {entry.time, number};
   } else if (entry.kind == EntryKind::kGuessed) {
     guessed = number + 1;
   } else if (entry.kind == EntryKind::kExpired) {
-    if (fate.state != EventState::kDiscarded) maturity_.End(fate.state != EventState::kAwaited);
+    if (fate.state != EventState::kDiscarded)
+      maturity_.End(fate.state != EventState::kAwaited, traits.marks);
     maturity_.MoveTo(queues.NextRemembered(0));
   } else if (entry.by_frontier) {
     swept = number + 1;
@@ -98,17 +105,18 @@ void Timeline::Record(const Entry& entry, const v1::StreamConfig& config,
       (static_cast<double>(record.time) - learned_time_) / static_cast<double>(learned_count_);
 }
 
-void Timeline::RecordSettled(const Entry& entry, const v1::StreamConfig& config) {
+void Timeline::RecordSettled(const Entry& entry, const core::Maturity::Event& seen,
+                             const v1::StreamConfig& config) {
   const RememberedEvent& event = entry.event;
   if (config.clock() != v1::StreamConfig::CLOCK_CALLER) clock_ = entry.now;
   // History without times says nothing of waits, and the guesses of such a stream rest on them.
   const bool backfilled = config.has_default_outcome() && entry.prompt && entry.steps.learn;
   if (event.fate.state == EventState::kDiscarded || backfilled) {
-    return maturity_.Discard(ToMaturity(event));
+    return maturity_.Discard(seen);
   }
-  trusted_ = trusted_ || (entry.prompt && entry.steps.learn && event.number > maturity_.frontier());
+  trusted_ = trusted_ || entry.on_trust;
   // A prompt outcome counts as immediate, so that nothing depends on the pace of the calls.
-  maturity_.Answer(ToMaturity(event), event.fate.outcome,
+  maturity_.Answer(seen, event.fate.outcome,
                    ToSeconds(entry.prompt ? event.record.time : entry.time));
   if (!event.fate.awaits_maturity()) return;
   swept = std::min(swept, event.number);

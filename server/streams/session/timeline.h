@@ -45,16 +45,28 @@ class Timeline {
   void Save(storage::v1::EventSnapshot* saved) const;
 
   // Accounts for an entry about an event, after `queues` have.
-  void Record(const Entry& entry, const v1::StreamConfig& config, const ExpiryQueues& queues);
+  void Record(const Entry& entry, const core::Traits& traits, const v1::StreamConfig& config,
+              const ExpiryQueues& queues);
 
   // The latest time that a call has brought, or 0.
   Micros clock() const { return clock_; }
   void SetClock(Micros time) { clock_ = time; }
 
   const core::Maturity& maturity() const { return maturity_; }
-  // Whether outcomes were taken for mature only because they were prompt, and have turned out to be
-  // all of one kind.
-  bool misled() const { return trusted_ && maturity_.one_sided(); }
+  // Whether most of what was learned was taken on trust, and has proved to be no fair sample.
+  bool misled() const {
+    return trusted_ && maturity_.skewed() && maturity_.frontier() < maturity_.end() / 2;
+  }
+  // Says that all of it has been forgotten. The rest of those events' outcomes are no fairer.
+  void Forget() {
+    trusted_ = false;
+    forgotten_ = maturity_.end();
+  }
+  bool IsForgotten(uint64_t number) const { return number < forgotten_; }
+  // Whether the checks of due times, which go in order, have come as far as this event's.
+  bool IsChecked(const RememberedEvent& event) const {
+    return std::pair(event.record.due, event.number) <= checked_;
+  }
   // The mean time of the events that were learned last.
   std::optional<double> learned_time() const;
 
@@ -67,12 +79,15 @@ class Timeline {
   uint64_t guessed = 0;
 
  private:
-  void RecordSettled(const Entry& entry, const v1::StreamConfig& config);
+  void RecordSettled(const Entry& entry, const core::Maturity::Event& seen,
+                     const v1::StreamConfig& config);
   void AddDue(const RememberedEvent& event);
 
   core::Maturity maturity_;
   Micros clock_ = 0;
   bool trusted_ = false;
+  uint64_t forgotten_ = 0;
+  std::pair<Micros, uint64_t> checked_;  // A due time, and the number of its event.
   double learned_time_ = 0;
   uint64_t learned_count_ = 0;  // Of those behind `learned_time_`.
 };

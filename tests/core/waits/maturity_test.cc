@@ -13,7 +13,7 @@ namespace {
 constexpr double kHour = 3'600;
 constexpr double kForever = 1e18;
 
-// An event a minute, whose outcome is drawn from its prediction and comes after `wait(outcome)`.
+// An event a minute, whose outcome is drawn from its score and comes after `wait(outcome)`.
 class Traffic {
  public:
   explicit Traffic(double scale = 1) : scale_(scale) {}
@@ -26,8 +26,11 @@ class Traffic {
         maturity.Answer(answer.first, answer.second ? 1 : 0, time);
         coming_.erase(coming_.begin());
       }
-      const Maturity::Event event = {maturity.end(), now, scale_ * (0.05 + 0.6 * dice_.Uniform())};
-      const bool outcome = dice_.Uniform() < event.prediction;
+      const double chance = scale_ * (0.05 + 0.6 * dice_.Uniform());
+      const bool outcome = dice_.Uniform() < chance;
+      group_ = dice_.Below(10);
+      const Maturity::Event event = {maturity.end(), now, scores_tell ? chance : dice_.Uniform(),
+                                     uint64_t{1} << group_};
       maturity.Add(event, /*has_due_time=*/false);
       coming_.insert({now + wait(outcome, dice_), {event, outcome}});
     }
@@ -36,10 +39,15 @@ class Traffic {
   // How many hours of events are not mature.
   double Lag() const { return static_cast<double>(maturity.end() - maturity.frontier()) / 60; }
 
+  // Of the latest event.
+  uint32_t group() const { return group_; }
+
   Maturity maturity;
+  bool scores_tell = true;
 
  private:
   double scale_;
+  uint32_t group_ = 0;
   Dice dice_{1};
   std::multimap<double, std::pair<Maturity::Event, bool>> coming_;
 };
@@ -77,7 +85,24 @@ TEST(MaturityTest, SilenceThatDependsOnTheOutcomeIsNot) {
   });
   EXPECT_LT(traffic.maturity.frontier(), 1'000);
   EXPECT_TRUE(traffic.maturity.stalled());
-  EXPECT_FALSE(traffic.maturity.one_sided());
+  EXPECT_TRUE(traffic.maturity.skewed());
+}
+
+TEST(MaturityTest, NorIsSilenceThatTheScoresAreTooWeakToJudge) {
+  Traffic traffic;
+  traffic.scores_tell = false;
+  traffic.Run(20'000, [](bool outcome, Dice& dice) {
+    return !outcome && dice.Uniform() < 0.6 ? kForever : kHour;
+  });
+  EXPECT_LT(traffic.maturity.frontier(), 200);
+}
+
+TEST(MaturityTest, TheFrontierWaitsForOneSlowGroup) {
+  Traffic traffic;
+  traffic.Run(20'000, [&](bool outcome, Dice&) {
+    return outcome && traffic.group() == 3 ? 200 * kHour : kHour;
+  });
+  EXPECT_GT(traffic.Lag(), 180);
 }
 
 TEST(MaturityTest, TheFrontierStopsWhenOutcomesDo) {

@@ -212,6 +212,49 @@ TEST_F(ClocksTest, PromptOnesAreUnlearnedWhenTheZerosStayAway) {
   EXPECT_FALSE(Report("s").waits().biased_learning());
 }
 
+TEST_F(ClocksTest, SoAreTheyIfAFewZerosComeWithThem) {
+  ASSERT_TRUE(Create("s", "").ok());
+  const auto outcome = [](int n) {
+    v1::ObserveRequest request = NthOutcome("s", n);
+    request.set_outcome(n % 10 < 3 ? 1 : 0);
+    request.clear_weight();
+    return request;
+  };
+  for (int n = 0; n < 2'000; ++n) {
+    v1::PredictRequest event = NthEvent("s", n);
+    event.set_score(0.3);
+    ASSERT_TRUE(Predict(event).ok());
+    if (outcome(n).outcome() == 1 || n % 50 == 9) {
+      ASSERT_TRUE(Observe(outcome(n)).ok());
+    }
+  }
+  EXPECT_NEAR(Probe(), 0.3, 0.01);
+  EXPECT_EQ(Report("s").mature_outcome_count(), 0);
+  Pass(3'600);
+  for (int n = 0; n < 2'000; ++n) ASSERT_TRUE(Observe(outcome(n)).ok());
+  const v1::Report report = Report("s");
+  EXPECT_EQ(report.outcome_count(), 2'000);
+  EXPECT_GT(report.mature_outcome_count(), 1'700);
+  EXPECT_NEAR(report.mature().score().brier_score(), 0.3 * 0.7, 0.002);
+}
+
+TEST_F(ClocksTest, DueTimesThatOutcomesMissAreNotGoneBy) {
+  for (const bool kept : {true, false}) {
+    ASSERT_TRUE(Create("s", kCallerConfig).ok());
+    // Every other event is due much later, and holds the frontier back.
+    for (int n = 0; n < 1'000; ++n) {
+      ASSERT_TRUE(Predict(EventAt(n, kPast + n, kPast + n + (n % 2 == 0 ? kDay : 10))).ok());
+      if (n % 2 == 1 && (kept || NthOutcome("s", n).outcome() == 1)) {
+        ASSERT_TRUE(Observe(OutcomeAt(n, kPast + n)).ok());
+      }
+    }
+    const v1::Report report = Report("s");
+    EXPECT_EQ(report.waits().due_times_missed(), !kept);
+    EXPECT_NEAR(report.mature_outcome_count(), kept ? 495 : 0, 5);
+    ASSERT_TRUE(Delete("s").ok());
+  }
+}
+
 TEST_F(ClocksTest, AStreamThatLearnsOnArrivalSaysThatItIsMisled) {
   ASSERT_TRUE(Create("s", "learn_when: LEARN_WHEN_ON_ARRIVAL").ok());
   SendOnlyOnes(1'000);

@@ -86,7 +86,7 @@ class Report(_message.Message):
     def __init__(self, stream_id: _Optional[str] = ..., outcome_count: _Optional[int] = ..., outcome_weight: _Optional[float] = ..., multicalibration_error: _Optional[float] = ..., lifetime: _Optional[_Union[WindowReport, _Mapping]] = ..., recent: _Optional[_Union[WindowReport, _Mapping]] = ..., groups: _Optional[_Iterable[_Union[GroupReport, _Mapping]]] = ..., next_page_token: _Optional[str] = ..., group_count: _Optional[int] = ..., classes: _Optional[_Iterable[_Union[ClassReport, _Mapping]]] = ..., events: _Optional[_Union[EventCounts, _Mapping]] = ..., ignored_names: _Optional[_Iterable[_Union[NamedCount, _Mapping]]] = ..., clamped_features: _Optional[_Iterable[_Union[NamedCount, _Mapping]]] = ..., value_limit_attributes: _Optional[_Iterable[_Union[NamedCount, _Mapping]]] = ..., group_limit_attributes: _Optional[_Iterable[_Union[NamedCount, _Mapping]]] = ..., history: _Optional[_Iterable[_Union[Period, _Mapping]]] = ..., mature: _Optional[_Union[WindowReport, _Mapping]] = ..., mature_outcome_count: _Optional[int] = ..., mature_recent: _Optional[_Union[WindowReport, _Mapping]] = ..., mature_history: _Optional[_Iterable[_Union[Period, _Mapping]]] = ..., waits: _Optional[_Union[WaitReport, _Mapping]] = ..., unanswered: _Optional[_Union[UnansweredReport, _Mapping]] = ...) -> None: ...
 
 class WaitReport(_message.Message):
-    __slots__ = ("buckets", "ones_seconds_sum", "zeros_seconds_sum", "depend_on_outcome", "biased_learning", "staleness_seconds", "early_share", "catching_up", "clock_time")
+    __slots__ = ("buckets", "ones_seconds_sum", "zeros_seconds_sum", "depend_on_outcome", "biased_learning", "staleness_seconds", "early_share", "catching_up", "clock_time", "due_times_missed")
     BUCKETS_FIELD_NUMBER: _ClassVar[int]
     ONES_SECONDS_SUM_FIELD_NUMBER: _ClassVar[int]
     ZEROS_SECONDS_SUM_FIELD_NUMBER: _ClassVar[int]
@@ -96,6 +96,7 @@ class WaitReport(_message.Message):
     EARLY_SHARE_FIELD_NUMBER: _ClassVar[int]
     CATCHING_UP_FIELD_NUMBER: _ClassVar[int]
     CLOCK_TIME_FIELD_NUMBER: _ClassVar[int]
+    DUE_TIMES_MISSED_FIELD_NUMBER: _ClassVar[int]
     buckets: _containers.RepeatedCompositeFieldContainer[WaitBucket]
     ones_seconds_sum: float
     zeros_seconds_sum: float
@@ -105,7 +106,8 @@ class WaitReport(_message.Message):
     early_share: float
     catching_up: bool
     clock_time: _timestamp_pb2.Timestamp
-    def __init__(self, buckets: _Optional[_Iterable[_Union[WaitBucket, _Mapping]]] = ..., ones_seconds_sum: _Optional[float] = ..., zeros_seconds_sum: _Optional[float] = ..., depend_on_outcome: bool = ..., biased_learning: bool = ..., staleness_seconds: _Optional[float] = ..., early_share: _Optional[float] = ..., catching_up: bool = ..., clock_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
+    due_times_missed: bool
+    def __init__(self, buckets: _Optional[_Iterable[_Union[WaitBucket, _Mapping]]] = ..., ones_seconds_sum: _Optional[float] = ..., zeros_seconds_sum: _Optional[float] = ..., depend_on_outcome: bool = ..., biased_learning: bool = ..., staleness_seconds: _Optional[float] = ..., early_share: _Optional[float] = ..., catching_up: bool = ..., clock_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., due_times_missed: bool = ...) -> None: ...
 
 class WaitBucket(_message.Message):
     __slots__ = ("max_seconds", "ones", "zeros")

@@ -37,7 +37,7 @@ class CommandLine {
     app_.set_version_flag("--version", "calibrant " CALIBRANT_VERSION);
     app_.footer(
         std::string("Example:\n  calibrant replay scores.csv --score score --outcome outcome "
-                    "--segments country,device\n\n") +
+                    "--attributes country,device\n\n") +
         kExitCodes);
     app_.require_subcommand(0, 1);
     AddReplay();
@@ -53,6 +53,7 @@ class CommandLine {
       if (app_.got_subcommand("discard") && ids_.empty() && event_.time.empty()) {
         throw CLI::RequiredError("ID");
       }
+      config_.attributes.insert(config_.attributes.end(), segments_.begin(), segments_.end());
       ReadEnvironment();
     } catch (const CLI::Success& help) {
       return app_.exit(help);
@@ -160,8 +161,10 @@ class CommandLine {
   }
 
   void AddChangeableSettings(Flags& flags) {
-    flags.Text("--segments", "A,B,C", config_.segments, "Attributes whose values make groups")
+    flags.Text("--attributes", "A,B,C", config_.attributes, "Those whose values make groups")
         ->delimiter(',');
+    // The first release's name for it, which the help leaves out.
+    flags.Text("--segments", "A,B,C", segments_, "")->delimiter(',')->group("");
     flags.Text("--bands", "NAME=1,10", config_.bands, "A feature, and the edges to cut it at");
     flags.Time("--outcome-window", config_.outcome_window, "How long an outcome is awaited (7d)");
     flags.Time("--expiry-grace", config_.expiry_grace, "How long expiry waits after downtime (1h)");
@@ -184,7 +187,7 @@ class CommandLine {
 
   void AddReplay() {
     Flags flags = Add("replay", "Calibrate a file of scores and outcomes, and show what it gained",
-                      " scores.csv --score score --outcome outcome --segments country,device",
+                      " scores.csv --score score --outcome outcome --attributes country,device",
                       [this] { return RunReplay(common_, replay_, config_, report_); });
     flags.Path("FILE", replay_.file, "CSV, plain or gzip; - is standard input")->required();
     flags.Text("--score", "COLUMN", replay_.score, "Your model's probability, if there is one");
@@ -211,9 +214,11 @@ class CommandLine {
   }
 
   void AddDemo() {
-    Flags flags = Add("demo", "Drive simulated traffic through a server",
-                      " --server 127.0.0.1:50051 --rate 200 --duration 10m",
-                      [this] { return RunDemo(common_, demo_, report_); });
+    Flags flags =
+        Add("demo", "Drive simulated traffic through a server, or write it to a file",
+            " --server 127.0.0.1:50051 --rate 200 --duration 10m", [this] {
+              return demo_.write.empty() ? RunDemo(common_, demo_, report_) : WriteDemoFile(demo_);
+            });
     CLI::Option* events = flags.Count("--events", demo_.events, "How many to send (200,000)", 1);
     CLI::Option* duration = flags.Time("--duration", demo_.duration, "Run for this long");
     flags.Switch("--forever", demo_.forever, "Run until stopped")
@@ -231,6 +236,14 @@ class CommandLine {
     flags.Count("--seed", demo_.seed, "Fixes the traffic (1)");
     flags.Text("--stream", "STREAM", common_.stream, "The stream, created if need be (demo)");
     AddReportForms(flags);
+    CLI::Option* write =
+        flags.Path("--write", demo_.write,
+                   "Send nothing, and write 60 days of events as CSV; - is standard output");
+    for (const char* name :
+         {"--duration", "--forever", "--rate", "--delay", "--unanswered", "--outcome-window",
+          "--stream", "--html", "--top", "--recent", "--json"}) {
+      write->excludes(name);
+    }
   }
 
   void AddEventCommands() {
@@ -276,12 +289,12 @@ class CommandLine {
   }
 
   void AddStreamCommands() {
-    Flags create = AddOnStream("create", "Create a stream", " payments --segments country,device",
+    Flags create = AddOnStream("create", "Create a stream", " payments --attributes country,device",
                                [this] { return RunCreate(common_, config_); });
     AddSettings(create);
     AddClock(create);
     Flags update = AddOnStream("update", "Add groups to a live stream, or change its settings",
-                               " payments --segments channel --outcome-window 30d",
+                               " payments --attributes channel --outcome-window 30d",
                                [this] { return RunUpdate(common_, config_); });
     AddChangeableSettings(update);
     AddClock(update);
@@ -319,6 +332,7 @@ class CommandLine {
   ReportFlags report_;
   ReplayFlags replay_;
   DemoFlags demo_;
+  std::vector<std::string> segments_;
   std::vector<std::string> ids_;
   std::string prefix_;
   std::string file_;

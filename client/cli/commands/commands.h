@@ -33,7 +33,7 @@ struct CommonFlags {
 
 struct ConfigFlags {
   std::string file;
-  std::vector<std::string> segments;
+  std::vector<std::string> attributes;
   std::vector<std::string> bands;  // Each "FEATURE=EDGE,EDGE,...".
   std::optional<uint32_t> depth;
   std::optional<uint64_t> seed;
@@ -111,9 +111,11 @@ struct DemoFlags {
   std::optional<uint64_t> drift_every;
   std::optional<Duration> outcome_window;
   std::optional<uint64_t> seed;
+  std::string write;
 };
 
 absl::Status RunDemo(const CommonFlags& common, const DemoFlags& flags, const ReportFlags& report);
+absl::Status WriteDemoFile(const DemoFlags& flags);
 
 }  // namespace calibrant::cli
 

@@ -1,17 +1,15 @@
-// The demo subcommand: simulated payments, whose score is biased, whose outcomes come late and
-// whose world drifts.
+// The demo subcommand: simulated payments, sent through a server.
 
 #include <algorithm>
-#include <array>
 #include <cmath>
 #include <limits>
 #include <map>
-#include <random>
 #include <thread>
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "client/cli/commands/commands.h"
+#include "client/cli/commands/payments.h"
 #include "client/cli/commands/setup.h"
 #include "client/cli/process/console.h"
 #include "client/cli/report/json.h"
@@ -26,39 +24,11 @@ using Clock = std::chrono::steady_clock;
 
 constexpr uint64_t kNever = std::numeric_limits<uint64_t>::max();
 constexpr uint64_t kDemoLines = 20;
-constexpr double kOnesSoonerBy = 10;
 
 // A simulated clock starts in 2000, and slows down for a run that would last over twenty years.
 constexpr absl::Time kSimulatedStart = absl::FromUnixSeconds(946'684'800);
 constexpr absl::Duration kSimulatedTick = absl::Seconds(10);
 constexpr absl::Duration kLongestSimulation = absl::Hours(20 * 365 * 24);
-
-struct Segment {
-  const char* value;
-  // What the value adds to the log-odds of the outcome, before a drift and after it. The score
-  // knows neither.
-  std::array<double, 2> effect;
-};
-
-struct Attribute {
-  const char* name;
-  std::vector<Segment> segments;
-};
-
-const std::vector<Attribute>& DemoAttributes() {
-  static const auto* const kAttributes = new std::vector<Attribute>{
-      {"country",
-       {{"US", {0, 0}},
-        {"DE", {-0.7, -0.7}},
-        {"BR", {0.6, 1.2}},
-        {"IN", {0.3, 0.3}},
-        {"JP", {-1, 0}}}},
-      {"device", {{"web", {0.4, 0.4}}, {"ios", {-0.4, -0.4}}, {"android", {-0.6, 1.9}}}},
-      {"customer", {{"new", {0.9, 0.9}}, {"returning", {-0.4, -0.4}}}}};
-  return *kAttributes;
-}
-
-double Logistic(double log_odds) { return 1 / (1 + std::exp(-log_odds)); }
 
 // The flags with their defaults filled in.
 struct DemoPlan {
@@ -66,7 +36,7 @@ struct DemoPlan {
       : rate(flags.rate.value_or(flags.forever || flags.duration ? 200 : 0)),
         events(flags.forever    ? kNever
                : flags.duration ? std::max<uint64_t>(1, 1e-3 * flags.duration->count() * rate)
-                                : flags.events.value_or(200'000)),
+                                : flags.events.value_or(kDemoEvents)),
         delay(flags.delay.value_or(rate > 0 ? 2 * rate : std::min<uint64_t>(events / 50, 2000))),
         unanswered(flags.unanswered.value_or(0.05)),
         drift_every(flags.drift_every.value_or(flags.forever ? 1800 * rate : (events + 1) / 2)),
@@ -104,7 +74,7 @@ class Simulation {
  public:
   Simulation(const client::Client& client, std::string stream_id, const DemoPlan& plan,
              uint64_t seed)
-      : client_(client), stream_id_(std::move(stream_id)), plan_(plan), random_(seed) {}
+      : client_(client), stream_id_(std::move(stream_id)), plan_(plan), payments_(seed) {}
 
   uint64_t sent() const { return sent_; }
 
@@ -136,23 +106,15 @@ class Simulation {
   }
 
  private:
-  double Uniform() { return std::uniform_real_distribution()(random_); }
-
   client::Event NextEvent() {
-    const double risk = std::normal_distribution()(random_);
-    client::Event event{absl::StrCat(run_, "-", sent_), Logistic(1.4 * risk - 1.5)};
+    const Payment payment = payments_.Next(/*drifted=*/sent_ / plan_.drift_every % 2 == 1);
+    client::Event event{absl::StrCat(run_, "-", sent_), payment.score};
     event.time = plan_.TimeAt(sent_);
-    double log_odds = risk - 1.2;
-    for (const auto& [name, segments] : DemoAttributes()) {
-      const Segment& segment = segments[random_() % segments.size()];
-      event.attributes[name] = segment.value;
-      log_odds += segment.effect[sent_ / plan_.drift_every % 2];
-    }
-    const double outcome = Uniform() < Logistic(log_odds) ? 1 : 0;
+    for (const auto& [name, value] : payment.attributes) event.attributes[name] = value;
+    const double outcome = payment.outcome;
     ++sent_;
-    if (Uniform() >= plan_.unanswered) {
-      const double mean_wait = plan_.delay / (outcome == 1 ? kOnesSoonerBy : 1);
-      const uint64_t known = sent_ + static_cast<uint64_t>((0.5 + Uniform()) * mean_wait);
+    if (payments_.Uniform() >= plan_.unanswered) {
+      const uint64_t known = sent_ + static_cast<uint64_t>(payments_.Wait(outcome, plan_.delay));
       awaited_.emplace(
           known, client::Outcome{
                      .event_id = event.event_id, .outcome = outcome, .time = plan_.TimeAt(known)});
@@ -164,7 +126,7 @@ class Simulation {
   const std::string stream_id_;
   const DemoPlan& plan_;
   const std::string run_ = client::NewEventId().substr(16);
-  std::mt19937_64 random_;
+  Payments payments_;
   uint64_t sent_ = 0;
   std::multimap<uint64_t, client::Outcome> awaited_;  // By the event number at which each is due.
 };
@@ -248,8 +210,7 @@ absl::Status Simulate(const client::Client& client, const std::string& stream_id
 absl::Status RunDemo(const CommonFlags& common, const DemoFlags& flags, const ReportFlags& report) {
   const DemoPlan plan(flags, /*own_server=*/common.server.empty());
   ConfigFlags settings;
-  for (const Attribute& attribute : DemoAttributes())
-    settings.segments.emplace_back(attribute.name);
+  settings.attributes = Payments::AttributeNames();
   settings.outcome_window = flags.outcome_window.value_or(plan.Window());
   if (plan.tick) settings.clock = "caller";
   if (common.server.empty()) settings.seed = flags.seed.value_or(1);

@@ -118,8 +118,8 @@ absl::StatusOr<v1::StreamConfig> ReadConfig(const ConfigFlags& flags) {
           flags.file + " is not a stream's configuration in JSON: " + std::string(Trim(cause)));
     }
   }
-  for (const std::string& segment : flags.segments) {
-    const std::string name(Trim(segment));
+  for (const std::string& attribute : flags.attributes) {
+    const std::string name(Trim(attribute));
     if (!name.empty() && std::ranges::count(config.attributes(), name) == 0) {
       config.add_attributes(name);
     }

@@ -40,7 +40,7 @@ std::string Describe(const v1::Stream& stream) {
   std::vector<std::vector<std::string>> rows = {
       {"Stream", stream.stream_id()},
       {"Fault", stream.fault()},
-      {"Segments", absl::StrJoin(config.attributes(), ", ")},
+      {"Attributes", absl::StrJoin(config.attributes(), ", ")},
       {"Depth", std::to_string(config.depth())},
       {"Features", absl::StrJoin(NamesIn(config).features, ", ")},
       {"Rules", NamesOf(config.rules())},
@@ -96,7 +96,7 @@ absl::Status RunUpdate(const CommonFlags& common, const ConfigFlags& flags) {
   CALIBRANT_LET(change, ReadConfig(flags));
   if (change.ByteSizeLong() == 0) {
     return absl::InvalidArgumentError(
-        "nothing to change: give --segments, --bands, --outcome-window, --expiry-grace, --clock, "
+        "nothing to change: give --attributes, --bands, --outcome-window, --expiry-grace, --clock, "
         "--learn-when or --config");
   }
   CALIBRANT_LET(client, Connect(common));
@@ -152,7 +152,7 @@ absl::Status RunList(const CommonFlags& common, const std::string& prefix) {
     all.mutable_streams()->Add(streams.begin(), streams.end());
     return Print(Indented(ToJson(all)));
   }
-  std::vector<std::vector<std::string>> rows = {{"Stream", "Created", "Window", "Segments"}};
+  std::vector<std::vector<std::string>> rows = {{"Stream", "Created", "Window", "Attributes"}};
   for (const v1::Stream& stream : streams) {
     rows.push_back({stream.stream_id(), TimeText(stream.create_time()),
                     DurationText(stream.config().outcome_window()),

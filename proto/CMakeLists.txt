@@ -43,4 +43,5 @@ if(CALIBRANT_BUILD_PROGRAMS)
   calibrant_proto_library(calibrant_storage_proto GENERATOR cpp
     PROTOS calibrant/storage/v1/cluster calibrant/storage/v1/records
     DEPS calibrant_proto)
+  calibrant_library(calibrant_duration SOURCES text/duration.cc DEPS absl::strings)
 endif()

@@ -6,7 +6,7 @@ calibrant_library(calibrant_cli_files
   SOURCES file/csv_reader.cc file/csv_writer.cc file/event_file.cc file/history.cc
           file/row_store.cc file/text_source.cc file/time_columns.cc
           text/numbers.cc text/text.cc text/times.cc
-  DEPS calibrant_client absl::str_format absl::strings Iconv::Iconv ZLIB::ZLIB)
+  DEPS calibrant_client calibrant_duration absl::str_format absl::strings Iconv::Iconv ZLIB::ZLIB)
 
 # The report's page is compiled into the program.
 foreach(part page.html page.css page.js charts.js)

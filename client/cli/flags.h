@@ -16,6 +16,7 @@
 #include "client/cli/commands/commands.h"
 #include "client/cli/text/numbers.h"
 #include "client/cli/text/text.h"
+#include "proto/text/duration.h"
 
 namespace calibrant::cli {
 

@@ -12,6 +12,7 @@
 #include "client/cli/process/signals.h"
 #include "client/cli/text/numbers.h"
 #include "client/cli/text/text.h"
+#include "proto/text/duration.h"
 
 namespace calibrant::cli {
 namespace {

@@ -14,6 +14,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_replace.h"
+#include "proto/text/duration.h"
 #include "server/common/refusal.h"
 
 namespace calibrant::server {
@@ -33,8 +34,6 @@ inline constexpr Unit kSizeUnits[] = {{"", 1},        {"KB", 1e3},   {"MB", 1e6}
                                       {"TB", 1e12},   {"Ki", kKiB},  {"Mi", kMiB},  {"Gi", kGiB},
                                       {"Ti", 0x1p40}, {"KiB", kKiB}, {"MiB", kMiB}, {"GiB", kGiB},
                                       {"TiB", 0x1p40}};
-inline constexpr Unit kMillisecondUnits[] = {
-    {"ms", 1}, {"", 1e3}, {"s", 1e3}, {"m", 6e4}, {"h", 3.6e6}};
 
 inline std::string Show(uint64_t value, std::span<const Unit> units) {
   const Unit* best = units.data();
@@ -101,9 +100,17 @@ class FlagSection {
 
   void Duration(const char* name, std::chrono::milliseconds& target, uint64_t least,
                 const char* help) {
-    constexpr uint64_t kDay = 86'400'000;
-    Quantity(name, "DURATION", kMillisecondUnits, target.count(), least, kDay, help,
-             [&target](uint64_t value) { target = std::chrono::milliseconds(value); });
+    Add(name, "DURATION", FormatDuration(target), help, [=, &target](const std::string& text) {
+      const std::chrono::milliseconds shortest(least);
+      const std::chrono::milliseconds longest = std::chrono::days(365);
+      const std::optional<std::chrono::milliseconds> value = ParseDuration(text);
+      if (!value || *value < shortest || *value > longest) {
+        throw CLI::ValidationError(
+            name, absl::StrCat(Quoted(text), " is not a duration from ", FormatDuration(shortest),
+                               " to ", FormatDuration(longest)));
+      }
+      target = *value;
+    });
   }
 
   // May be given many times. Its variable holds one on each line.

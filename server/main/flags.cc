@@ -188,7 +188,7 @@ std::optional<int> ParseFlags(int argc, char** argv, Flags& flags) {
   CLI::App app("Keeps a model's probabilities calibrated on every group of its traffic, live.",
                "calibrant-server");
   app.set_version_flag("--version", "calibrant-server " CALIBRANT_VERSION);
-  app.footer("A SIZE is bytes, or such as 512MiB or 2GB. A DURATION is such as 250ms, 30s or 5m.");
+  app.footer("A SIZE is bytes, or such as 512MiB or 2GB. A DURATION is such as 250ms, 30s or 7d.");
   DeclareAddresses({app, "Addresses"}, flags);
   DeclareStorage({app, "Storage"}, flags);
   DeclareSecurity({app, "Security"}, flags);

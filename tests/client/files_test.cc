@@ -15,6 +15,7 @@
 #include "client/cli/text/text.h"
 #include "gmock/gmock.h"
 #include "gtest/gtest.h"
+#include "proto/text/duration.h"
 
 namespace calibrant::cli {
 namespace {
@@ -263,7 +264,11 @@ TEST(NumbersTest, Durations) {
   EXPECT_EQ(ParseDuration("1d12h"), std::chrono::hours(36));
   EXPECT_EQ(ParseDuration("0.25"), milliseconds(250));
   EXPECT_EQ(FormatDuration(ParseDuration("1.5h").value()), "90m");
-  for (const char* wrong : {"", "d", "-1", "1w", "1h30", "1e30"}) {
+  EXPECT_EQ(ParseDuration("7d"), std::chrono::days(7));
+  for (const char* second : {"1", "1.", "1.s", "+1s", " 1s", "1e3ms", "1e0", ".5s500ms"}) {
+    EXPECT_EQ(ParseDuration(second), milliseconds(1000)) << second;
+  }
+  for (const char* wrong : {"", "d", "nan", "inf", "1s-1s", "-1", "1w", "1h30", "1e30"}) {
     EXPECT_EQ(ParseDuration(wrong), std::nullopt) << wrong;
   }
 }

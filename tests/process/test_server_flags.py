@@ -33,6 +33,8 @@ def test_every_flag_has_a_variable_and_is_documented():
         (["--max-text-bytes", "5000"], "to 4KiB"),
         (["--memory-budget", "512m"], "not a size"),
         (["--shutdown-timeout", "soon"], "not a duration"),
+        (["--shutdown-timeout", "0"], "from 1ms to 365d"),
+        (["--shutdown-timeout", "366d"], "from 1ms to 365d"),
         (["--sync", "some\nthing"], "none|outcomes|all"),
         (["--tokens-file", ""], "empty"),
         (["--tls-cert", "a.crt"], "--tls-key"),
@@ -55,6 +57,12 @@ def test_a_bad_address_gets_one_line(address):
     assert result.returncode == 1
     [line] = result.stderr.splitlines()
     assert "HOST:PORT" in line
+
+
+@pytest.mark.parametrize("duration", ["7d", "1d12h", "1e3ms", "30"])
+def test_a_duration_is_read_as_the_command_line_reads_it(duration):
+    flags = ("--check-config", "--in-memory", "--transfer-timeout", duration)
+    assert run_server(*flags).returncode == 0
 
 
 def test_a_bad_variable_is_not_ignored():

@@ -13,6 +13,7 @@
 #include "client/cli/text/text.h"
 #include "client/cpp/status.h"
 #include "google/protobuf/util/time_util.h"
+#include "proto/text/duration.h"
 
 namespace calibrant::cli {
 namespace {

@@ -16,6 +16,7 @@
 #include "client/cpp/status.h"
 #include "google/protobuf/util/message_differencer.h"
 #include "google/protobuf/util/time_util.h"
+#include "proto/text/duration.h"
 
 namespace calibrant::cli {
 namespace {

@@ -1,11 +1,8 @@
 #include "client/cli/text/numbers.h"
 
-#include <algorithm>
 #include <array>
 #include <charconv>
 #include <cmath>
-#include <cstdint>
-#include <utility>
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/numbers.h"
@@ -14,10 +11,6 @@
 
 namespace calibrant::cli {
 namespace {
-
-// Milliseconds in each unit, the largest first.
-constexpr std::array<std::pair<std::string_view, int64_t>, 5> kUnits = {
-    {{"d", 86'400'000}, {"h", 3'600'000}, {"m", 60'000}, {"s", 1000}, {"ms", 1}}};
 
 bool IsProbability(std::optional<double> number) {
   constexpr double kRounding = 1e-6;
@@ -95,31 +88,6 @@ bool IsMissing(std::string_view text) {
 std::string FormatNumber(double number) {
   std::array<char, 32> buffer;
   return {buffer.data(), std::to_chars(buffer.data(), buffer.data() + buffer.size(), number).ptr};
-}
-
-std::optional<std::chrono::milliseconds> ParseDuration(std::string_view text) {
-  constexpr double kCentury = 36'525.0 * 86'400'000;
-  double total = 0;
-  if (const auto seconds = ParsePlainNumber(text)) {
-    total = *seconds * 1000;
-  } else {
-    do {
-      const auto count = ParsePlainNumber(
-          TakeWhile(&text, [](unsigned char c) { return absl::ascii_isdigit(c) || c == '.'; }));
-      const std::string_view name = TakeWhile(&text, absl::ascii_isalpha);
-      const auto unit = std::ranges::find(kUnits, name, [](auto& entry) { return entry.first; });
-      if (!count || unit == kUnits.end()) return {};
-      total += *count * unit->second;
-    } while (!text.empty());
-  }
-  if (total < 0 || total > kCentury) return {};
-  return std::chrono::milliseconds(std::llround(total));
-}
-
-std::string FormatDuration(std::chrono::milliseconds duration) {
-  const auto unit = std::ranges::find_if(
-      kUnits, [&](const auto& entry) { return duration.count() % entry.second == 0; });
-  return std::to_string(duration.count() / unit->second).append(unit->first);
 }
 
 }  // namespace calibrant::cli

@@ -1,9 +1,8 @@
-// Numbers and durations as people and spreadsheets write them.
+// Numbers as people and spreadsheets write them.
 
 #ifndef CALIBRANT_CLIENT_CLI_TEXT_NUMBERS_H_
 #define CALIBRANT_CLIENT_CLI_TEXT_NUMBERS_H_
 
-#include <chrono>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -31,12 +30,6 @@ bool IsMissing(std::string_view text);
 
 // The shortest text that gives the same double again.
 std::string FormatNumber(double number);
-
-// "250ms", "30s", "1.5h", "7d", "1d12h". A bare number is seconds.
-std::optional<std::chrono::milliseconds> ParseDuration(std::string_view text);
-
-// In the largest unit that holds it exactly.
-std::string FormatDuration(std::chrono::milliseconds duration);
 
 }  // namespace calibrant::cli
 

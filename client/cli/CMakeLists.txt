@@ -1,12 +1,15 @@
 find_package(CLI11 CONFIG REQUIRED)
 find_package(Iconv REQUIRED)
+find_package(nlohmann_json CONFIG REQUIRED)
+find_package(utf8cpp CONFIG REQUIRED)
 find_package(ZLIB REQUIRED)
 
 calibrant_library(calibrant_cli_files
   SOURCES file/csv_reader.cc file/csv_writer.cc file/event_file.cc file/history.cc
           file/row_store.cc file/text_source.cc file/time_columns.cc
           text/numbers.cc text/text.cc text/times.cc
-  DEPS calibrant_client calibrant_duration absl::str_format absl::strings Iconv::Iconv ZLIB::ZLIB)
+  DEPS calibrant_client calibrant_duration absl::str_format absl::strings Iconv::Iconv utf8cpp
+       ZLIB::ZLIB)
 
 # The report's page is compiled into the program.
 foreach(part page.html page.css page.js charts.js)
@@ -23,7 +26,7 @@ calibrant_program(calibrant
           commands/setup.cc commands/streams.cc
           process/console.cc process/private_server.cc process/signals.cc
           report/json.cc report/page.cc report/summary.cc report/waits.cc
-  DEPS calibrant_cli_files CLI11::CLI11 Threads::Threads)
+  DEPS calibrant_cli_files CLI11::CLI11 nlohmann_json::nlohmann_json Threads::Threads)
 target_include_directories(calibrant PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/generated)
 target_compile_definitions(calibrant PRIVATE CALIBRANT_VERSION="${PROJECT_VERSION}")
 calibrant_compile_in_batches(calibrant calibrant_cli_files)

@@ -1,6 +1,6 @@
 #include "server/common/refusal.h"
 
-#include <google/protobuf/stubs/common.h>
+#include <utf8.h>
 
 #include "absl/strings/cord.h"
 #include "absl/strings/escaping.h"
@@ -78,8 +78,8 @@ std::string Quoted(std::string_view text) {
   while (size > 0 && size < text.size() && (text[size] & 0xC0) == 0x80) --size;
   const std::string shown(text.substr(0, size));
   // Text from a file or an export may be any bytes.
-  const bool utf8 = google::protobuf::internal::IsStructurallyValidUTF8(shown);
-  return absl::StrCat("\"", utf8 ? absl::Utf8SafeCHexEscape(shown) : absl::CHexEscape(shown),
+  const bool valid = utf8::is_valid(shown.begin(), shown.end());
+  return absl::StrCat("\"", valid ? absl::Utf8SafeCHexEscape(shown) : absl::CHexEscape(shown),
                       size < text.size() ? "...\"" : "\"");
 }
 

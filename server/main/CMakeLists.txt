@@ -1,4 +1,5 @@
 find_package(CLI11 CONFIG REQUIRED)
+find_package(nlohmann_json CONFIG REQUIRED)
 
 calibrant_library(calibrant_server_logging
   SOURCES logging.cc
@@ -7,7 +8,8 @@ calibrant_library(calibrant_server_logging
 calibrant_program(calibrant-server
   SOURCES flags.cc life_cycle.cc main.cc
   DEPS calibrant_server_cluster calibrant_server_logging calibrant_server_rpc
-       calibrant_server_storage calibrant_duration absl::synchronization CLI11::CLI11)
+       calibrant_server_storage calibrant_duration absl::synchronization CLI11::CLI11
+       nlohmann_json::nlohmann_json)
 calibrant_compile_in_batches(calibrant-server)
 target_compile_definitions(calibrant-server PRIVATE CALIBRANT_VERSION="${PROJECT_VERSION}")
 

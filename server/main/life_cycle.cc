@@ -1,4 +1,5 @@
 #include "server/main/life_cycle.h"
+#include "nlohmann/json.hpp"
 
 #include <spdlog/spdlog.h>
 #include <sys/resource.h>
@@ -145,9 +146,8 @@ class Process {
     CALIBRANT_RETURN_IF_ERROR(Take(
         RpcServer::Start(std::move(listener), {node_.get(), &guard_, &calls_}, flags_.rpc), rpc_));
     if (!flags_.address_file.empty()) {
-      CALIBRANT_RETURN_IF_ERROR(WriteAtomically(
-          flags_.address_file,
-          absl::StrCat(R"({"listen":")", listening, R"(","metrics_listen":")", scraped, "\"}\n")));
+      const nlohmann::json addresses = {{"listen", listening}, {"metrics_listen", scraped}};
+      CALIBRANT_RETURN_IF_ERROR(WriteAtomically(flags_.address_file, addresses.dump() + "\n"));
     }
     spdlog::info("calibrant-server {} is serving on {}; metrics: {}; data: {}", CALIBRANT_VERSION,
                  listening, scraped, flags_.in_memory ? "in memory" : flags_.data_dir);

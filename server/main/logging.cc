@@ -1,11 +1,11 @@
 #include "server/main/logging.h"
 
-#include <google/protobuf/stubs/common.h>
 #include <google/protobuf/stubs/logging.h>
 #include <grpc/support/log.h>
 #include <spdlog/pattern_formatter.h>
 #include <spdlog/sinks/stdout_sinks.h>
 #include <spdlog/spdlog.h>
+#include <utf8.h>
 
 #include <chrono>
 #include <mutex>
@@ -68,8 +68,7 @@ void LogFromProtobuf(google::protobuf::LogLevel level, const char* /*file*/, int
 std::string EscapeForLog(std::string_view text, LogFormat format) {
   std::string escaped;
   while (!text.empty()) {
-    const size_t valid =
-        google::protobuf::internal::UTF8SpnStructurallyValid({text.data(), text.size()});
+    const size_t valid = utf8::find_invalid(text.begin(), text.end()) - text.begin();
     for (const char byte : text.substr(0, valid)) {
       if (static_cast<unsigned char>(byte) < ' ' || byte == '\x7f') {
         escaped += fmt::format("\\u{:04x}", static_cast<int>(byte));

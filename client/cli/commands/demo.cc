@@ -156,11 +156,11 @@ std::string DemoLine(uint64_t events, const v1::Report& report, bool json) {
   const double score = error(recent.score());
   const double calibrated = error(recent.calibrated());
   if (json) {
-    return JsonObject({{"events", std::to_string(events)},
-                       {"held", std::to_string(held)},
-                       {"mature_outcome_count", std::to_string(mature)},
-                       {"score_multicalibration_error", JsonNumber(score)},
-                       {"multicalibration_error", JsonNumber(calibrated)}}) +
+    return OneLine({{"events", events},
+                    {"held", held},
+                    {"mature_outcome_count", mature},
+                    {"score_multicalibration_error", JsonNumber(score)},
+                    {"multicalibration_error", JsonNumber(calibrated)}}) +
            "\n";
   }
   const std::string counts =

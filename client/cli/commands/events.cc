@@ -80,9 +80,9 @@ absl::Status RunPredict(const CommonFlags& common, const EventFlags& flags) {
   CALIBRANT_LET(client, Connect(common));
   CALIBRANT_LET(answer, client.Predict(common.stream, event));
   if (common.json) {
-    return Print(Indented(JsonObject({{"event_id", JsonString(answer.event_id)},
-                                      {"probability", JsonNumber(answer.probability)},
-                                      {"mean_probability", JsonNumber(answer.mean_probability)}})));
+    return Print(Indented({{"event_id", answer.event_id},
+                           {"probability", JsonNumber(answer.probability)},
+                           {"mean_probability", JsonNumber(answer.mean_probability)}}));
   }
   return Print(FormatTable("ll", {{"event_id", answer.event_id},
                                   {"probability", FormatNumber(answer.probability)},

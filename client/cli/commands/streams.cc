@@ -169,7 +169,7 @@ absl::Status RunDelete(const CommonFlags& common, bool yes) {
     return absl::CancelledError("nothing was deleted");
   }
   CALIBRANT_TRY(client.DeleteStream(common.stream));
-  if (common.json) return Print(Indented(JsonObject({{"stream_id", JsonString(common.stream)}})));
+  if (common.json) return Print(Indented({{"stream_id", common.stream}}));
   return Print(absl::StrCat("Deleted stream ", Printable(common.stream), ".\n"));
 }
 
@@ -181,9 +181,7 @@ absl::Status RunExport(const CommonFlags& common, const std::string& file) {
   CALIBRANT_LET(size, client.ExportStream(common.stream, PathOr(file, "/dev/stdout")));
   if (file == "-") return absl::OkStatus();
   if (common.json) {
-    return Print(Indented(JsonObject({{"stream_id", JsonString(common.stream)},
-                                      {"file", JsonString(file)},
-                                      {"bytes", std::to_string(size)}})));
+    return Print(Indented({{"stream_id", common.stream}, {"file", file}, {"bytes", size}}));
   }
   return Print(absl::StrCat("Exported stream ", Printable(common.stream), " to ", Printable(file),
                             " (", Counted(size, "byte"), ").\n"));
@@ -201,7 +199,7 @@ absl::Status RunHealth(const CommonFlags& common) {
   const absl::StatusOr<client::Client> client = Connect(brief);
   const absl::Status health = client.ok() ? client->Health() : client.status();
   if (common.json) {
-    CALIBRANT_TRY(Print(Indented(JsonObject({{"serving", health.ok() ? "true" : "false"}}))));
+    CALIBRANT_TRY(Print(Indented({{"serving", health.ok()}})));
   } else if (health.ok()) {
     return Print("serving\n");
   }

@@ -1,12 +1,10 @@
 #include "client/cli/report/json.h"
 
-#include <algorithm>
 #include <cmath>
 #include <cstdint>
+#include <map>
 
 #include "absl/strings/str_format.h"
-#include "absl/strings/str_join.h"
-#include "client/cli/text/numbers.h"
 #include "client/cli/text/text.h"
 #include "google/protobuf/descriptor.h"
 #include "google/protobuf/message.h"
@@ -18,8 +16,7 @@ namespace {
 using google::protobuf::FieldDescriptor;
 
 // The value of a field, or of its element `index` if it is repeated.
-std::string FieldValue(const google::protobuf::Message& message, const FieldDescriptor* field,
-                       int index) {
+Json FieldValue(const google::protobuf::Message& message, const FieldDescriptor* field, int index) {
   const google::protobuf::Reflection& reflection = *message.GetReflection();
   const auto get = [&](auto single, auto repeated) -> decltype(auto) {
     return field->is_repeated() ? (reflection.*repeated)(message, field, index)
@@ -28,25 +25,25 @@ std::string FieldValue(const google::protobuf::Message& message, const FieldDesc
   using R = google::protobuf::Reflection;
   switch (field->cpp_type()) {
     case FieldDescriptor::CPPTYPE_BOOL:
-      return get(&R::GetBool, &R::GetRepeatedBool) ? "true" : "false";
+      return get(&R::GetBool, &R::GetRepeatedBool);
     case FieldDescriptor::CPPTYPE_INT32:
-      return std::to_string(get(&R::GetInt32, &R::GetRepeatedInt32));
+      return get(&R::GetInt32, &R::GetRepeatedInt32);
     case FieldDescriptor::CPPTYPE_UINT32:
-      return std::to_string(get(&R::GetUInt32, &R::GetRepeatedUInt32));
+      return get(&R::GetUInt32, &R::GetRepeatedUInt32);
     case FieldDescriptor::CPPTYPE_INT64:
-      return std::to_string(get(&R::GetInt64, &R::GetRepeatedInt64));
+      return get(&R::GetInt64, &R::GetRepeatedInt64);
     case FieldDescriptor::CPPTYPE_UINT64: {
       const uint64_t number = get(&R::GetUInt64, &R::GetRepeatedUInt64);
-      return number >> 53 == 0 ? std::to_string(number) : JsonString(std::to_string(number));
+      return number >> 53 == 0 ? Json(number) : Json(std::to_string(number));
     }
     case FieldDescriptor::CPPTYPE_FLOAT:
       return JsonNumber(get(&R::GetFloat, &R::GetRepeatedFloat));
     case FieldDescriptor::CPPTYPE_DOUBLE:
       return JsonNumber(get(&R::GetDouble, &R::GetRepeatedDouble));
     case FieldDescriptor::CPPTYPE_ENUM:
-      return JsonString(get(&R::GetEnum, &R::GetRepeatedEnum)->name());
+      return get(&R::GetEnum, &R::GetRepeatedEnum)->name();
     case FieldDescriptor::CPPTYPE_STRING:
-      return JsonString(get(&R::GetString, &R::GetRepeatedString));
+      return get(&R::GetString, &R::GetRepeatedString);
     case FieldDescriptor::CPPTYPE_MESSAGE:
       break;
   }
@@ -54,98 +51,68 @@ std::string FieldValue(const google::protobuf::Message& message, const FieldDesc
                                      : reflection.GetMessage(message, field));
 }
 
-std::string WholeField(const google::protobuf::Message& message, const FieldDescriptor* field) {
+Json WholeField(const google::protobuf::Message& message, const FieldDescriptor* field) {
   if (!field->is_repeated()) return FieldValue(message, field, 0);
   const google::protobuf::Reflection& reflection = *message.GetReflection();
-  std::vector<std::string> items(reflection.FieldSize(message, field));
-  for (size_t i = 0; i < items.size(); ++i) {
-    if (field->is_map()) {
-      const auto& entry = reflection.GetRepeatedMessage(message, field, i);
-      items[i] = FieldValue(entry, field->message_type()->map_key(), 0) + ":" +
-                 FieldValue(entry, field->message_type()->map_value(), 0);
-    } else {
-      items[i] = FieldValue(message, field, i);
-    }
+  const int size = reflection.FieldSize(message, field);
+  if (!field->is_map()) {
+    Json items = Json::array();
+    for (int i = 0; i < size; ++i) items.push_back(FieldValue(message, field, i));
+    return items;
   }
-  if (!field->is_map()) return JsonArray(items);
-  std::ranges::sort(items);
-  return absl::StrFormat("{%s}", absl::StrJoin(items, ","));
+  std::map<std::string, Json> sorted;
+  for (int i = 0; i < size; ++i) {
+    const auto& entry = reflection.GetRepeatedMessage(message, field, i);
+    const Json key = FieldValue(entry, field->message_type()->map_key(), 0);
+    sorted[key.is_string() ? key.get<std::string>() : key.dump()] =
+        FieldValue(entry, field->message_type()->map_value(), 0);
+  }
+  return sorted;
+}
+
+// The library escapes only the controls below a space, and a terminal obeys others too.
+std::string DumpPrintably(const Json& json, int indent) {
+  const std::string text =
+      json.dump(indent, ' ', /*ensure_ascii=*/false, Json::error_handler_t::replace);
+  std::string printable;
+  std::string_view rest = text;
+  char32_t character = 0;
+  while (const size_t size = DecodeUtf8(rest, &character)) {
+    if (character > ' ' && IsControl(character)) {
+      absl::StrAppendFormat(&printable, "\\u%04x", uint32_t{character});
+    } else {
+      printable += rest.substr(0, size);
+    }
+    rest.remove_prefix(size);
+  }
+  return printable;
 }
 
 }  // namespace
 
-std::string JsonString(std::string_view text) {
-  std::string json = "\"";
-  while (!text.empty()) {
-    char32_t character = 0;
-    const size_t size = DecodeUtf8(text, &character);
-    if (size == 0 || IsControl(character)) {
-      absl::StrAppendFormat(&json, "\\u%04x", size == 0 ? 0xFFFD : uint32_t{character});
-    } else {
-      if (character == '"' || character == '\\') json += '\\';
-      json += text.substr(0, size);
-    }
-    text.remove_prefix(std::max<size_t>(size, 1));
-  }
-  return json + "\"";
+Json JsonNumber(double number) {
+  const bool whole = std::abs(number) < 0x1p53 && number == std::floor(number);
+  return whole ? Json(static_cast<int64_t>(number)) : Json(number);
 }
 
-std::string JsonNumber(double number) {
-  return std::isfinite(number) ? FormatNumber(number) : "null";
-}
-
-std::string JsonObject(const std::vector<std::pair<std::string, std::string>>& members) {
-  std::string json = "{";
-  for (const auto& [name, value] : members) {
-    json.append(json.size() > 1 ? "," : "").append(JsonString(name)).append(":").append(value);
-  }
-  return json + "}";
-}
-
-std::string JsonArray(const std::vector<std::string>& items) {
-  return absl::StrFormat("[%s]", absl::StrJoin(items, ","));
-}
-
-std::string ToJson(const google::protobuf::Message& message) {
+Json ToJson(const google::protobuf::Message& message) {
   const google::protobuf::Descriptor& type = *message.GetDescriptor();
   if (type.well_known_type() != google::protobuf::Descriptor::WELLKNOWNTYPE_UNSPECIFIED) {
-    std::string json;
-    return google::protobuf::util::MessageToJsonString(message, &json).ok() ? json : "null";
+    std::string text;
+    if (!google::protobuf::util::MessageToJsonString(message, &text).ok()) return nullptr;
+    return Json::parse(text);
   }
-  std::vector<std::pair<std::string, std::string>> members;
+  Json members = Json::object();
   for (int i = 0; i < type.field_count(); ++i) {
     const FieldDescriptor* field = type.field(i);
     if (field->has_presence() && !message.GetReflection()->HasField(message, field)) continue;
-    members.emplace_back(field->name(), WholeField(message, field));
+    members[field->name()] = WholeField(message, field);
   }
-  return JsonObject(members);
+  return members;
 }
 
-std::string Indented(std::string_view json) {
-  std::string text;
-  size_t depth = 0;
-  bool in_string = false;
-  const auto new_line = [&] { text.append("\n").append(2 * depth, ' '); };
-  for (size_t i = 0; i < json.size(); ++i) {
-    const char c = json[i];
-    if (!in_string && (c == '}' || c == ']')) {
-      --depth;
-      new_line();
-    }
-    text += c;
-    if (c == '"') in_string = !in_string;
-    if (in_string) {
-      if (c == '\\') text += json[++i];
-    } else if (json.substr(i, 2) == "{}" || json.substr(i, 2) == "[]") {
-      text += json[++i];
-    } else if (c == '{' || c == '[' || c == ',') {
-      depth += c == ',' ? 0 : 1;
-      new_line();
-    } else if (c == ':') {
-      text += ' ';
-    }
-  }
-  return text + "\n";
-}
+std::string OneLine(const Json& json) { return DumpPrintably(json, /*indent=*/-1); }
+
+std::string Indented(const Json& json) { return DumpPrintably(json, /*indent=*/2) + "\n"; }
 
 }  // namespace calibrant::cli

@@ -1,34 +1,27 @@
-// Writing JSON. Each function gives one value as text.
+// The API's messages as JSON, and JSON as text.
 
 #ifndef CALIBRANT_CLIENT_CLI_REPORT_JSON_H_
 #define CALIBRANT_CLIENT_CLI_REPORT_JSON_H_
 
 #include <string>
-#include <string_view>
-#include <utility>
-#include <vector>
 
-namespace google::protobuf {
-class Message;
-}
+#include "google/protobuf/message.h"
+#include "nlohmann/json.hpp"
 
 namespace calibrant::cli {
 
-std::string JsonString(std::string_view text);
+using Json = nlohmann::ordered_json;
 
-// Null if the number is not finite.
-std::string JsonNumber(double number);
-
-// The members' values, and the items, are JSON already.
-std::string JsonObject(const std::vector<std::pair<std::string, std::string>>& members);
-std::string JsonArray(const std::vector<std::string>& items);
+// Written as 1 and not 1.0 if it is whole, and as null if it is not finite.
+Json JsonNumber(double number);
 
 // Protobuf's JSON with the fields' own names and with zeros shown. Unlike Protobuf's printer it
 // writes a 64-bit integer as a number, if a double holds it exactly.
-std::string ToJson(const google::protobuf::Message& message);
+Json ToJson(const google::protobuf::Message& message);
 
-// The same value laid out for reading, with a newline at its end.
-std::string Indented(std::string_view json);
+// Both are safe to show on a terminal, whatever bytes the strings hold.
+std::string OneLine(const Json& json);
+std::string Indented(const Json& json);  // With a newline at its end.
 
 }  // namespace calibrant::cli
 

@@ -25,15 +25,14 @@ std::string HtmlText(const std::string& text) {
   return absl::StrReplaceAll(text, {{"&", "&amp;"}, {"<", "&lt;"}, {">", "&gt;"}});
 }
 
-std::string WrongCounts(const v1::Report& report, Window window) {
-  return JsonObject(
-      {{"score", std::to_string(CountWrong(report, window, Source::kScore))},
-       {"calibrated", std::to_string(CountWrong(report, window, Source::kCalibrated))}});
+Json WrongCounts(const v1::Report& report, Window window) {
+  return {{"score", CountWrong(report, window, Source::kScore)},
+          {"calibrated", CountWrong(report, window, Source::kCalibrated)}};
 }
 
-std::string Sentences(std::vector<std::string> sentences) {
-  for (std::string& sentence : sentences) sentence = JsonString(Printable(sentence));
-  return JsonArray(sentences);
+std::vector<std::string> Sentences(std::vector<std::string> sentences) {
+  for (std::string& sentence : sentences) sentence = Printable(sentence);
+  return sentences;
 }
 
 v1::Report WithWorstGroupsOnly(const v1::Report& report, const std::vector<Window>& windows) {
@@ -71,19 +70,17 @@ std::string Page(const v1::Report& report, const ReportView& view, const std::st
     windows.insert(windows.end(), {Window::kMature, Window::kMatureRecent});
     first = WindowOf(report, view);
   }
-  std::vector<std::pair<std::string, std::string>> wrong;
-  wrong.reserve(windows.size());
+  Json wrong;
   for (const Window window : windows) {
-    wrong.emplace_back(kWindowNames[static_cast<size_t>(window)], WrongCounts(report, window));
+    wrong[kWindowNames[static_cast<size_t>(window)]] = WrongCounts(report, window);
   }
-  const std::string data =
-      JsonObject({{"window", JsonString(kWindowNames[static_cast<size_t>(first)])},
-                  {"none_mature", judged_by_mature && mature == 0 ? "true" : "false"},
-                  {"wrong", JsonObject(wrong)},
-                  {"remarks", Sentences(view.remarks)},
-                  {"waits", Sentences(WaitFacts(report))},
-                  {"warnings", Sentences(Warnings(report))},
-                  {"report", ToJson(WithWorstGroupsOnly(report, windows))}});
+  const std::string data = OneLine({{"window", kWindowNames[static_cast<size_t>(first)]},
+                                    {"none_mature", judged_by_mature && mature == 0},
+                                    {"wrong", wrong},
+                                    {"remarks", Sentences(view.remarks)},
+                                    {"waits", Sentences(WaitFacts(report))},
+                                    {"warnings", Sentences(Warnings(report))},
+                                    {"report", ToJson(WithWorstGroupsOnly(report, windows))}});
   // One pass, so that a marker within a user's text is not itself replaced. With no "<" in the
   // data, no name can end its <script> element.
   return absl::StrReplaceAll(kPageHtml,

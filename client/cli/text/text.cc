@@ -1,9 +1,9 @@
 #include "client/cli/text/text.h"
 
 #include <iconv.h>
+#include <utf8.h>
 
 #include <algorithm>
-#include <array>
 #include <clocale>
 #include <cwchar>
 #include <cwctype>
@@ -68,27 +68,17 @@ size_t TerminalWidth(std::string_view text) {
 
 size_t DecodeUtf8(std::string_view text, char32_t* character) {
   if (text.empty()) return 0;
-  const auto lead = static_cast<unsigned char>(text[0]);
-  *character = lead;
-  if (lead < 0x80) return 1;
-  const size_t size = lead >= 0xF0 ? 4 : lead >= 0xE0 ? 3 : 2;
-  if (lead < 0xC0 || lead > 0xF4 || text.size() < size) return 0;
-  char32_t code = lead & (0x7F >> size);
-  for (const char byte : text.substr(1, size - 1)) {
-    if (!IsContinuation(byte)) return 0;
-    code = code << 6 | (byte & 0x3F);
-  }
-  constexpr std::array<char32_t, 5> kLeastOfSize = {0, 0, 0x80, 0x800, 0x10000};
-  if (code < kLeastOfSize[size] || code > 0x10FFFF || (code >= 0xD800 && code <= 0xDFFF)) return 0;
-  *character = code;
-  return size;
+  *character = static_cast<unsigned char>(text[0]);
+  if (*character < 0x80) return 1;
+  // Checked first, as utf8::next would throw, and a broken byte is ordinary in a user's file.
+  const std::string_view longest = text.substr(0, 4);
+  if (utf8::find_invalid(longest.begin(), longest.end()) == longest.begin()) return 0;
+  const char* end = text.data();
+  *character = utf8::unchecked::next(end);
+  return end - text.data();
 }
 
-bool IsUtf8(std::string_view text) {
-  char32_t character = 0;
-  while (const size_t size = DecodeUtf8(text, &character)) text.remove_prefix(size);
-  return text.empty();
-}
+bool IsUtf8(std::string_view text) { return utf8::is_valid(text.begin(), text.end()); }
 
 std::string_view Trim(std::string_view text) {
   char32_t character = 0;

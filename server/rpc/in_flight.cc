@@ -5,7 +5,7 @@
 
 namespace calibrant::server {
 
-absl::Status InFlight::Admit(const std::string& stream_id, uint64_t bytes) {
+absl::Status InFlight::Reserve(const std::string& stream_id, uint64_t bytes) {
   if (bytes <= kSmallBytes) return absl::OkStatus();
   {
     const std::lock_guard lock(mutex_);

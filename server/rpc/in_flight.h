@@ -23,9 +23,9 @@ class InFlight {
 
   // A stream may hold no more than it leaves free, so there is always room for another stream. A
   // request of any size is let in while nothing else is in flight.
-  absl::Status Admit(const std::string& stream_id, uint64_t bytes);
+  absl::Status Reserve(const std::string& stream_id, uint64_t bytes);
 
-  // Undoes an Admit that succeeded.
+  // Undoes a Reserve that succeeded.
   void Release(const std::string& stream_id, uint64_t bytes);
 
  private:

@@ -78,7 +78,7 @@ class ExportReactor : public TransferReactor<grpc::ServerWriteReactor<grpc::Byte
   using TransferReactor::TransferReactor;
 
   void Start(grpc::ByteBuffer* bytes) {
-    if (const absl::Status status = Admit(bytes); !status.ok()) return End(status);
+    if (const absl::Status status = AuthorizeAndRoute(bytes); !status.ok()) return End(status);
     if (!forward()) return Fetch();
     forward()->Write(request_, [this](bool ok) {
       if (!ok) return EndAsTheOwnerDid();
@@ -93,7 +93,7 @@ class ExportReactor : public TransferReactor<grpc::ServerWriteReactor<grpc::Byte
   }
 
  private:
-  absl::Status Admit(grpc::ByteBuffer* bytes) {
+  absl::Status AuthorizeAndRoute(grpc::ByteBuffer* bytes) {
     const absl::StatusOr<Scope> scope = exchange().Authorize();
     if (!scope.ok()) return scope.status();
     CALIBRANT_RETURN_IF_ERROR(exchange().Parse(bytes, &request_));
@@ -145,7 +145,7 @@ class ImportReactor : public TransferReactor<grpc::ServerReadReactor<grpc::ByteB
 
   void OnReadDone(bool ok) override {
     if (!ok) return Complete();
-    if (const absl::Status status = Admit(); !status.ok()) return End(status);
+    if (const absl::Status status = ParseAndRoutePiece(); !status.ok()) return End(status);
     ClientMoved(piece_.data().size());
     if (forward()) {
       return forward()->Write(
@@ -163,7 +163,7 @@ class ImportReactor : public TransferReactor<grpc::ServerReadReactor<grpc::ByteB
     StartRead(&bytes_);
   }
 
-  absl::Status Admit() {
+  absl::Status ParseAndRoutePiece() {
     CALIBRANT_RETURN_IF_ERROR(exchange().Parse(&bytes_, &piece_));
     if (!stream_id_) {
       CALIBRANT_RETURN_IF_ERROR(scope_.Check(piece_.stream_id()));

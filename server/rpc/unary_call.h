@@ -48,7 +48,7 @@ class UnaryCall {
   grpc::ServerUnaryReactor* Run(grpc::ByteBuffer* bytes, const Router& router,
                                 Operation operation) {
     grpc::ServerUnaryReactor* reactor = reactor_;
-    if (absl::Status status = Admit(bytes); !status.ok()) {
+    if (absl::Status status = AuthorizeAndReserve(bytes); !status.ok()) {
       Finish(std::move(status));
     } else {
       Delegate(router, operation);
@@ -67,7 +67,7 @@ class UnaryCall {
     }
   }
 
-  absl::Status Admit(grpc::ByteBuffer* bytes) {
+  absl::Status AuthorizeAndReserve(grpc::ByteBuffer* bytes) {
     const absl::StatusOr<Scope> scope = exchange_.Authorize();
     if (!scope.ok()) return scope.status();
     // Long strings are not in the arena, and the size on the wire stands for them.
@@ -76,8 +76,8 @@ class UnaryCall {
     size += arena_.SpaceAllocated();
     if constexpr (kIsListing) CALIBRANT_RETURN_IF_ERROR(scope->Narrow(request_->mutable_prefix()));
     CALIBRANT_RETURN_IF_ERROR(scope->Check(Subject()));
-    CALIBRANT_RETURN_IF_ERROR(in_flight_->Admit(Subject(), size));
-    admitted_bytes_ = size;
+    CALIBRANT_RETURN_IF_ERROR(in_flight_->Reserve(Subject(), size));
+    reserved_bytes_ = size;
     return absl::OkStatus();
   }
 
@@ -99,7 +99,7 @@ class UnaryCall {
 
   void Finish(absl::Status status) {
     if (status.ok() && forward_ == nullptr) status = Exchange::Serialize(*response_, answer_);
-    in_flight_->Release(Subject(), admitted_bytes_);
+    in_flight_->Release(Subject(), reserved_bytes_);
     // Once the call is finished, the server may be gone.
     forward_.reset();
     service_.reset();
@@ -111,7 +111,7 @@ class UnaryCall {
   grpc::ServerUnaryReactor* reactor_;
   InFlight* in_flight_;
   grpc::ByteBuffer* answer_;
-  uint64_t admitted_bytes_ = 0;
+  uint64_t reserved_bytes_ = 0;
   std::shared_ptr<StreamService> service_;
   std::unique_ptr<Forward> forward_;
 

@@ -11,35 +11,35 @@ using std::chrono::seconds;
 
 constexpr uint64_t kMiB = 1 << 20;
 
-int AdmitUntilRefused(InFlight& in_flight, const std::string& stream) {
+int ReserveUntilRefused(InFlight& in_flight, const std::string& stream) {
   int admitted = 0;
-  while (admitted < 1'000 && in_flight.Admit(stream, kMiB).ok()) ++admitted;
+  while (admitted < 1'000 && in_flight.Reserve(stream, kMiB).ok()) ++admitted;
   return admitted;
 }
 
 TEST(InFlightTest, EachBusyStreamLeavesRoomForTheNext) {
   InFlight in_flight(64 * kMiB);
-  EXPECT_EQ(AdmitUntilRefused(in_flight, "a"), 32);
-  EXPECT_EQ(AdmitUntilRefused(in_flight, "b"), 16);
-  EXPECT_EQ(AdmitUntilRefused(in_flight, "c"), 8);
+  EXPECT_EQ(ReserveUntilRefused(in_flight, "a"), 32);
+  EXPECT_EQ(ReserveUntilRefused(in_flight, "b"), 16);
+  EXPECT_EQ(ReserveUntilRefused(in_flight, "c"), 8);
   for (int i = 0; i < 32; ++i) in_flight.Release("a", kMiB);
-  EXPECT_EQ(AdmitUntilRefused(in_flight, "a"), 20);
+  EXPECT_EQ(ReserveUntilRefused(in_flight, "a"), 20);
 }
 
 TEST(InFlightTest, ManyStreamsTogetherStayWithinTheBudget) {
   InFlight in_flight(64 * kMiB);
   int admitted = 0;
-  for (int i = 0; i < 100; ++i) admitted += AdmitUntilRefused(in_flight, std::to_string(i));
+  for (int i = 0; i < 100; ++i) admitted += ReserveUntilRefused(in_flight, std::to_string(i));
   EXPECT_EQ(admitted, 64);
 }
 
 TEST(InFlightTest, ARequestLargerThanTheBudgetRunsAloneAndSmallOnesStillPass) {
   InFlight in_flight(kMiB);
-  ASSERT_TRUE(in_flight.Admit("a", 5 * kMiB).ok());
-  EXPECT_EQ(ReasonOf(in_flight.Admit("b", InFlight::kSmallBytes + 1)), v1::REASON_OVERLOADED);
-  EXPECT_TRUE(in_flight.Admit("b", InFlight::kSmallBytes).ok());
+  ASSERT_TRUE(in_flight.Reserve("a", 5 * kMiB).ok());
+  EXPECT_EQ(ReasonOf(in_flight.Reserve("b", InFlight::kSmallBytes + 1)), v1::REASON_OVERLOADED);
+  EXPECT_TRUE(in_flight.Reserve("b", InFlight::kSmallBytes).ok());
   in_flight.Release("a", 5 * kMiB);
-  EXPECT_TRUE(in_flight.Admit("b", 5 * kMiB).ok());
+  EXPECT_TRUE(in_flight.Reserve("b", 5 * kMiB).ok());
 }
 
 class TransferWatchTest : public testing::Test {

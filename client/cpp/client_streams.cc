@@ -80,6 +80,12 @@ absl::StatusOr<Client> Client::Create(const Options& options) {
 
 Client::Client(std::shared_ptr<Transport> transport) : transport_(std::move(transport)) {}
 
+absl::Status Client::Call(const std::string& method, const Message& request,
+                          Message* response) const {
+  return transport_->Attempt(method.c_str(), request, response,
+                             After(transport_->options().timeout));
+}
+
 absl::Status Client::Health() const { return transport_->CheckHealth(); }
 
 absl::StatusOr<v1::Report> Client::GetReport(const std::string& stream_id, size_t max_groups,

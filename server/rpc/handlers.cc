@@ -1,5 +1,7 @@
 #include "server/rpc/handlers.h"
 
+#include <deque>
+
 #include "absl/strings/str_cat.h"
 #include "calibrant/v1/service.grpc.pb.h"
 #include "server/rpc/transfers.h"
@@ -8,84 +10,34 @@
 namespace calibrant::server {
 namespace {
 
-// Mixed<Base, A, B>::Type is A<B<Base>>.
-template <typename Base, template <typename> typename... Mixins>
-struct Mixed {
-  using Type = Base;
-};
-template <typename Base, template <typename> typename First, template <typename> typename... Rest>
-struct Mixed<Base, First, Rest...> {
-  using Type = First<typename Mixed<Base, Rest...>::Type>;
-};
-
-using Api = v1::CalibrationService;
-using RawService =
-    Mixed<Api::Service, Api::WithRawCallbackMethod_Predict, Api::WithRawCallbackMethod_Observe,
-          Api::WithRawCallbackMethod_Discard, Api::WithRawCallbackMethod_BatchPredict,
-          Api::WithRawCallbackMethod_BatchObserve, Api::WithRawCallbackMethod_Backfill,
-          Api::WithRawCallbackMethod_GetReport, Api::WithRawCallbackMethod_FindWorstGroups,
-          Api::WithRawCallbackMethod_CreateStream, Api::WithRawCallbackMethod_GetStream,
-          Api::WithRawCallbackMethod_ListStreams, Api::WithRawCallbackMethod_UpdateStream,
-          Api::WithRawCallbackMethod_UpgradeStream, Api::WithRawCallbackMethod_DeleteStream,
-          Api::WithRawCallbackMethod_ExportStream, Api::WithRawCallbackMethod_ImportStream>::Type;
-
-class Handlers final : public RawService {
+// Registers each RPC as gRPC's generated code would, but from one line and for raw bytes.
+class Handlers final : public grpc::Service {
   using Bytes = grpc::ByteBuffer;
   using Context = grpc::CallbackServerContext;
-  using Reactor = grpc::ServerUnaryReactor;
+  using Kind = grpc::internal::RpcMethod::RpcType;
 
  public:
   Handlers(const Backend& backend, const RpcOptions& options, const Router* router,
            TransferWatch* watch)
-      : backend_(backend), options_(options), router_(router), watch_(watch) {}
-
-  Reactor* Predict(Context* context, const Bytes* in, Bytes* out) override {
-    return Unary({predict_, context}, &StreamService::Predict, in, out);
-  }
-  Reactor* Observe(Context* context, const Bytes* in, Bytes* out) override {
-    return Unary({observe_, context}, &StreamService::Observe, in, out);
-  }
-  Reactor* Discard(Context* context, const Bytes* in, Bytes* out) override {
-    return Unary({discard_, context}, &StreamService::Discard, in, out);
-  }
-  Reactor* BatchPredict(Context* context, const Bytes* in, Bytes* out) override {
-    return Unary({batch_predict_, context}, &StreamService::BatchPredict, in, out);
-  }
-  Reactor* BatchObserve(Context* context, const Bytes* in, Bytes* out) override {
-    return Unary({batch_observe_, context}, &StreamService::BatchObserve, in, out);
-  }
-  Reactor* Backfill(Context* context, const Bytes* in, Bytes* out) override {
-    return Unary({backfill_, context}, &StreamService::Backfill, in, out);
-  }
-  Reactor* GetReport(Context* context, const Bytes* in, Bytes* out) override {
-    return Unary({get_report_, context}, &StreamService::GetReport, in, out);
-  }
-  Reactor* FindWorstGroups(Context* context, const Bytes* in, Bytes* out) override {
-    return Unary({find_worst_groups_, context}, &StreamService::FindWorstGroups, in, out);
-  }
-  Reactor* CreateStream(Context* context, const Bytes* in, Bytes* out) override {
-    return Unary({create_stream_, context}, &StreamService::CreateStream, in, out);
-  }
-  Reactor* GetStream(Context* context, const Bytes* in, Bytes* out) override {
-    return Unary({get_stream_, context}, &StreamService::GetStream, in, out);
-  }
-  Reactor* ListStreams(Context* context, const Bytes* in, Bytes* out) override {
-    return Unary({list_streams_, context}, &StreamService::ListStreams, in, out);
-  }
-  Reactor* UpdateStream(Context* context, const Bytes* in, Bytes* out) override {
-    return Unary({update_stream_, context}, &StreamService::UpdateStream, in, out);
-  }
-  Reactor* UpgradeStream(Context* context, const Bytes* in, Bytes* out) override {
-    return Unary({upgrade_stream_, context}, &StreamService::UpgradeStream, in, out);
-  }
-  Reactor* DeleteStream(Context* context, const Bytes* in, Bytes* out) override {
-    return Unary({delete_stream_, context}, &StreamService::DeleteStream, in, out);
-  }
-  grpc::ServerWriteReactor<Bytes>* ExportStream(Context* context, const Bytes* in) override {
-    return StartExport({export_stream_, context}, router_, watch_, Consumable(in));
-  }
-  grpc::ServerReadReactor<Bytes>* ImportStream(Context* context, Bytes* out) override {
-    return StartImport({import_stream_, context}, router_, watch_, out);
+      : backend_(backend), options_(options), router_(router), watch_(watch) {
+    // The name in service.proto, the least role that may call it, and what it does. Tokens,
+    // limits, forwarding and metrics all follow from the line.
+    Unary("GetReport", Role::kRead, &StreamService::GetReport);
+    Unary("FindWorstGroups", Role::kRead, &StreamService::FindWorstGroups);
+    Unary("GetStream", Role::kRead, &StreamService::GetStream);
+    Unary("ListStreams", Role::kRead, &StreamService::ListStreams);
+    Unary("Predict", Role::kPredict, &StreamService::Predict);
+    Unary("Observe", Role::kPredict, &StreamService::Observe);
+    Unary("Discard", Role::kPredict, &StreamService::Discard);
+    Unary("BatchPredict", Role::kPredict, &StreamService::BatchPredict);
+    Unary("BatchObserve", Role::kPredict, &StreamService::BatchObserve);
+    Unary("Backfill", Role::kPredict, &StreamService::Backfill);
+    Unary("CreateStream", Role::kAdmin, &StreamService::CreateStream);
+    Unary("UpdateStream", Role::kAdmin, &StreamService::UpdateStream);
+    Unary("UpgradeStream", Role::kAdmin, &StreamService::UpgradeStream);
+    Unary("DeleteStream", Role::kAdmin, &StreamService::DeleteStream);
+    Export("ExportStream", Role::kAdmin);
+    Import("ImportStream", Role::kAdmin);
   }
 
  private:
@@ -93,16 +45,43 @@ class Handlers final : public RawService {
   static Bytes* Consumable(const Bytes* in) { return const_cast<Bytes*>(in); }
 
   template <typename Request, typename Response>
-  Reactor* Unary(const Exchange& exchange,
-                 void (StreamService::*operation)(const Request&, Response*, Call), const Bytes* in,
-                 Bytes* out) {
-    return (new UnaryCall<Request, Response>(exchange, &in_flight_, out))
-        ->Run(Consumable(in), *router_, operation);
+  void Unary(const char* name, Role role,
+             void (StreamService::*operation)(const Request&, Response*, Call)) {
+    const Method* method = Declare(name, role, Kind::NORMAL_RPC);
+    HandleLastWith(new grpc::internal::CallbackUnaryHandler<Bytes, Bytes>(
+        [this, method, operation](Context* context, const Bytes* in, Bytes* out) {
+          return (new UnaryCall<Request, Response>({*method, context}, &in_flight_, out))
+              ->Run(Consumable(in), *router_, operation);
+        }));
   }
 
-  Method Declare(const char* name, Role role) const {
-    return {absl::StrCat("/", Api::service_full_name(), "/", name), role,
-            backend_.metrics->ForMethod(name), backend_.guard, options_.max_message_bytes};
+  void Export(const char* name, Role role) {
+    const Method* method = Declare(name, role, Kind::SERVER_STREAMING);
+    HandleLastWith(new grpc::internal::CallbackServerStreamingHandler<Bytes, Bytes>(
+        [this, method](Context* context, const Bytes* in) {
+          return StartExport({*method, context}, router_, watch_, Consumable(in));
+        }));
+  }
+
+  void Import(const char* name, Role role) {
+    const Method* method = Declare(name, role, Kind::CLIENT_STREAMING);
+    HandleLastWith(new grpc::internal::CallbackClientStreamingHandler<Bytes, Bytes>(
+        [this, method](Context* context, Bytes* out) {
+          return StartImport({*method, context}, router_, watch_, out);
+        }));
+  }
+
+  const Method* Declare(const char* name, Role role, Kind kind) {
+    declared_.push_back({absl::StrCat("/", v1::CalibrationService::service_full_name(), "/", name),
+                         role, backend_.metrics->ForMethod(name), backend_.guard,
+                         options_.max_message_bytes});
+    AddMethod(new grpc::internal::RpcServiceMethod(declared_.back().path.c_str(), kind, nullptr));
+    return &declared_.back();
+  }
+
+  // gRPC takes the handler over.
+  void HandleLastWith(grpc::internal::MethodHandler* handler) {
+    MarkMethodRawCallback(static_cast<int>(declared_.size()) - 1, handler);
   }
 
   const Backend backend_;
@@ -110,23 +89,7 @@ class Handlers final : public RawService {
   const Router* const router_;
   TransferWatch* const watch_;
   InFlight in_flight_{options_.max_in_flight_bytes};
-
-  const Method get_report_ = Declare("GetReport", Role::kRead);
-  const Method find_worst_groups_ = Declare("FindWorstGroups", Role::kRead);
-  const Method get_stream_ = Declare("GetStream", Role::kRead);
-  const Method list_streams_ = Declare("ListStreams", Role::kRead);
-  const Method predict_ = Declare("Predict", Role::kPredict);
-  const Method observe_ = Declare("Observe", Role::kPredict);
-  const Method discard_ = Declare("Discard", Role::kPredict);
-  const Method batch_predict_ = Declare("BatchPredict", Role::kPredict);
-  const Method batch_observe_ = Declare("BatchObserve", Role::kPredict);
-  const Method backfill_ = Declare("Backfill", Role::kPredict);
-  const Method create_stream_ = Declare("CreateStream", Role::kAdmin);
-  const Method update_stream_ = Declare("UpdateStream", Role::kAdmin);
-  const Method upgrade_stream_ = Declare("UpgradeStream", Role::kAdmin);
-  const Method delete_stream_ = Declare("DeleteStream", Role::kAdmin);
-  const Method export_stream_ = Declare("ExportStream", Role::kAdmin);
-  const Method import_stream_ = Declare("ImportStream", Role::kAdmin);
+  std::deque<Method> declared_;  // Handlers and gRPC point into it, so its items must not move.
 };
 
 }  // namespace

@@ -243,6 +243,16 @@ TEST(Calls, EnsureAcceptsOnlyAStreamThatHasTheSettings) {
   EXPECT_THAT(client.EnsureStream(stream, config).status().ToString(), HasSubstr("`depth`"));
 }
 
+TEST(Calls, AnyUnaryRpcCanBeCalledByName) {
+  const Client client = Connected();
+  v1::GetStreamRequest request;
+  request.set_stream_id(NewStream(client));
+  v1::Stream stream;
+  ASSERT_TRUE(client.Call("GetStream", request, &stream).ok());
+  EXPECT_EQ(stream.stream_id(), request.stream_id());
+  EXPECT_TRUE(absl::IsUnimplemented(client.Call("NoSuchRpc", request, &stream)));
+}
+
 TEST(Calls, WrongOptionsAreRefused) {
   for (const Options& options : std::vector<Options>{{.server = "https://a:1"},
                                                      {.token = "two\nlines"},

@@ -163,6 +163,11 @@ class Client {
   absl::StatusOr<v1::Stream> ImportStream(const std::string& stream_id,
                                           const std::string& path) const;
 
+  // Any unary RPC by its name in service.proto, such as one that has no function above. It is not
+  // retried, as it may not be safe to repeat.
+  absl::Status Call(const std::string& method, const google::protobuf::MessageLite& request,
+                    google::protobuf::MessageLite* response) const;
+
   // OK if the server is serving now. Not retried.
   absl::Status Health() const;
 

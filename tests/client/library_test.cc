@@ -253,14 +253,28 @@ TEST(Calls, AnyUnaryRpcCanBeCalledByName) {
   EXPECT_TRUE(absl::IsUnimplemented(client.Call("NoSuchRpc", request, &stream)));
 }
 
+// Each case spoils one option of a set that is accepted, and must be refused for that option.
 TEST(Calls, WrongOptionsAreRefused) {
-  for (const Options& options : std::vector<Options>{{.server = "https://a:1"},
-                                                     {.token = "two\nlines"},
-                                                     {.ca_cert = "/dev/null"},
-                                                     {.client_key = "alone.pem"},
-                                                     {.timeout = {}},
-                                                     {.max_batch_rows = 0}}) {
-    EXPECT_TRUE(absl::IsInvalidArgument(Client::Create(options).status()));
+  const Options right = {.server = "127.0.0.1:1"};
+  ASSERT_TRUE(Client::Create(right).ok());
+  const std::pair<void (*)(Options&), const char*> cases[] = {
+      {[](Options& o) { o.server = ""; }, "must be HOST:PORT"},
+      {[](Options& o) { o.server = "https://127.0.0.1:1"; }, "must be HOST:PORT"},
+      {[](Options& o) { o.token = "two\nlines"; }, "only visible ASCII"},
+      {[](Options& o) { o.ca_cert = "/dev/null"; }, "/dev/null is not a PEM file"},
+      {[](Options& o) { o.client_key = "alone.pem"; }, "certificate and its key"},
+      {[](Options& o) { o.client_cert = "alone.pem"; }, "certificate and its key"},
+      {[](Options& o) { o.timeout = {}; }, "at least a millisecond"},
+      {[](Options& o) { o.transfer_timeout = {}; }, "at least a millisecond"},
+      {[](Options& o) { o.fallback_timeout = {}; }, "at least a millisecond"},
+      {[](Options& o) { o.max_batch_rows = 0; }, "must be positive"},
+      {[](Options& o) { o.max_batch_bytes = 0; }, "must be positive"}};
+  for (const auto& [spoil, cause] : cases) {
+    Options options = right;
+    spoil(options);
+    const absl::Status status = Client::Create(options).status();
+    EXPECT_TRUE(absl::IsInvalidArgument(status)) << cause;
+    EXPECT_THAT(std::string(status.message()), HasSubstr(cause));
   }
 }
 

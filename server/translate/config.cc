@@ -10,6 +10,7 @@
 #include "core/base/grid.h"
 #include "google/protobuf/util/message_differencer.h"
 #include "server/common/refusal.h"
+#include "server/translate/settings.h"
 
 namespace calibrant::server {
 namespace {
@@ -17,17 +18,8 @@ namespace {
 using google::protobuf::FieldDescriptor;
 using google::protobuf::Message;
 
-constexpr int64_t kHourSeconds = 3'600;
-constexpr int64_t kDaySeconds = 24 * kHourSeconds;
-constexpr int64_t kMostDays = 3'650;
-
 // A configuration is stored as one record, and travels with every description of its stream.
 constexpr size_t kMaxConfigBytes = 512 << 10;
-
-template <typename... Words>
-absl::Status InvalidConfig(const Words&... words) {
-  return Refusal(v1::REASON_INVALID_CONFIG, absl::StrCat(words...));
-}
 
 absl::Status CheckConfigSize(const v1::StreamConfig& config) {
   if (config.ByteSizeLong() <= kMaxConfigBytes) return absl::OkStatus();
@@ -66,37 +58,6 @@ absl::Status CheckFields(const Message& message, const std::string& path, const 
       }
     }
   }
-  return absl::OkStatus();
-}
-
-absl::Status CheckDuration(const char* field, const google::protobuf::Duration& duration,
-                           int32_t least_milliseconds) {
-  const bool well_formed = duration.nanos() >= 0 && duration.nanos() < 1'000'000'000;
-  if (well_formed && duration.seconds() >= 0 && duration.seconds() <= kMostDays * kDaySeconds &&
-      (duration.seconds() > 0 || duration.nanos() >= least_milliseconds * 1'000'000)) {
-    return absl::OkStatus();
-  }
-  return InvalidConfig(field, " must be from ", least_milliseconds, " ms to ", kMostDays,
-                       " days, not ", duration.seconds(), " s and ", duration.nanos(), " ns");
-}
-
-absl::Status ResolveExpiry(v1::StreamConfig& config) {
-  if (!config.has_outcome_window()) config.mutable_outcome_window()->set_seconds(7 * kDaySeconds);
-  if (!config.has_expiry_grace()) config.mutable_expiry_grace()->set_seconds(kHourSeconds);
-  CALIBRANT_RETURN_IF_ERROR(CheckDuration("outcome_window", config.outcome_window(), 1));
-  CALIBRANT_RETURN_IF_ERROR(CheckDuration("expiry_grace", config.expiry_grace(), 0));
-  if (config.default_outcome() >= 0 && config.default_outcome() <= 1) return absl::OkStatus();
-  return InvalidConfig("default_outcome must be from 0 to 1, not ", config.default_outcome());
-}
-
-absl::Status ResolveTiming(v1::StreamConfig& config) {
-  using Config = v1::StreamConfig;
-  if (!Config::Clock_IsValid(config.clock())) return InvalidConfig("clock is unknown");
-  if (!Config::LearnWhen_IsValid(config.learn_when()))
-    return InvalidConfig("learn_when is unknown");
-  if (config.clock() == Config::CLOCK_UNSPECIFIED) config.set_clock(Config::CLOCK_SERVER);
-  if (config.learn_when() == Config::LEARN_WHEN_UNSPECIFIED)
-    config.set_learn_when(Config::LEARN_WHEN_AUTO);
   return absl::OkStatus();
 }
 
@@ -229,19 +190,7 @@ absl::Status ResolveFtpl(v1::StreamConfig& config) {
   return absl::OkStatus();
 }
 
-void ResolveScalars(v1::StreamConfig& config) {
-  const core::Config defaults;
-  if (!config.has_ftpl_learner()) config.mutable_finite_learner();
-  if (!config.has_depth()) {
-    const v1::FtplLearner& ftpl = config.ftpl_learner();
-    config.set_depth(ftpl.has_conjunction_depth()
-                         ? std::min(defaults.depth, ftpl.conjunction_depth())
-                         : defaults.depth);
-  }
-  if (!config.has_anchor()) config.set_anchor(defaults.anchor);
-  if (!config.has_recent_half_life()) config.set_recent_half_life(defaults.recent_half_life);
-  if (!config.has_audit_sample_size()) config.set_audit_sample_size(defaults.audit_sample_size);
-  if (!config.has_discovery()) return;
+void ResolveDiscovery(v1::StreamConfig& config) {
   const core::DiscoveryConfig usual;
   v1::Discovery& discovery = *config.mutable_discovery();
   if (!discovery.has_depth()) discovery.set_depth(std::max(usual.depth, config.depth() + 1));
@@ -283,15 +232,6 @@ absl::StatusOr<std::vector<const FieldDescriptor*>> UpdatedFields(
   return fields;
 }
 
-bool CanChange(const FieldDescriptor& field) {
-  using Config = v1::StreamConfig;
-  constexpr int kChangeable[] = {Config::kAttributesFieldNumber,    Config::kFeaturesFieldNumber,
-                                 Config::kBandsFieldNumber,         Config::kRulesFieldNumber,
-                                 Config::kOutcomeWindowFieldNumber, Config::kExpiryGraceFieldNumber,
-                                 Config::kClockFieldNumber,         Config::kLearnWhenFieldNumber};
-  return std::ranges::count(kChangeable, field.number()) > 0;
-}
-
 }  // namespace
 
 absl::StatusOr<v1::StreamConfig> ResolveConfig(const v1::StreamConfig& config,
@@ -300,9 +240,9 @@ absl::StatusOr<v1::StreamConfig> ResolveConfig(const v1::StreamConfig& config,
   CALIBRANT_RETURN_IF_ERROR(CheckFields(config, "config", limits));
   CALIBRANT_RETURN_IF_ERROR(CheckConditions(config));
   v1::StreamConfig resolved = config;
-  ResolveScalars(resolved);
-  CALIBRANT_RETURN_IF_ERROR(ResolveExpiry(resolved));
-  CALIBRANT_RETURN_IF_ERROR(ResolveTiming(resolved));
+  CALIBRANT_RETURN_IF_ERROR(ResolveSettings(resolved));
+  if (!resolved.has_ftpl_learner()) resolved.mutable_finite_learner();
+  if (resolved.has_discovery()) ResolveDiscovery(resolved);
   CALIBRANT_RETURN_IF_ERROR(ResolveGrid(resolved));
   CALIBRANT_RETURN_IF_ERROR(ResolveClasses(resolved));
   if (resolved.has_ftpl_learner()) CALIBRANT_RETURN_IF_ERROR(ResolveFtpl(resolved));
@@ -314,12 +254,6 @@ absl::StatusOr<v1::StreamConfig> ResolveConfig(const v1::StreamConfig& config,
   }
   CALIBRANT_RETURN_IF_ERROR(CheckGroupLimits(core_config, limits));
   return resolved;
-}
-
-void FillFormat1Settings(v1::StreamConfig* stored) {
-  if (stored->learn_when() != v1::StreamConfig::LEARN_WHEN_UNSPECIFIED) return;
-  stored->set_clock(v1::StreamConfig::CLOCK_SERVER);
-  stored->set_learn_when(v1::StreamConfig::LEARN_WHEN_ON_ARRIVAL);
 }
 
 absl::StatusOr<v1::StreamConfig> UpdatedConfig(const v1::StreamConfig& resolved,

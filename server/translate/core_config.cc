@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "server/translate/config.h"
+#include "server/translate/settings.h"
 
 namespace calibrant::server {
 namespace {
@@ -60,12 +61,9 @@ core::FtplConfig ToCoreFtpl(const v1::StreamConfig& config) {
 
 core::Config ToCoreConfig(const v1::StreamConfig& resolved, uint64_t seed) {
   core::Config config = {.attributes = {resolved.attributes().begin(), resolved.attributes().end()},
-                         .depth = resolved.depth(),
                          .grid = {resolved.grid().values().begin(), resolved.grid().values().end()},
-                         .anchor = resolved.anchor(),
-                         .seed = seed,
-                         .recent_half_life = resolved.recent_half_life(),
-                         .audit_sample_size = resolved.audit_sample_size()};
+                         .seed = seed};
+  CopySettingsToCore(resolved, config);
   for (const v1::FeatureRange& range : resolved.features()) {
     config.features.push_back({range.name(), range.min(), range.max()});
   }

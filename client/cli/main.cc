@@ -170,6 +170,7 @@ class CommandLine {
     flags.Time("--outcome-window", config_.outcome_window, "How long an outcome is awaited (7d)");
     flags.Time("--expiry-grace", config_.expiry_grace, "How long expiry waits after downtime (1h)");
     AddLearnWhen(flags);
+    flags.Text("--set", "NAME=VALUE", config_.settings, "Any setting that is a single value");
     flags.Path("--config", config_.file, "Any settings as JSON. Flags add to it");
   }
 

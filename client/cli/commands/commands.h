@@ -40,8 +40,9 @@ struct ConfigFlags {
   std::optional<Duration> outcome_window;
   std::optional<Duration> expiry_grace;
   std::optional<double> default_outcome;
-  std::string clock;       // "server", "caller" or empty.
-  std::string learn_when;  // "auto", "on-arrival", "due" or empty.
+  std::string clock;                  // "server", "caller" or empty.
+  std::string learn_when;             // "auto", "on-arrival", "due" or empty.
+  std::vector<std::string> settings;  // Each "NAME=VALUE".
 };
 
 absl::Status RunCreate(const CommonFlags& common, const ConfigFlags& flags);

@@ -4,9 +4,9 @@
 #include <limits>
 #include <thread>
 
-#include "absl/strings/ascii.h"
 #include "absl/strings/str_replace.h"
 #include "absl/strings/str_split.h"
+#include "client/cli/commands/settings.h"
 #include "client/cli/file/text_source.h"
 #include "client/cli/process/console.h"
 #include "client/cli/report/json.h"
@@ -16,7 +16,6 @@
 #include "client/cli/text/text.h"
 #include "client/cpp/status.h"
 #include "google/protobuf/util/json_util.h"
-#include "google/protobuf/util/time_util.h"
 
 namespace calibrant::cli {
 namespace {
@@ -42,19 +41,6 @@ absl::Status AddBands(const std::string& text, v1::StreamConfig* config) {
     bands->add_edges(*number);
   }
   return absl::OkStatus();
-}
-
-google::protobuf::Duration ToProto(Duration duration) {
-  return google::protobuf::util::TimeUtil::MillisecondsToDuration(duration.count());
-}
-
-// "on-arrival" is "ON_ARRIVAL" in the API, and the other way round.
-std::string ApiWord(const std::string& word) {
-  return absl::StrReplaceAll(absl::AsciiStrToUpper(word), {{"-", "_"}});
-}
-
-std::string FlagWord(const std::string& name, const char* prefix) {
-  return absl::AsciiStrToLower(absl::StrReplaceAll(name, {{prefix, ""}, {"_", "-"}}));
 }
 
 void AddOnce(const std::string& name, std::vector<std::string>* names) {
@@ -130,13 +116,11 @@ absl::StatusOr<v1::StreamConfig> ReadConfig(const ConfigFlags& flags) {
   if (flags.default_outcome) config.set_default_outcome(*flags.default_outcome);
   if (flags.outcome_window) *config.mutable_outcome_window() = ToProto(*flags.outcome_window);
   if (flags.expiry_grace) *config.mutable_expiry_grace() = ToProto(*flags.expiry_grace);
-  if (v1::StreamConfig::Clock clock{};
-      v1::StreamConfig::Clock_Parse("CLOCK_" + ApiWord(flags.clock), &clock)) {
-    config.set_clock(clock);
-  }
-  if (v1::StreamConfig::LearnWhen when{};
-      v1::StreamConfig::LearnWhen_Parse("LEARN_WHEN_" + ApiWord(flags.learn_when), &when)) {
-    config.set_learn_when(when);
+  if (!flags.clock.empty()) CALIBRANT_TRY(SetSetting("clock", flags.clock, &config));
+  if (!flags.learn_when.empty()) CALIBRANT_TRY(SetSetting("learn_when", flags.learn_when, &config));
+  for (const std::string& setting : flags.settings) {
+    CALIBRANT_LET(pair, SplitPair("--set", setting));
+    CALIBRANT_TRY(client::Annotated("--set: ", SetSetting(pair.first, pair.second, &config)));
   }
   return config;
 }
@@ -144,14 +128,16 @@ absl::StatusOr<v1::StreamConfig> ReadConfig(const ConfigFlags& flags) {
 // A server from before these two settings gives neither.
 std::string NameOf(v1::StreamConfig::Clock clock) {
   if (clock == v1::StreamConfig::CLOCK_UNSPECIFIED) clock = v1::StreamConfig::CLOCK_SERVER;
-  return FlagWord(v1::StreamConfig::Clock_Name(clock), "CLOCK_");
+  const auto* value = v1::StreamConfig::Clock_descriptor()->FindValueByNumber(clock);
+  return value != nullptr ? WordFor(*value) : "";
 }
 
 std::string NameOf(v1::StreamConfig::LearnWhen learn_when) {
   if (learn_when == v1::StreamConfig::LEARN_WHEN_UNSPECIFIED) {
     learn_when = v1::StreamConfig::LEARN_WHEN_ON_ARRIVAL;
   }
-  return FlagWord(v1::StreamConfig::LearnWhen_Name(learn_when), "LEARN_WHEN_");
+  const auto* value = v1::StreamConfig::LearnWhen_descriptor()->FindValueByNumber(learn_when);
+  return value != nullptr ? WordFor(*value) : "";
 }
 
 absl::StatusOr<v1::Report> CaughtUpReport(const client::Client& client,

@@ -7,6 +7,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "client/cli/commands/commands.h"
+#include "client/cli/commands/settings.h"
 #include "client/cli/commands/setup.h"
 #include "client/cli/process/console.h"
 #include "client/cli/report/json.h"
@@ -16,16 +17,11 @@
 #include "client/cpp/status.h"
 #include "google/protobuf/util/message_differencer.h"
 #include "google/protobuf/util/time_util.h"
-#include "proto/text/duration.h"
 
 namespace calibrant::cli {
 namespace {
 
 using google::protobuf::util::TimeUtil;
-
-std::string DurationText(const google::protobuf::Duration& duration) {
-  return FormatDuration(Duration(TimeUtil::DurationToMilliseconds(duration)));
-}
 
 std::string TimeText(const google::protobuf::Timestamp& time) {
   return TimeUtil::ToString(TimeUtil::SecondsToTimestamp(time.seconds()));
@@ -57,6 +53,10 @@ std::string Describe(const v1::Stream& stream) {
       {"Algorithm version", std::to_string(stream.algorithm_version())},
       {"Created", TimeText(stream.create_time())},
       {"Updated", TimeText(stream.update_time())}};
+  for (const auto& [label, value] : LabelledSettings(config)) {
+    const auto label_of = [](const auto& row) { return row[0]; };
+    if (std::ranges::count(rows, label, label_of) == 0) rows.push_back({label, value});
+  }
   std::erase_if(rows, [](const auto& row) { return row[1].empty(); });
   return FormatTable("ll", rows);
 }
@@ -98,7 +98,7 @@ absl::Status RunUpdate(const CommonFlags& common, const ConfigFlags& flags) {
   if (change.ByteSizeLong() == 0) {
     return absl::InvalidArgumentError(
         "nothing to change: give --attributes, --bands, --outcome-window, --expiry-grace, --clock, "
-        "--learn-when or --config");
+        "--learn-when, --set or --config");
   }
   CALIBRANT_LET(client, Connect(common));
   CALIBRANT_LET(stored, client.GetStream(common.stream));

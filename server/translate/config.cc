@@ -18,15 +18,6 @@ namespace {
 using google::protobuf::FieldDescriptor;
 using google::protobuf::Message;
 
-// A configuration is stored as one record, and travels with every description of its stream.
-constexpr size_t kMaxConfigBytes = 512 << 10;
-
-absl::Status CheckConfigSize(const v1::StreamConfig& config) {
-  if (config.ByteSizeLong() <= kMaxConfigBytes) return absl::OkStatus();
-  return InvalidConfig("the configuration has ", config.ByteSizeLong(), " bytes, and the most is ",
-                       kMaxConfigBytes);
-}
-
 // Checks the length of every text in `message`, and that it has no field from a later release,
 // which would be ignored in silence.
 absl::Status CheckFields(const Message& message, const std::string& path, const Limits& limits) {
@@ -233,6 +224,12 @@ absl::StatusOr<std::vector<const FieldDescriptor*>> UpdatedFields(
 }
 
 }  // namespace
+
+absl::Status CheckConfigSize(const v1::StreamConfig& config) {
+  if (config.ByteSizeLong() <= kMaxConfigBytes) return absl::OkStatus();
+  return InvalidConfig("the configuration has ", config.ByteSizeLong(), " bytes, and the most is ",
+                       kMaxConfigBytes);
+}
 
 absl::StatusOr<v1::StreamConfig> ResolveConfig(const v1::StreamConfig& config,
                                                const Limits& limits) {

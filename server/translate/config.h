@@ -3,6 +3,7 @@
 #ifndef CALIBRANT_SERVER_TRANSLATE_CONFIG_H_
 #define CALIBRANT_SERVER_TRANSLATE_CONFIG_H_
 
+#include <cstddef>
 #include <cstdint>
 
 #include "absl/status/statusor.h"
@@ -11,6 +12,11 @@
 #include "server/common/limits.h"
 
 namespace calibrant::server {
+
+// A configuration is stored as one record, and travels with every description of its stream.
+inline constexpr size_t kMaxConfigBytes = 512 << 10;
+
+absl::Status CheckConfigSize(const v1::StreamConfig& config);
 
 // Validates a configuration and fills in every default but the seed. Resolving the result again
 // changes nothing. Errors are refusals that name the field.

@@ -19,7 +19,6 @@ inline constexpr uint32_t kFormatVersion = 2;
 
 // No stored value is larger, so that any record fits in one message of a log or an export.
 inline constexpr size_t kMaxRecordBytes = size_t{1} << 20;
-inline constexpr size_t kMaxConfigBytes = kMaxRecordBytes / 2;
 
 // Unix time, or a length of time, in microseconds.
 using Micros = int64_t;

@@ -22,13 +22,6 @@ absl::Status StreamNotFound(std::string_view id) {
   return Refusal(v1::REASON_STREAM_NOT_FOUND, "stream " + Quoted(id) + " does not exist");
 }
 
-absl::Status CheckConfigSize(const v1::StreamConfig& config) {
-  if (config.ByteSizeLong() <= kMaxConfigBytes) return absl::OkStatus();
-  return Refusal(v1::REASON_INVALID_CONFIG,
-                 fmt::format("the configuration takes {} bytes, and the most is {}",
-                             config.ByteSizeLong(), kMaxConfigBytes));
-}
-
 Stream::Stream(Environment& env, storage::v1::CatalogRecord record,
                std::optional<Micros> resumed_at)
     : env_(env),

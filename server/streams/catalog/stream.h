@@ -119,9 +119,6 @@ class Stream {
 
 absl::Status StreamNotFound(std::string_view id);
 
-// Refuses a configuration too large to be one record.
-absl::Status CheckConfigSize(const v1::StreamConfig& config);
-
 }  // namespace calibrant::server
 
 #endif  // CALIBRANT_SERVER_STREAMS_CATALOG_STREAM_H_

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 from calibrant import _batches, _timeline, _values
 from calibrant._columns import Events, Outcomes
 from calibrant._errors import InvalidArgumentError
-from calibrant._tables import as_table
+from calibrant._sources import as_table
 from calibrant._times import Time, timestamp
 from calibrant._transport import Transport
 from calibrant._values import attribute_text, exact_text, number

@@ -2,13 +2,12 @@
 
 import abc
 import difflib
-import sys
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
 from calibrant._errors import InvalidArgumentError
 from calibrant._times import first_fault, unix_micros
-from calibrant._values import Range, attribute_text, exact_text, number, several
+from calibrant._values import Range, attribute_text, exact_text, number
 
 T = TypeVar("T")
 
@@ -87,34 +86,3 @@ class Table(abc.ABC):
             near = difflib.get_close_matches(str(name).lower(), known, n=1)
             hint = f"did you mean {known[near[0]]!r}?" if near else f"there are {self.names}"
             raise InvalidArgumentError(f"no column is named {name!r}: {hint}")
-
-
-class _Columns(Table):
-    def __init__(self, columns: Mapping[str, Iterable[object]]) -> None:
-        self._columns: dict[str, Sequence[object]] = {}
-        for name, values in columns.items():
-            self._columns[name] = several(f"column {name!r}", values)
-        lengths = {name: len(values) for name, values in self._columns.items()}
-        if len(set(lengths.values())) > 1:
-            raise InvalidArgumentError(f"the columns differ in length: {lengths}")
-        super().__init__(columns, max(lengths.values(), default=0))
-
-    def with_results(self, columns: dict[str, list[Any]]) -> dict[str, list[Any]]:
-        return columns
-
-    def _values(self, name: str) -> Iterable[object]:
-        return self._columns[name]
-
-
-def as_table(table: object) -> Table:
-    if isinstance(table, Mapping):
-        return _Columns(table)
-    # pandas is optional and slow to import, and whoever holds a frame has imported it.
-    pandas = sys.modules.get("pandas")
-    if pandas is not None and isinstance(table, pandas.DataFrame):
-        from calibrant._frames import Frame
-
-        return Frame(table)
-    raise InvalidArgumentError(
-        f"a batch is a pandas DataFrame or a dict of columns, not {type(table).__name__}"
-    )

@@ -14,6 +14,7 @@ from calibrant._channel import (
     FilePath,
     tls_credentials,
 )
+from calibrant._derived import missing_calls
 from calibrant._errors import InvalidArgumentError
 from calibrant._events import EventCalls
 from calibrant._streams import StreamCalls
@@ -180,3 +181,8 @@ class Client(_Connection):
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+
+for _name, _call in missing_calls(_Calls).items():
+    setattr(_Calls, _name, _call)
+    setattr(Client, _name, _blocking(_call))

@@ -19,14 +19,18 @@ _DURATIONS = {
     if field.message_type is duration_pb2.Duration.DESCRIPTOR
 }
 
-_PREFIXES = {"clock": "CLOCK_", "learn_when": "LEARN_WHEN_"}
+_ENUMS = {
+    field.name: [value.name for value in field.enum_type.values]
+    for field in StreamConfig.DESCRIPTOR.fields
+    if field.enum_type is not None
+}
 
 
 def _full_name(field: str, name: str) -> str:
     """An enum's value, which may be written short: "on-arrival" for LEARN_WHEN_ON_ARRIVAL."""
-    prefix = _PREFIXES[field]
+    known = _ENUMS[field]
+    prefix: str = known[0].removesuffix("UNSPECIFIED")
     full = prefix + name.upper().replace("-", "_").removeprefix(prefix)
-    known = (StreamConfig.Clock if field == "clock" else StreamConfig.LearnWhen).keys()
     if full not in known:
         choices = [each.removeprefix(prefix).lower() for each in known[1:]]
         raise InvalidArgumentError(f"{field} is one of {choices}, not {name!r}")
@@ -58,7 +62,7 @@ def make_config(config: Config | None, settings: Mapping[str, object]) -> Stream
     for name in _DURATIONS:
         if isinstance(seconds := fields.get(name), numbers.Real):
             fields[name] = f"{seconds:.6f}s"
-    for name in _PREFIXES:
+    for name in _ENUMS:
         if isinstance(fields.get(name), str):
             fields[name] = _full_name(name, fields[name])
     try:

@@ -1,4 +1,4 @@
-"""The benchmarks print their results as they stand in the docs."""
+"""The benchmarks print their results as Markdown tables."""
 
 from collections.abc import Iterable, Sequence
 

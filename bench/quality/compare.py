@@ -13,7 +13,7 @@ import pandas as pd
 
 from bench.quality.measures import measure
 from bench.quality.peers import PEERS
-from bench.quality.report import OURS, SCORE, plot, print_tables
+from bench.quality.report import OURS, SCORE, plot_by_delay, print_by_delay
 from bench.quality.streams import DEPTH, Stream
 from bench.quality.timed import compare_timed
 from tests.support import binary, clean_environment
@@ -48,7 +48,7 @@ def parse_arguments() -> argparse.Namespace:
         "--output",
         type=Path,
         default=Path("build/quality"),
-        help="the folder for the results, quality.svg and the cache (default: %(default)s)",
+        help="the folder for the CSV files, the plots and the cache (default: %(default)s)",
     )
     arguments = parser.parse_args()
     if arguments.seeds < 1 or min(arguments.delays) < 0:
@@ -101,9 +101,9 @@ def compare_untimed(arguments: argparse.Namespace) -> None:
                 record(path.stem, delay, peer.name, measure(stream, answer, answer))
 
     results = pd.DataFrame(rows).groupby(["stream", "delay", "method"], sort=False).mean()
-    results.to_csv(arguments.output / "results.csv")
-    plot(results, arguments.output / "quality.svg")
-    print_tables(results)
+    results.to_csv(arguments.output / "delayed.csv", float_format="%.4f")
+    plot_by_delay(results, arguments.output / "delayed.svg")
+    print_by_delay(results)
 
 
 def main() -> None:

@@ -1,6 +1,7 @@
-"""Tables and a plot of results that are indexed by stream, delay and method."""
+"""Tables and plots of log loss. The other measures go only to the CSV files."""
 
 import math
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,48 +14,43 @@ from bench.markdown import print_table
 OURS = "Calibrant"
 SCORE = "The score"
 
-# Each measure's title and decimal places.
-MEASURES = {
-    "log_loss": ("Log loss", 4),
-    "kuiper": ("`kuiper`", 1),
-    "k": ("`k`", 4),
-    "brier": ("Brier score", 4),
-    "auc": ("AUC", 4),
-}
+
+def print_losses(title: str, first: str, losses: Mapping[str, Mapping[str, float]]) -> None:
+    """A row for each case and a column for each method, with the lowest of a row in bold."""
+    rows = []
+    for case, methods in losses.items():
+        best = f"{min(methods.values()):.4f}"
+        texts = (f"{loss:.4f}" for loss in methods.values())
+        rows.append([case, *(f"**{text}**" if text == best else text for text in texts)])
+    print_table(title, [first, *next(iter(losses.values()))], rows)
 
 
-def cases(results: pd.DataFrame, measure: str) -> dict[Any, dict[str, float]]:
-    """Each method's figure as it is printed, for each stream and delay."""
-    table: dict[Any, dict[str, float]] = {}
-    for stream, delay, method, figure in results[measure].reset_index().to_numpy():
-        table.setdefault((stream, delay), {})[method] = round(figure, MEASURES[measure][1])
-    return table
+def print_by_delay(results: pd.DataFrame) -> None:
+    losses: dict[str, dict[str, float]] = {}
+    for stream, delay, method, loss in results["log_loss"].reset_index().to_numpy():
+        losses.setdefault(f"{stream} at {delay:,}", {})[method] = loss
+    print_losses("Log loss with equal waits", "Stream and delay", losses)
 
 
-def print_tables(results: pd.DataFrame) -> None:
-    methods = list(results.index.unique("method"))
-    losses: dict[Any, list[str]] = {}
-    for measure, (title, places) in MEASURES.items():
-        rows = []
-        for (stream, delay), figures in cases(results, measure).items():
-            winner = (max if measure == "auc" else min)(figures, key=figures.__getitem__)
-            texts = {method: f"{figure:.{places}f}" for method, figure in figures.items()}
-            best = texts[winner]
-            cells = [f"**{best}**" if texts[m] == best else texts[m] for m in methods]
-            rows.append([stream, f"{delay:,}", *cells])
-            if texts[OURS] != best:
-                gap = abs(figures[OURS] - figures[winner])
-                losses.setdefault((stream, delay), []).append(
-                    f"{title} by {gap:.{places}f} ({winner})"
-                )
-        print_table(title, ["Stream", "Delay", *methods], rows)
-    rows = [
-        [stream, f"{delay:,}", "; ".join(lost)] for (stream, delay), lost in sorted(losses.items())
-    ]
-    print_table("Every case that Calibrant loses", ["Stream", "Delay", "Behind in"], rows)
+def plot_gains(losses: Mapping[str, Mapping[str, float]], path: Path) -> None:
+    """Bars for how far each method's log loss is below the score's, on each stream."""
+    methods = [method for method in next(iter(losses.values())) if method != SCORE]
+    figure = Figure(figsize=(9, 3.6), layout="constrained")
+    panel = figure.add_subplot()
+    width = 0.8 / len(methods)
+    for number, method in enumerate(methods):
+        places = [row + (number + 0.5) * width - 0.4 for row in range(len(losses))]
+        gains = [100 * (1 - row[method] / row[SCORE]) for row in losses.values()]
+        panel.bar(places, gains, width, label=method, color="black" if method == OURS else None)
+    panel.set_xticks(range(len(losses)), list(losses))
+    panel.set_ylabel("Log loss below the score's, %\n(higher is better)")
+    panel.axhline(0, color="grey", linewidth=0.8)
+    panel.spines[["top", "right"]].set_visible(False)
+    figure.legend(loc="outside upper center", ncols=len(methods), frameon=False)
+    save(figure, path)
 
 
-def plot(results: pd.DataFrame, path: Path) -> None:
+def plot_by_delay(results: pd.DataFrame, path: Path) -> None:
     """Log loss against delay, in a panel for each stream."""
     streams = list(results.index.unique("stream"))
     methods = list(results.index.unique("method"))
@@ -80,6 +76,10 @@ def plot(results: pd.DataFrame, path: Path) -> None:
     figure.supylabel("Log loss (lower is better)")
     figure.supxlabel("Delay of outcomes, in events")
     figure.legend(loc="outside upper center", ncols=len(methods), frameon=False)
-    # The same results give the same file.
+    save(figure, path)
+
+
+def save(figure: Figure, path: Path) -> None:
+    """Writes an SVG file, which is the same for the same results."""
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "calibrant"}):
         figure.savefig(path, metadata={"Date": None, "Creator": None})

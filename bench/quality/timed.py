@@ -2,20 +2,19 @@
 
 import statistics
 import sys
-from collections.abc import Mapping
+from collections.abc import Collection
 from pathlib import Path
 
 import pandas as pd
 
-from bench.markdown import print_table
 from bench.quality.clocks import ON_ARRIVAL, Clocks
 from bench.quality.measures import log_loss
 from bench.quality.peers import Isotonic, McGrad, VowpalWabbit
-from bench.quality.report import OURS, SCORE
+from bench.quality.report import OURS, SCORE, plot_gains, print_losses
 from bench.quality.streams import Stream
 from tests.support.timed import SEEDED, TIME_COLUMNS, TimedStream, real_streams, seeded_stream
 
-# Shown beside the default, and not ranked.
+# Recorded in the CSV file, and not ranked.
 OTHER_SETTINGS = {
     "Set to `on-arrival`": "--learn-when=on-arrival",
     "Set to `due`": "--learn-when=due",
@@ -55,16 +54,17 @@ def peer_results(
     return results
 
 
-def print_results(title: str, results: Mapping[str, Mapping[str, Result]]) -> None:
-    rows = []
-    for name, methods in results.items():
-        best = min(round(loss, 4) for m, (loss, _) in methods.items() if m not in OTHER_SETTINGS)
-        cells = []
-        for method, (loss, rule) in methods.items():
-            mark = "**" if round(loss, 4) == best and method not in OTHER_SETTINGS else ""
-            cells.append(f"{mark}{loss:.4f}{mark}" + (f" ({rule})" if rule else ""))
-        rows.append([name, *cells])
-    print_table(title, ["Stream", *next(iter(results.values()))], rows)
+def report(table: pd.DataFrame, real: Collection[str], output: Path) -> None:
+    """Writes every figure to timed.csv, and prints and plots the real streams."""
+    table.to_csv(output / "timed.csv", index=False, float_format="%.4f")
+    losses: dict[str, dict[str, float]] = {}
+    for stream, method, loss, _ in table.to_numpy():
+        if stream in real and method not in OTHER_SETTINGS:
+            losses.setdefault(stream, {})[method] = loss
+    if losses:
+        print_losses("Log loss under real clocks", "Stream", losses)
+        plot_gains(losses, output / "timed.svg")
+    print(f"\nEvery figure, with the seeded streams, is in {output / 'timed.csv'}.")
 
 
 def compare_timed(folder: Path, output: Path, seeds: int, *, fresh: bool) -> None:
@@ -74,21 +74,14 @@ def compare_timed(folder: Path, output: Path, seeds: int, *, fresh: bool) -> Non
     (output / "seeded").mkdir(parents=True, exist_ok=True)
     seeded = {name: seeded_stream(name, output / "seeded") for name in SEEDED}
     rows = []
-    for title, streams, mcgrad in (
-        ("Log loss under real clocks", real, McGrad(fits=9)),
-        ("Log loss on seeded streams", seeded, McGrad(fits=3)),
-    ):
-        results = {}
+    for streams, mcgrad in ((real, McGrad(fits=9)), (seeded, McGrad(fits=3))):
         for name, timed in streams.items():
             print(name, file=sys.stderr)
             stream = Stream.read(timed.path, ignored=TIME_COLUMNS)
-            results[name] = (
+            results = (
                 {SCORE: (log_loss(stream.outcomes, stream.scores), "")}
                 | our_results(timed, stream, seeds)
                 | peer_results(timed, stream, mcgrad, output / "cache", fresh=fresh)
             )
-            rows += [(name, method, *result) for method, result in results[name].items()]
-        if results:
-            print_results(title, results)
-    table = pd.DataFrame(rows, columns=["stream", "method", "log_loss", "rule"])
-    table.to_csv(output / "timed.csv", index=False)
+            rows += [(name, method, *result) for method, result in results.items()]
+    report(pd.DataFrame(rows, columns=["stream", "method", "log_loss", "rule"]), real, output)

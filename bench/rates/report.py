@@ -1,6 +1,7 @@
-"""Measures the learners and the searches, and prints the tables of docs/method.md."""
+"""Measures the learners and the searches, for docs/benchmarks.md."""
 
 import argparse
+import csv
 import json
 import math
 import subprocess
@@ -47,16 +48,22 @@ def plot(curves: list[dict[str, Any]], path: Path) -> None:
 def report_curves(longest: int, seeds: int, path: Path) -> None:
     curves = measure("curves", longest, seeds)
     plot(curves, path)
-    for adversary in ADVERSARIES:
-        print_table(
-            f"K against the {adversary} adversary, mean of {seeds} seeds",
-            ["Learner", *(f"T = {horizon:,.0f}" for horizon in curves[0]["horizons"]), "Slope"],
-            (
-                [c["learner"], *(f"{error:.4f}" for error in c["errors"]), f"{c['slope']:.2f}"]
-                for c in curves
-                if c["adversary"] == adversary
-            ),
-        )
+    with path.with_suffix(".csv").open("w") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        horizons = (f"k_at_{horizon:.0f}" for horizon in curves[0]["horizons"])
+        writer.writerow(["adversary", "learner", *horizons, "slope"])
+        for c in curves:
+            errors = (f"{error:.4f}" for error in c["errors"])
+            writer.writerow([c["adversary"], c["learner"], *errors, f"{c['slope']:.2f}"])
+    slopes = {(c["learner"], c["adversary"]): f"{c['slope']:.2f}" for c in curves}
+    print_table(
+        f"The slope of log K against log T, mean of {seeds} seeds",
+        ["Learner", *ADVERSARIES],
+        (
+            [learner, *(slopes[learner, adversary] for adversary in ADVERSARIES)]
+            for learner in dict.fromkeys(c["learner"] for c in curves)
+        ),
+    )
 
 
 def report_wide(events: int) -> None:
@@ -104,7 +111,9 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     parser.add_argument("--longest", type=int, default=10**6, help="the longest horizon")
     parser.add_argument("--seeds", type=int, default=5)
-    parser.add_argument("--plot", type=Path, default=Path("build/rates.svg"))
+    parser.add_argument(
+        "--plot", type=Path, default=Path("build/rates.svg"), help="the CSV file goes beside it"
+    )
     arguments = parser.parse_args()
     if arguments.longest < 10**4 or arguments.seeds < 1:
         parser.error("--longest is at least 10000, and --seeds at least 1")

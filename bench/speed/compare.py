@@ -42,13 +42,6 @@ def medians(*measures: Callable[[], Figures]) -> list[Figures]:
     ]
 
 
-def verdict(value: float, *, least: float | None = None, most: float | None = None) -> list[str]:
-    """The cells for a value, its target, and whether it is met."""
-    met = (least is None or value >= least) and (most is None or value <= most)
-    target = f"≥ {least:g}" if least is not None else f"≤ {most:g}"
-    return [f"{value:.2f}", target, "yes" if met else "**no**"]
-
-
 def events_in_csv(events: int, values: int) -> list[list[str]]:
     text = output_of("speed-core", events=events, values=values, csv=True)
     return [line.split(",") for line in text.splitlines()[1:]]
@@ -96,26 +89,18 @@ def measure_core(size: float) -> None:
         lambda: time_vowpal_wabbit(rows),
         lambda: {"processor": time_river(rows[: events // 20])},
     )
-    ours, crowded = few["seconds_per_event"], many["seconds_per_event"]
-    table = [
-        ("Calibrant, 406 groups", ours, ["1", "", ""]),
-        ("Calibrant, 100 times the groups", crowded, verdict(crowded / ours, most=2)),
-        (
-            "Vowpal Wabbit, processor time",
-            wabbit["processor"],
-            verdict(wabbit["processor"] / ours, least=1),
-        ),
-        (
-            "Vowpal Wabbit, elapsed time on its two threads",
-            wabbit["wall"],
-            verdict(wabbit["wall"] / ours, least=1),
-        ),
-        ("River", river["processor"], verdict(river["processor"] / ours, least=50)),
-    ]
+    ours = few["seconds_per_event"]
+    table = {
+        "Calibrant, 406 groups": ours,
+        "Calibrant, 100 times the groups": many["seconds_per_event"],
+        "Vowpal Wabbit, processor time": wabbit["processor"],
+        "Vowpal Wabbit, elapsed time on its two threads": wabbit["wall"],
+        "River": river["processor"],
+    }
     print_table(
         "The forecaster alone",
-        ["Predict and observe", "ns per event", "Times Calibrant's", "Target", "Met"],
-        [[name, f"{seconds * 1e9:,.0f}", *cells] for name, seconds, cells in table],
+        ["Predict and observe", "ns per event", "Times Calibrant's"],
+        [[name, f"{time * 1e9:,.0f}", f"{time / ours:.2f}"] for name, time in table.items()],
     )
 
 
@@ -124,8 +109,8 @@ def measure_memory(size: float) -> None:
     for events in (int(1_000_000 * size), 5_000):
         groups = count_groups(events_in_csv(min(events, 60_000), MANY_VALUES))
         held = figures_of("speed-core", events=events, values=MANY_VALUES)["bytes"] / groups
-        rows.append([f"{groups:,}", f"{22 * events / groups:,.0f}", *verdict(held / 1024, most=4)])
-    print_table("Memory", ["Groups", "Events per group", "KiB per group", "Target", "Met"], rows)
+        rows.append([f"{groups:,}", f"{22 * events / groups:,.0f}", f"{held / 1024:.2f}"])
+    print_table("Memory", ["Groups", "Events per group", "KiB per group"], rows)
 
 
 def measure_single_calls(size: float) -> None:
@@ -142,15 +127,13 @@ def measure_single_calls(size: float) -> None:
             f"`Predict` {p}, µs",
             f"{echo[name]:,.0f}",
             f"{ours[name]:,.0f}",
-            *verdict(ours[name] / echo[name], most=most),
+            f"{ours[name] / echo[name]:.2f}",
         ]
-        for p, name, most in (("p50", "p50_us", 1.3), ("p99", "p99_us", 2))
+        for p, name in (("p50", "p50_us"), ("p99", "p99_us"))
     ]
     floor, calls = (2 * run["events_per_second"] for run in (echo_flat_out, ours_flat_out))
-    rows.append(
-        ["Calls per second", f"{floor:,.0f}", f"{calls:,.0f}", *verdict(calls / floor, least=0.7)]
-    )
-    print_table("Single calls", ["Measure", "Echo", "Calibrant", "Ratio", "Target", "Met"], rows)
+    rows.append(["Calls per second", f"{floor:,.0f}", f"{calls:,.0f}", f"{calls / floor:.2f}"])
+    print_table("Single calls", ["Measure", "Echo", "Calibrant", "Ratio"], rows)
 
 
 def measure_batches(size: float) -> None:
@@ -171,13 +154,12 @@ def measure_batches(size: float) -> None:
     ]
     print_table(
         "Batches",
-        ["Server", "Events per second", "Compared with", "Ratio", "Target", "Met"],
+        ["Server", "Events per second", "Ratio to echo"],
         [
-            ["Echo", f"{echo:,.0f}", "", "", "", ""],
-            ["In memory", f"{memory:,.0f}", "echo", *verdict(memory / echo, least=0.4)],
-            ["Durable", f"{durable:,.0f}", "echo", *verdict(durable / echo, least=0.16)],
-            ["Durable", f"{durable:,.0f}", "in memory", *verdict(durable / memory, least=0.4)],
-            ["Durable, scattered", f"{scattered:,.0f}", "echo", f"{scattered / echo:.2f}", "", ""],
+            ["Echo", f"{echo:,.0f}", "1"],
+            ["In memory", f"{memory:,.0f}", f"{memory / echo:.2f}"],
+            ["Durable", f"{durable:,.0f}", f"{durable / echo:.2f}"],
+            ["Durable, scattered", f"{scattered:,.0f}", f"{scattered / echo:.2f}"],
         ],
     )
 
@@ -197,9 +179,9 @@ def measure_batches(size: float) -> None:
     }
     print_table(
         "Ten times as much",
-        ["What grows", "Measure", "Before", "After", "Ratio", "Target", "Met"],
+        ["What grows", "Measure", "Before", "After", "Ratio"],
         [
-            [name, label, f"{a[key]:.2f}", f"{b[key]:.2f}", *verdict(b[key] / a[key], most=10)]
+            [name, label, f"{a[key]:.2f}", f"{b[key]:.2f}", f"{b[key] / a[key]:.2f}"]
             for name, (a, b) in growth.items()
             for label, key in (("seconds", "seconds"), ("peak MiB", "mebibytes"))
         ],

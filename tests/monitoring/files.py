@@ -34,8 +34,8 @@ def promtool(*arguments, text=None):
 
 
 def documented(cluster):
-    """Each metric's type and labels, from the tables of docs/metrics.md."""
-    text = (ROOT / "docs/metrics.md").read_text()
+    """Each metric's type and labels, from the tables of docs/reference/metrics.md."""
+    text = (ROOT / "docs/reference/metrics.md").read_text()
     return {
         name: (kind, set(re.findall(r"\w+", labels)))
         for name, kind, labels in re.findall(

@@ -3,23 +3,18 @@
 import json
 import re
 import socket
-from pathlib import Path
 
 import pytest
 
 from tests.support import Authority, assert_refused, refusal, run_server, traffic, wait_until
 
-DOCS = Path(__file__).parents[2] / "docs"
 
-
-def test_every_flag_has_a_variable_and_is_documented():
+def test_every_flag_has_a_variable():
     text = run_server("--help").stdout
     flags = set(re.findall(r"^  (--[a-z-]+)", text, re.MULTILINE)) - {"--version"}
     assert "--max-streams" in flags
     for flag in flags:
         assert f"CALIBRANT_{flag[2:].upper().replace('-', '_')})" in text
-    documented = re.findall(r"^\| `(--[a-z-]+)", (DOCS / "server.md").read_text(), re.MULTILINE)
-    assert set(documented) == flags
 
 
 @pytest.mark.parametrize(

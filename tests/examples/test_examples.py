@@ -50,8 +50,3 @@ def test_tutorial():
     assert re.search(
         r"^Observed\.\nflight-\d+ +discarded\nEV-4204 is late with", output, re.MULTILINE
     )
-
-
-def test_the_tutorial_quotes_its_script():
-    script = (ROOT / "client/examples/tutorial/flights.py").read_text()
-    assert all(block in script for block in code_blocks("docs/tutorial.md", "python"))

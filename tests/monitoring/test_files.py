@@ -22,8 +22,9 @@ def test_each_alert_fires_in_its_case_and_not_in_the_near_misses():
     assert {check["alertname"] for check in checks if check["exp_alerts"]} == ALERTS
 
 
-def test_each_alert_has_a_section_in_the_docs():
-    assert set(re.findall(r"^### (\w+)$", (ROOT / "docs/alerts.md").read_text(), re.M)) == ALERTS
+def test_the_docs_say_what_to_do_about_each_alert():
+    page = (ROOT / "docs/troubleshooting.md").read_text()
+    assert set(re.findall(r"`(Calibrant\w+)`", page)) == ALERTS
 
 
 def test_each_panel_says_what_good_looks_like():

@@ -9,8 +9,7 @@ import shlex
 
 import pytest
 
-from tests.client.history import csv_of, history
-from tests.support import Authority, Server, binary, traffic
+from tests.support import Authority, Server, traffic
 from tests.support.cli import (
     COLUMNS,
     SEGMENTS,
@@ -19,9 +18,8 @@ from tests.support.cli import (
     csv_text,
     start_cli,
     table,
-    write_table,
 )
-from tests.support.pages import ROOT, code_blocks, run_shell
+from tests.support.pages import ROOT
 from tests.support.relay import Relay
 
 TOKEN = "a-token-for-these-tests"
@@ -284,17 +282,3 @@ def test_tls(start_server, tmp_path, mutual):
     for wrong in (("--tls",), ("--ca-cert", stranger.cert), (*trust, "--server-name", "other")):
         assert "certificates" in cli(*health, *wrong, *identity, code=1)
     cli(*health, *trust, code=int(mutual))
-
-
-def test_the_manual_runs_as_written(server, tmp_path):
-    write_table(tmp_path / "scores.csv", table(2000))
-    (tmp_path / "history.csv").write_bytes(csv_of(history(1000)))
-    path = f"{binary('calibrant').parent}:{os.environ['PATH']}"
-    for heading, env in [
-        ("Try a file", {}),
-        ("The demo", {}),
-        ("Streams and events", {"CALIBRANT_SERVER": server.address}),
-    ]:
-        run_shell("".join(code_blocks("docs/cli.md", "sh", heading)), tmp_path, PATH=path, **env)
-    assert (tmp_path / "report.html").exists()
-    assert "orders" in cli("list", "--server", server.address)

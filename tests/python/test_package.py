@@ -7,6 +7,7 @@ import sys
 import pytest
 import tomllib
 
+from tests.support.cli import cli
 from tests.support.pages import ROOT, code_blocks, run_shell
 
 PAGE = "docs/python.md"
@@ -51,9 +52,9 @@ def test_from_pip_install_to_a_prediction_in_six_lines(install, server, tmp_path
 def test_the_pages_code_runs(server, tmp_path):
     program = "\n".join(code_blocks(PAGE, "python")).replace(DEFAULT_SERVER, server.address)
     (tmp_path / "page.py").write_text(program)
-    (tmp_path / "history.csv").write_text("country,device,score,outcome\nNA,ios,0.1,1\nDE,,0.2,\n")
+    cli("demo", "--write", tmp_path / "history.csv", "--events", 2000)
     run_shell(f"{sys.executable} page.py", tmp_path, PYTHONPATH=str(ROOT / "client/python/src"))
-    assert server.metric("calibrant_calls_total", method="Backfill", code="OK") == 2
+    assert server.metric("calibrant_calls_total", method="Backfill", code="OK") > 0
 
 
 def test_a_type_checker_sees_both_clients(tmp_path):

@@ -29,7 +29,8 @@ def replay_the_demo() -> pd.DataFrame:
             subprocess.run(words, cwd=folder, env=clean_environment(), check=True)
         events = pd.read_csv(Path(folder, "calibrated.csv"), parse_dates=["time"])
     # The last week lacks its slow outcomes, and so shows a false rate.
-    return events[events.time < events.time.max() - pd.Timedelta(days=7)].dropna(subset="outcome")
+    mature: pd.DataFrame = events[events.time < events.time.max() - pd.Timedelta(days=7)]
+    return mature.dropna(subset="outcome")
 
 
 def draw(events: pd.DataFrame) -> Figure:

@@ -1,4 +1,4 @@
-// What a forecaster calibrates, and how. docs/configuration.md explains each setting.
+// What a forecaster calibrates, and how. The API's config.proto explains each setting.
 
 #ifndef CALIBRANT_CORE_CONFIG_H_
 #define CALIBRANT_CORE_CONFIG_H_

@@ -1,4 +1,4 @@
-# docs/alerts.md gives the reasoning behind each rule, and what to do when it fires.
+# docs/troubleshooting.md says what to do when a rule fires.
 groups:
   # Accuracy is judged on mature events, since the others lean toward the outcome that comes sooner.
   - name: calibrant-streams

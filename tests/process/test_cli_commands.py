@@ -126,7 +126,9 @@ def test_update_adds_to_what_is_there(run):
 
 
 def test_upgrade_moves_an_older_stream_on_and_names_the_next_step(run):
-    run("import old", ROOT / "tests/fixtures/format1/exports/clicks.export")
+    run("import holding", ROOT / "tests/fixtures/format1/exports/clicks.export")
+    assert "arrival" not in run("upgrade holding"), "its default outcome makes it wait"
+    run("import old", ROOT / "tests/fixtures/format1/exports/defaults.export")
     assert re.search(r"Learn when +on-arrival\nAlgorithm version +1\n", run("get old"))
     before = json.loads(run("report old --json"))
     text = run("upgrade old")

@@ -283,6 +283,13 @@ absl::Status RunReplay(const CommonFlags& common, const ReplayFlags& flags,
   if (const std::string assumed = AssumedWaits(flags); !assumed.empty()) {
     view.remarks.insert(view.remarks.begin(), assumed);
   }
+  if (!flags.time.empty() && !flags.weight.empty() &&
+      (wanted.has_default_outcome() || stored.has_default_outcome())) {
+    view.remarks.emplace_back(
+        "A weight travels with its outcome, so the rows that took the default have weight 1. If "
+        "the file gives them other weights, the stream was taught a false rate and this verdict is "
+        "wrong: give every row an outcome and its time instead.");
+  }
   CALIBRANT_LET(text, reporter.Report(connection.client, stream_id, std::move(view)));
   if (flags.output == "-") {
     std::fputs(text.c_str(), stderr);

@@ -128,7 +128,8 @@ absl::Status RunUpgrade(const CommonFlags& common, const ConfigFlags& flags) {
   const v1::StreamConfig::LearnWhen when = stream->config().learn_when();
   if (!flags.learn_when.empty()) {
     absl::StrAppend(&text, "Its --learn-when is now ", NameOf(when), ".\n");
-  } else if (when == v1::StreamConfig::LEARN_WHEN_ON_ARRIVAL) {
+  } else if (when == v1::StreamConfig::LEARN_WHEN_ON_ARRIVAL &&
+             !stream->config().has_default_outcome()) {
     const std::string next = absl::StrCat(
         "It still learns each outcome on arrival, which is wrong if ones and zeros do not take "
         "equally long. To change that, run `calibrant update ",

@@ -107,6 +107,11 @@ std::vector<std::string> WaitWarnings(const v1::Report& report) {
         "a false rate. To mend that, run `calibrant upgrade ",
         report.stream_id(), " --learn-when auto`."));
   }
+  if (report.waits().due_times_missed()) {
+    warnings.emplace_back(
+        "Many events are still silent at their due time, so the stream waits for their outcomes "
+        "instead. A due time is when the outcome is known at the latest.");
+  }
   if (report.unanswered().looks_different()) {
     warnings.push_back(UnansweredWarning(report.unanswered()));
   }

@@ -1,4 +1,4 @@
-// The building blocks of the stored format that docs/storage.md describes.
+// The building blocks of the stored format that proto/calibrant/storage/v1/README.md describes.
 
 #ifndef CALIBRANT_SERVER_STREAMS_BASE_FORMAT_H_
 #define CALIBRANT_SERVER_STREAMS_BASE_FORMAT_H_

@@ -60,6 +60,7 @@ IndexRun::IndexRun(Environment& env, uint64_t owner, const storage::v1::Run& sha
   }
 }
 
+// Filters take 2 bytes for each event, and in all at most an eighth of the memory budget.
 void IndexRun::SeekRoomForFilter() {
   // Long runs leave room for the filters of short ones, which save as many reads for far less.
   const uint64_t limit = memory_budget_ / 64 * (buckets() <= kShortRunBuckets ? 8 : 7);

@@ -23,9 +23,9 @@ absl::Status CheckConfigSize(const v1::StreamConfig& config);
 absl::StatusOr<v1::StreamConfig> ResolveConfig(const v1::StreamConfig& config,
                                                const Limits& limits);
 
-// Gives a stored configuration the settings that format 1 did not have, with the values that keep
-// its behaviour. These are not today's defaults.
-void FillFormat1Settings(v1::StreamConfig* stored);
+// Gives a stored configuration the settings that its release did not have, with the values that
+// keep its behaviour. These are not today's defaults.
+void FillStoredSettings(v1::StreamConfig* stored);
 
 // The resolved configuration after `request`, or why it may not change so.
 absl::StatusOr<v1::StreamConfig> UpdatedConfig(const v1::StreamConfig& resolved,

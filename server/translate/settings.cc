@@ -123,7 +123,7 @@ absl::Status ResolveSettings(v1::StreamConfig& config) {
   return absl::OkStatus();
 }
 
-void FillFormat1Settings(v1::StreamConfig* stored) {
+void FillStoredSettings(v1::StreamConfig* stored) {
   for (const Setting& setting : kSettings) {
     if (setting.fill_stored != nullptr && IsLeftOut(setting, *stored)) setting.fill_stored(*stored);
   }

@@ -55,6 +55,7 @@ def every_call(stub, name):
     results |= {method: getattr(stub, method)(request) for method, request in requests.items()}
     update = stream_pb2.UpdateStreamRequest(config={"attributes": ["a0", "a1"]}, **stream)
     results["UpdateStream"] = stub.UpdateStream(update).config
+    results["UpgradeStream"] = stub.UpgradeStream(stream_pb2.UpgradeStreamRequest(**stream)).config
     results["GetStream"] = stub.GetStream(stream_pb2.GetStreamRequest(**stream)).config
     results["GetReport"] = traffic.report(stub, name).lifetime
     results["ListStreams"] = listed(stub, prefix=name)

@@ -62,7 +62,7 @@ def test_the_hash_is_part_of_the_format(kafka, new_cluster, connect):
     assert expected == {
         record.key().removeprefix(catalog).decode(): record.partition()
         for record in topics.records(kafka, cluster.name)
-        if record.key().startswith(catalog) and record.value()[0] == 1
+        if record.key().startswith(catalog) and record.value()[0] == 2
     }
 
 

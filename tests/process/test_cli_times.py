@@ -184,7 +184,7 @@ def test_live_calls_go_on_from_a_history(server):
     open_ids = [row["id"] for row in rows if row["known"] is None]
     cli("create", "s", "--segments", "shop", env=env)
     flags = ("replay", "-", *COLUMNS, *TIMES, "--id", "id", "--stream", "s")
-    assert "are mature, and the rest lean" in cli(*flags, stdin=csv_of(rows), env=env)
+    assert "are mature: old enough for slow outcomes" in cli(*flags, stdin=csv_of(rows), env=env)
     assert re.search(
         r"Clock +server\nLearn when +auto\nAlgorithm version +\d", cli("get", "s", env=env)
     )

@@ -164,8 +164,8 @@ std::string Coverage(const v1::Report& report, Window window) {
                         " whose events are mature\n");
   }
   return absl::StrCat(text, "; the figures are for ", IsRecent(window) ? "the recent ones" : "all",
-                      ", though only ", WithCommas(mature),
-                      " are mature, and the rest lean toward the kind that comes sooner\n");
+                      ", of which ", WithCommas(mature),
+                      " are mature: old enough for slow outcomes to be in too\n");
 }
 
 std::string Paragraph(const std::vector<std::string>& sentences) {

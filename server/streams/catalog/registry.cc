@@ -41,7 +41,7 @@ std::shared_ptr<Stream> StreamFromCatalog(Environment& env, std::string_view id,
     fault = Damaged("the catalog record of stream " + Quoted(id));
     record.Clear();
   }
-  if (fault.ok()) FillFormat1Settings(record.mutable_stream()->mutable_config());
+  if (fault.ok()) FillStoredSettings(record.mutable_stream()->mutable_config());
   record.mutable_stream()->set_stream_id(std::string(id));
   auto stream = std::make_shared<Stream>(env, std::move(record), env.Now());
   if (!fault.ok()) stream->Retire(fault);

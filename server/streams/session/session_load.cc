@@ -56,7 +56,7 @@ absl::StatusOr<std::unique_ptr<Session>> Session::Load(Environment& env, uint64_
 absl::Status Session::Restore(Snapshot& snapshot, Source source) {
   checkpoint_ = std::move(snapshot.checkpoint);
   config_ = checkpoint_.config();
-  FillFormat1Settings(&config_);
+  FillStoredSettings(&config_);
   next_journal_number_ = checkpoint_.journal_start();
   if (source == Source::kImport) {
     CALIBRANT_RETURN_IF_ERROR(CheckImportedConfig(config_, env_.options.limits));
@@ -118,7 +118,7 @@ absl::Status Session::Replay(const Entry& entry, Source source) {
   if (entry.kind == EntryKind::kConfig) {
     v1::StreamConfig config;
     if (!ParseMessage(entry.message, &config)) return Damaged("a configuration in the journal");
-    FillFormat1Settings(&config);
+    FillStoredSettings(&config);
     if (source == Source::kImport) {
       CALIBRANT_RETURN_IF_ERROR(CheckImportedConfig(config, env_.options.limits));
     }

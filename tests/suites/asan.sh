@@ -7,4 +7,4 @@ build asan
 need_python test
 # The longest statistical tests run no code that the others do not.
 ctest --preset asan -j "$JOBS" --label-exclude _long_test --exclude-regex AnOldStream
-CALIBRANT_BIN_DIR=$PWD/build/asan/bin pytest -q tests/process
+CALIBRANT_BIN_DIR=$PWD/build/asan/bin pytest -q -n "$JOBS" --dist loadfile tests/process

@@ -127,6 +127,7 @@ void CheckFeatures(const Config& config, Checker& check) {
   check.DistinctNames("features", config.features, &FeatureRange::name);
   for (size_t i = 0; i < config.features.size() && check.ok(); ++i) {
     const FeatureRange& range = config.features[i];
+    if (!range.has_range()) continue;
     check.Require(range.min < range.max && std::isfinite(range.max - range.min), "features[", i,
                   "] must have a finite min below a finite max, not ", Display(range.min), " and ",
                   Display(range.max));
@@ -173,7 +174,8 @@ void CheckClass(const Config& config, size_t index, Checker& check) {
   check.Require(!functions.features.empty(), field, "features is empty");
   check.DistinctNames(field + "features", functions.features);
   for (const std::string& name : functions.features) {
-    if (std::ranges::count(config.features, name, &FeatureRange::name) > 0) continue;
+    const auto range = std::ranges::find(config.features, name, &FeatureRange::name);
+    if (range != config.features.end() && range->has_range()) continue;
     check.Require(false, field, "features has ", Display(name),
                   ", which needs a range in features");
     return;

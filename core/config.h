@@ -24,10 +24,12 @@ inline constexpr uint32_t kMaxDeclaredGroups = 65'536;
 inline constexpr uint32_t kMaxDiscoveredGroups = 1'024;
 inline constexpr uint32_t kMaxLeaders = 1'024;
 
+// With both ends 0 there is no range.
 struct FeatureRange {
   std::string name;
   double min = 0;
   double max = 1;
+  bool has_range() const { return min != 0 || max != 0; }
   bool operator==(const FeatureRange&) const = default;
 };
 
@@ -110,6 +112,9 @@ struct Config {
   std::optional<DiscoveryConfig> discovery = {};
   // Of a new forecaster. A saved one keeps its own until it is upgraded.
   uint32_t algorithm = kAlgorithmVersion;
+  // Whoever owns the forecaster then runs the fits that it asks for: see trees/fit.h.
+  bool trees = false;
+  uint32_t tree_sample_size = 100'000;
   bool operator==(const Config&) const = default;
 };
 

@@ -58,6 +58,7 @@ void Vocabulary::Declare(const Config& config) {
   for (const std::string& name : config.attributes) AddAttribute(name);
   for (const FeatureRange& range : config.features) {
     Feature& feature = features_[AddFeature(range.name)];
+    if (!range.has_range()) continue;
     feature.min = range.min;
     feature.max = range.max;
   }

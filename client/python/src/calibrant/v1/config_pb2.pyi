@@ -8,7 +8,7 @@ from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Map
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class StreamConfig(_message.Message):
-    __slots__ = ("attributes", "depth", "features", "bands", "rules", "classes", "grid", "horizon", "finite_learner", "ftpl_learner", "anchor", "seed", "recent_half_life", "outcome_window", "default_outcome", "expiry_grace", "audit_sample_size", "discovery", "clock", "learn_when")
+    __slots__ = ("attributes", "depth", "features", "bands", "rules", "classes", "grid", "horizon", "finite_learner", "ftpl_learner", "anchor", "seed", "recent_half_life", "outcome_window", "default_outcome", "expiry_grace", "audit_sample_size", "discovery", "clock", "learn_when", "trees", "tree_sample_size")
     class Clock(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
         __slots__ = ()
         CLOCK_UNSPECIFIED: _ClassVar[StreamConfig.Clock]
@@ -47,6 +47,8 @@ class StreamConfig(_message.Message):
     DISCOVERY_FIELD_NUMBER: _ClassVar[int]
     CLOCK_FIELD_NUMBER: _ClassVar[int]
     LEARN_WHEN_FIELD_NUMBER: _ClassVar[int]
+    TREES_FIELD_NUMBER: _ClassVar[int]
+    TREE_SAMPLE_SIZE_FIELD_NUMBER: _ClassVar[int]
     attributes: _containers.RepeatedScalarFieldContainer[str]
     depth: int
     features: _containers.RepeatedCompositeFieldContainer[FeatureRange]
@@ -67,7 +69,9 @@ class StreamConfig(_message.Message):
     discovery: Discovery
     clock: StreamConfig.Clock
     learn_when: StreamConfig.LearnWhen
-    def __init__(self, attributes: _Optional[_Iterable[str]] = ..., depth: _Optional[int] = ..., features: _Optional[_Iterable[_Union[FeatureRange, _Mapping]]] = ..., bands: _Optional[_Iterable[_Union[Bands, _Mapping]]] = ..., rules: _Optional[_Iterable[_Union[Rule, _Mapping]]] = ..., classes: _Optional[_Iterable[_Union[FunctionClass, _Mapping]]] = ..., grid: _Optional[_Union[Grid, _Mapping]] = ..., horizon: _Optional[int] = ..., finite_learner: _Optional[_Union[FiniteLearner, _Mapping]] = ..., ftpl_learner: _Optional[_Union[FtplLearner, _Mapping]] = ..., anchor: bool = ..., seed: _Optional[int] = ..., recent_half_life: _Optional[int] = ..., outcome_window: _Optional[_Union[_duration_pb2.Duration, _Mapping]] = ..., default_outcome: _Optional[float] = ..., expiry_grace: _Optional[_Union[_duration_pb2.Duration, _Mapping]] = ..., audit_sample_size: _Optional[int] = ..., discovery: _Optional[_Union[Discovery, _Mapping]] = ..., clock: _Optional[_Union[StreamConfig.Clock, str]] = ..., learn_when: _Optional[_Union[StreamConfig.LearnWhen, str]] = ...) -> None: ...
+    trees: bool
+    tree_sample_size: int
+    def __init__(self, attributes: _Optional[_Iterable[str]] = ..., depth: _Optional[int] = ..., features: _Optional[_Iterable[_Union[FeatureRange, _Mapping]]] = ..., bands: _Optional[_Iterable[_Union[Bands, _Mapping]]] = ..., rules: _Optional[_Iterable[_Union[Rule, _Mapping]]] = ..., classes: _Optional[_Iterable[_Union[FunctionClass, _Mapping]]] = ..., grid: _Optional[_Union[Grid, _Mapping]] = ..., horizon: _Optional[int] = ..., finite_learner: _Optional[_Union[FiniteLearner, _Mapping]] = ..., ftpl_learner: _Optional[_Union[FtplLearner, _Mapping]] = ..., anchor: bool = ..., seed: _Optional[int] = ..., recent_half_life: _Optional[int] = ..., outcome_window: _Optional[_Union[_duration_pb2.Duration, _Mapping]] = ..., default_outcome: _Optional[float] = ..., expiry_grace: _Optional[_Union[_duration_pb2.Duration, _Mapping]] = ..., audit_sample_size: _Optional[int] = ..., discovery: _Optional[_Union[Discovery, _Mapping]] = ..., clock: _Optional[_Union[StreamConfig.Clock, str]] = ..., learn_when: _Optional[_Union[StreamConfig.LearnWhen, str]] = ..., trees: bool = ..., tree_sample_size: _Optional[int] = ...) -> None: ...
 
 class FeatureRange(_message.Message):
     __slots__ = ("name", "min", "max")
@@ -159,11 +163,13 @@ class Grid(_message.Message):
         KIND_UNIFORM: _ClassVar[Grid.Kind]
         KIND_LOGIT: _ClassVar[Grid.Kind]
         KIND_CUSTOM: _ClassVar[Grid.Kind]
+        KIND_TAPERED: _ClassVar[Grid.Kind]
     KIND_UNSPECIFIED: Grid.Kind
     KIND_ARCSINE: Grid.Kind
     KIND_UNIFORM: Grid.Kind
     KIND_LOGIT: Grid.Kind
     KIND_CUSTOM: Grid.Kind
+    KIND_TAPERED: Grid.Kind
     KIND_FIELD_NUMBER: _ClassVar[int]
     POINTS_FIELD_NUMBER: _ClassVar[int]
     MIN_FIELD_NUMBER: _ClassVar[int]

@@ -38,7 +38,7 @@ class GetReportRequest(_message.Message):
     def __init__(self, stream_id: _Optional[str] = ..., page_size: _Optional[int] = ..., page_token: _Optional[str] = ..., order: _Optional[_Union[GetReportRequest.Order, str]] = ...) -> None: ...
 
 class Report(_message.Message):
-    __slots__ = ("stream_id", "outcome_count", "outcome_weight", "multicalibration_error", "lifetime", "recent", "groups", "next_page_token", "group_count", "classes", "events", "ignored_names", "clamped_features", "value_limit_attributes", "group_limit_attributes", "history", "mature", "mature_outcome_count", "mature_recent", "mature_history", "waits", "unanswered")
+    __slots__ = ("stream_id", "outcome_count", "outcome_weight", "multicalibration_error", "lifetime", "recent", "groups", "next_page_token", "group_count", "classes", "events", "ignored_names", "clamped_features", "value_limit_attributes", "group_limit_attributes", "history", "mature", "mature_outcome_count", "mature_recent", "mature_history", "waits", "unanswered", "trees", "scores_outside_grid")
     STREAM_ID_FIELD_NUMBER: _ClassVar[int]
     OUTCOME_COUNT_FIELD_NUMBER: _ClassVar[int]
     OUTCOME_WEIGHT_FIELD_NUMBER: _ClassVar[int]
@@ -61,6 +61,8 @@ class Report(_message.Message):
     MATURE_HISTORY_FIELD_NUMBER: _ClassVar[int]
     WAITS_FIELD_NUMBER: _ClassVar[int]
     UNANSWERED_FIELD_NUMBER: _ClassVar[int]
+    TREES_FIELD_NUMBER: _ClassVar[int]
+    SCORES_OUTSIDE_GRID_FIELD_NUMBER: _ClassVar[int]
     stream_id: str
     outcome_count: int
     outcome_weight: float
@@ -83,7 +85,33 @@ class Report(_message.Message):
     mature_history: _containers.RepeatedCompositeFieldContainer[Period]
     waits: WaitReport
     unanswered: UnansweredReport
-    def __init__(self, stream_id: _Optional[str] = ..., outcome_count: _Optional[int] = ..., outcome_weight: _Optional[float] = ..., multicalibration_error: _Optional[float] = ..., lifetime: _Optional[_Union[WindowReport, _Mapping]] = ..., recent: _Optional[_Union[WindowReport, _Mapping]] = ..., groups: _Optional[_Iterable[_Union[GroupReport, _Mapping]]] = ..., next_page_token: _Optional[str] = ..., group_count: _Optional[int] = ..., classes: _Optional[_Iterable[_Union[ClassReport, _Mapping]]] = ..., events: _Optional[_Union[EventCounts, _Mapping]] = ..., ignored_names: _Optional[_Iterable[_Union[NamedCount, _Mapping]]] = ..., clamped_features: _Optional[_Iterable[_Union[NamedCount, _Mapping]]] = ..., value_limit_attributes: _Optional[_Iterable[_Union[NamedCount, _Mapping]]] = ..., group_limit_attributes: _Optional[_Iterable[_Union[NamedCount, _Mapping]]] = ..., history: _Optional[_Iterable[_Union[Period, _Mapping]]] = ..., mature: _Optional[_Union[WindowReport, _Mapping]] = ..., mature_outcome_count: _Optional[int] = ..., mature_recent: _Optional[_Union[WindowReport, _Mapping]] = ..., mature_history: _Optional[_Iterable[_Union[Period, _Mapping]]] = ..., waits: _Optional[_Union[WaitReport, _Mapping]] = ..., unanswered: _Optional[_Union[UnansweredReport, _Mapping]] = ...) -> None: ...
+    trees: TreeReport
+    scores_outside_grid: int
+    def __init__(self, stream_id: _Optional[str] = ..., outcome_count: _Optional[int] = ..., outcome_weight: _Optional[float] = ..., multicalibration_error: _Optional[float] = ..., lifetime: _Optional[_Union[WindowReport, _Mapping]] = ..., recent: _Optional[_Union[WindowReport, _Mapping]] = ..., groups: _Optional[_Iterable[_Union[GroupReport, _Mapping]]] = ..., next_page_token: _Optional[str] = ..., group_count: _Optional[int] = ..., classes: _Optional[_Iterable[_Union[ClassReport, _Mapping]]] = ..., events: _Optional[_Union[EventCounts, _Mapping]] = ..., ignored_names: _Optional[_Iterable[_Union[NamedCount, _Mapping]]] = ..., clamped_features: _Optional[_Iterable[_Union[NamedCount, _Mapping]]] = ..., value_limit_attributes: _Optional[_Iterable[_Union[NamedCount, _Mapping]]] = ..., group_limit_attributes: _Optional[_Iterable[_Union[NamedCount, _Mapping]]] = ..., history: _Optional[_Iterable[_Union[Period, _Mapping]]] = ..., mature: _Optional[_Union[WindowReport, _Mapping]] = ..., mature_outcome_count: _Optional[int] = ..., mature_recent: _Optional[_Union[WindowReport, _Mapping]] = ..., mature_history: _Optional[_Iterable[_Union[Period, _Mapping]]] = ..., waits: _Optional[_Union[WaitReport, _Mapping]] = ..., unanswered: _Optional[_Union[UnansweredReport, _Mapping]] = ..., trees: _Optional[_Union[TreeReport, _Mapping]] = ..., scores_outside_grid: _Optional[int] = ...) -> None: ...
+
+class TreeReport(_message.Message):
+    __slots__ = ("fits", "tree_count", "sample_size", "share", "fitting", "inputs")
+    FITS_FIELD_NUMBER: _ClassVar[int]
+    TREE_COUNT_FIELD_NUMBER: _ClassVar[int]
+    SAMPLE_SIZE_FIELD_NUMBER: _ClassVar[int]
+    SHARE_FIELD_NUMBER: _ClassVar[int]
+    FITTING_FIELD_NUMBER: _ClassVar[int]
+    INPUTS_FIELD_NUMBER: _ClassVar[int]
+    fits: int
+    tree_count: int
+    sample_size: int
+    share: float
+    fitting: bool
+    inputs: _containers.RepeatedCompositeFieldContainer[TreeInput]
+    def __init__(self, fits: _Optional[int] = ..., tree_count: _Optional[int] = ..., sample_size: _Optional[int] = ..., share: _Optional[float] = ..., fitting: bool = ..., inputs: _Optional[_Iterable[_Union[TreeInput, _Mapping]]] = ...) -> None: ...
+
+class TreeInput(_message.Message):
+    __slots__ = ("name", "share")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    SHARE_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    share: float
+    def __init__(self, name: _Optional[str] = ..., share: _Optional[float] = ...) -> None: ...
 
 class WaitReport(_message.Message):
     __slots__ = ("buckets", "ones_seconds_sum", "zeros_seconds_sum", "depend_on_outcome", "biased_learning", "staleness_seconds", "early_share", "catching_up", "clock_time", "due_times_missed")
@@ -227,8 +255,20 @@ class AttributeValue(_message.Message):
     other: bool
     def __init__(self, attribute: _Optional[str] = ..., value: _Optional[str] = ..., other: bool = ...) -> None: ...
 
+class FeatureInterval(_message.Message):
+    __slots__ = ("feature", "min", "max", "missing")
+    FEATURE_FIELD_NUMBER: _ClassVar[int]
+    MIN_FIELD_NUMBER: _ClassVar[int]
+    MAX_FIELD_NUMBER: _ClassVar[int]
+    MISSING_FIELD_NUMBER: _ClassVar[int]
+    feature: str
+    min: float
+    max: float
+    missing: bool
+    def __init__(self, feature: _Optional[str] = ..., min: _Optional[float] = ..., max: _Optional[float] = ..., missing: bool = ...) -> None: ...
+
 class GroupReport(_message.Message):
-    __slots__ = ("name", "kind", "values", "tracked_since_prediction", "outcome_count", "lifetime", "recent", "mature", "mature_recent", "mature_outcome_count")
+    __slots__ = ("name", "kind", "values", "tracked_since_prediction", "outcome_count", "lifetime", "recent", "mature", "mature_recent", "mature_outcome_count", "intervals")
     class Kind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
         __slots__ = ()
         KIND_UNSPECIFIED: _ClassVar[GroupReport.Kind]
@@ -255,6 +295,7 @@ class GroupReport(_message.Message):
     MATURE_FIELD_NUMBER: _ClassVar[int]
     MATURE_RECENT_FIELD_NUMBER: _ClassVar[int]
     MATURE_OUTCOME_COUNT_FIELD_NUMBER: _ClassVar[int]
+    INTERVALS_FIELD_NUMBER: _ClassVar[int]
     name: str
     kind: GroupReport.Kind
     values: _containers.RepeatedCompositeFieldContainer[AttributeValue]
@@ -265,7 +306,8 @@ class GroupReport(_message.Message):
     mature: GroupWindow
     mature_recent: GroupWindow
     mature_outcome_count: int
-    def __init__(self, name: _Optional[str] = ..., kind: _Optional[_Union[GroupReport.Kind, str]] = ..., values: _Optional[_Iterable[_Union[AttributeValue, _Mapping]]] = ..., tracked_since_prediction: _Optional[int] = ..., outcome_count: _Optional[int] = ..., lifetime: _Optional[_Union[GroupWindow, _Mapping]] = ..., recent: _Optional[_Union[GroupWindow, _Mapping]] = ..., mature: _Optional[_Union[GroupWindow, _Mapping]] = ..., mature_recent: _Optional[_Union[GroupWindow, _Mapping]] = ..., mature_outcome_count: _Optional[int] = ...) -> None: ...
+    intervals: _containers.RepeatedCompositeFieldContainer[FeatureInterval]
+    def __init__(self, name: _Optional[str] = ..., kind: _Optional[_Union[GroupReport.Kind, str]] = ..., values: _Optional[_Iterable[_Union[AttributeValue, _Mapping]]] = ..., tracked_since_prediction: _Optional[int] = ..., outcome_count: _Optional[int] = ..., lifetime: _Optional[_Union[GroupWindow, _Mapping]] = ..., recent: _Optional[_Union[GroupWindow, _Mapping]] = ..., mature: _Optional[_Union[GroupWindow, _Mapping]] = ..., mature_recent: _Optional[_Union[GroupWindow, _Mapping]] = ..., mature_outcome_count: _Optional[int] = ..., intervals: _Optional[_Iterable[_Union[FeatureInterval, _Mapping]]] = ...) -> None: ...
 
 class GroupWindow(_message.Message):
     __slots__ = ("calibrated", "score")
@@ -346,7 +388,7 @@ class FindWorstGroupsResponse(_message.Message):
     def __init__(self, groups: _Optional[_Iterable[_Union[WorstGroup, _Mapping]]] = ..., sample_size: _Optional[int] = ..., search_size: _Optional[float] = ..., noise_sigmas: _Optional[float] = ...) -> None: ...
 
 class WorstGroup(_message.Message):
-    __slots__ = ("name", "values", "outcome_count", "mean_prediction", "mean_outcome", "sigmas", "significant", "tracked")
+    __slots__ = ("name", "values", "outcome_count", "mean_prediction", "mean_outcome", "sigmas", "significant", "tracked", "intervals")
     NAME_FIELD_NUMBER: _ClassVar[int]
     VALUES_FIELD_NUMBER: _ClassVar[int]
     OUTCOME_COUNT_FIELD_NUMBER: _ClassVar[int]
@@ -355,6 +397,7 @@ class WorstGroup(_message.Message):
     SIGMAS_FIELD_NUMBER: _ClassVar[int]
     SIGNIFICANT_FIELD_NUMBER: _ClassVar[int]
     TRACKED_FIELD_NUMBER: _ClassVar[int]
+    INTERVALS_FIELD_NUMBER: _ClassVar[int]
     name: str
     values: _containers.RepeatedCompositeFieldContainer[AttributeValue]
     outcome_count: int
@@ -363,4 +406,5 @@ class WorstGroup(_message.Message):
     sigmas: float
     significant: bool
     tracked: bool
-    def __init__(self, name: _Optional[str] = ..., values: _Optional[_Iterable[_Union[AttributeValue, _Mapping]]] = ..., outcome_count: _Optional[int] = ..., mean_prediction: _Optional[float] = ..., mean_outcome: _Optional[float] = ..., sigmas: _Optional[float] = ..., significant: bool = ..., tracked: bool = ...) -> None: ...
+    intervals: _containers.RepeatedCompositeFieldContainer[FeatureInterval]
+    def __init__(self, name: _Optional[str] = ..., values: _Optional[_Iterable[_Union[AttributeValue, _Mapping]]] = ..., outcome_count: _Optional[int] = ..., mean_prediction: _Optional[float] = ..., mean_outcome: _Optional[float] = ..., sigmas: _Optional[float] = ..., significant: bool = ..., tracked: bool = ..., intervals: _Optional[_Iterable[_Union[FeatureInterval, _Mapping]]] = ...) -> None: ...

@@ -344,6 +344,10 @@ absl::Status Validate(const Config& config) {
   check.Within("audit_sample_size", config.audit_sample_size, 0,
                std::min<double>(kMaxSampleRows,
                                 std::floor(kMaxTableEntries / std::max<size_t>(attributes, 1))));
+  check.Within("tree_sample_size", config.tree_sample_size, 500, 1'000'000);
+  check.Require(!config.trees || config.anchor, "trees need the anchor, which they add to");
+  check.Require(!config.trees || config.algorithm >= 2,
+                "trees need algorithm 2: upgrade the stream first");
   if (config.ftpl) CheckFtpl(config, check);
   if (config.discovery) CheckDiscovery(config, check);
   check.Within("the number of groups that bands, rules and classes declare", DeclaredGroups(config),
@@ -364,6 +368,8 @@ absl::Status ValidateExtension(const Config& present, const Config& next) {
   check.Require(BeginsWith(next.rules, present.rules), "rules", kOnlyGrows);
   Config extended = present;
   extended.algorithm = next.algorithm;
+  extended.trees = next.trees;
+  extended.tree_sample_size = next.tree_sample_size;
   if (!present.ftpl) {
     extended.attributes = next.attributes;
     extended.features = next.features;

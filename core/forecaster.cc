@@ -32,14 +32,22 @@ Prediction Forecaster::Predict(const Event& event, std::string* ticket) {
   issued.algorithm = p.config.algorithm;
   issued.memo.reset();
   issued.early_memo.reset();
+  issued.tree_memo.reset();
   if (p.config.anchor) {
     const Anchor::Forecast forecast = p.anchor.Predict(issued.context.groups, event.score);
     anchor = forecast.probability;
     issued.memo = forecast.memo;
   }
+  const double plain = anchor;
   if (p.early) {
     anchor = p.early->Predict(issued.context.groups, event.score, anchor, p.evidence(),
                               &issued.early_memo.emplace());
+  }
+  if (p.trees && p.tree_anchor) {
+    if (const std::optional<double> trees = p.trees->Predict(issued.context, event.score)) {
+      anchor = p.tree_anchor->Predict(issued.context.groups, {*trees, plain, anchor},
+                                      &issued.tree_memo.emplace());
+    }
   }
   issued.choice = p.reduction.Choose(issued.context, anchor, issued.number, issued.group_count);
   Random random(p.config.seed, Random::kPrediction, issued.number);
@@ -82,6 +90,12 @@ absl::Status Forecaster::CountUnanswered(std::string_view ticket) {
   Parts& p = *parts_;
   for (const ActiveGroup& group : p.ticket.context.groups) ++p.unanswered[group.index];
   return absl::OkStatus();
+}
+
+absl::Status Forecaster::AdoptFit(std::string_view fit) {
+  return parts_->AdoptFit(fit)
+             ? absl::OkStatus()
+             : absl::InvalidArgumentError("the fit is damaged, or none was asked for");
 }
 
 void Forecaster::DropEarlyAnchor() { parts_->early.reset(); }
@@ -139,15 +153,16 @@ absl::StatusOr<std::unique_ptr<Forecaster>> Forecaster::Create(const Config& con
 
 absl::Status Forecaster::Extend(const Config& config) {
   Parts& p = *parts_;
-  if (absl::Status status = ValidateExtension(p.config, config); !status.ok()) return status;
-  if (absl::Status status = Validate(config); !status.ok()) return status;
-  const uint32_t algorithm = p.config.algorithm;
-  p.config = config;
-  p.config.algorithm = algorithm;
+  Config next = config;
+  next.algorithm = p.config.algorithm;
+  if (absl::Status status = ValidateExtension(p.config, next); !status.ok()) return status;
+  if (absl::Status status = Validate(next); !status.ok()) return status;
+  p.config = std::move(next);
   p.config_bytes = ConfigBytes(config);
   p.groups.Declare(config, p.predictions);
   p.sample.Widen(attribute_names().size());
   p.TrackNewGroups();
+  p.SetUpTrees();
   return absl::OkStatus();
 }
 
@@ -160,8 +175,10 @@ void Forecaster::Save(std::string* state) const {
 absl::StatusOr<std::unique_ptr<Forecaster>> Forecaster::Load(const Config& config,
                                                              const GroupLimits& limits,
                                                              std::string_view state) {
-  if (absl::Status status = Validate(config); !status.ok()) return status;
-  std::unique_ptr<Parts> parts = Parts::Load(config, limits, state);
+  Config newest = config;
+  newest.algorithm = kAlgorithmVersion;  // Until the state says.
+  if (absl::Status status = Validate(newest); !status.ok()) return status;
+  std::unique_ptr<Parts> parts = Parts::Load(std::move(newest), limits, state);
   if (!parts) {
     return absl::DataLossError(
         "the forecaster's state is damaged, or is of another configuration or a later release");
@@ -175,7 +192,9 @@ size_t Forecaster::MemoryBytes() const {
   return sizeof(Parts) + 2 * p.config_bytes + p.groups.MemoryBytes() +
          p.reduction.learner().MemoryBytes() + p.anchor.MemoryBytes() + p.measures.MemoryBytes() +
          p.sample.MemoryBytes() + 2 * p.unanswered.capacity() * sizeof(uint64_t) +
-         (p.mature ? p.mature->MemoryBytes() : 0) + (p.early ? p.early->anchor().MemoryBytes() : 0);
+         (p.mature ? p.mature->MemoryBytes() : 0) +
+         (p.early ? p.early->anchor().MemoryBytes() : 0) + (p.trees ? p.trees->MemoryBytes() : 0) +
+         (p.tree_anchor ? p.tree_anchor->anchor().MemoryBytes() : 0);
 }
 
 const std::vector<std::string>& Forecaster::attribute_names() const {
@@ -200,6 +219,13 @@ const Measures& Forecaster::mature_measures() const {
 }
 
 bool Forecaster::has_early_anchor() const { return parts_->early.has_value(); }
+
+const TreeKeeper* Forecaster::trees() const { return parts_->trees ? &*parts_->trees : nullptr; }
+
+double Forecaster::tree_share() const {
+  const Parts& p = *parts_;
+  return p.trees && p.tree_anchor && p.trees->tree_count() > 0 ? p.tree_anchor->Share() : 0;
+}
 
 double Forecaster::early_share() const {
   const Parts& p = *parts_;

@@ -30,6 +30,7 @@ class Grid;
 class Groups;
 class Measures;
 class Sample;
+class TreeKeeper;
 
 // The paper's context x, with the caller's score.
 struct Event {
@@ -104,6 +105,10 @@ class Forecaster {
   // Counts an event that will never have an outcome against its groups.
   absl::Status CountUnanswered(std::string_view ticket);
 
+  // Puts to use the fit that trees() asks for, or goes on without if `fit` is empty. trees/fit.h
+  // makes it. A recovery repeats this call.
+  absl::Status AdoptFit(std::string_view fit);
+
   // Goes on without the early anchor, until an outcome is next taken early and not learned.
   void DropEarlyAnchor();
 
@@ -123,8 +128,8 @@ class Forecaster {
   // Whether Observe would accept `ticket`.
   absl::Status CheckTicket(std::string_view ticket) const;
 
-  // Moves to a configuration that only adds attributes, features, bands or rules. Earlier tickets
-  // stay valid. On failure nothing changes.
+  // Moves to a configuration that only adds attributes, features, bands or rules, or changes the
+  // settings of trees. Earlier tickets stay valid. On failure nothing changes.
   absl::Status Extend(const Config& config);
 
   // Replaces `state` with the whole state, which state/parts.h describes. Costs little more
@@ -145,6 +150,9 @@ class Forecaster {
   bool has_early_anchor() const;
   // The share of the forecast that comes from it.
   double early_share() const;
+  // Null with trees off.
+  const TreeKeeper* trees() const;
+  double tree_share() const;
 
  private:
   struct Parts;

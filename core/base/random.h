@@ -9,7 +9,7 @@ namespace calibrant::core {
 // generator's state is ever saved, and they are the same on every machine.
 class Random {
  public:
-  enum Purpose : uint64_t { kPrediction = 1, kPerturbation = 2 };
+  enum Purpose : uint64_t { kPrediction = 1, kPerturbation = 2, kThinning = 3 };
 
   Random(uint64_t seed, Purpose purpose, uint64_t number)
       : state_(Mix(Mix(seed + purpose * kStep) + number * kStep)) {}

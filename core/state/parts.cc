@@ -37,6 +37,7 @@ Forecaster::Parts::Parts(const Config& settings, const GroupLimits& group_limits
       sample(config.audit_sample_size) {
   sample.Widen(groups.vocabulary().attribute_names().size());
   TrackNewGroups();
+  SetUpTrees();
 }
 
 void Forecaster::Parts::RecordPrediction(uint64_t max_groups) {
@@ -47,6 +48,7 @@ void Forecaster::Parts::RecordPrediction(uint64_t max_groups) {
   }
   ticket.number = ++predictions;
   ticket.group_count = groups.size();
+  if (trees) trees->NotePrediction();
 }
 
 bool Forecaster::Parts::TrackNewGroups() {
@@ -60,6 +62,7 @@ bool Forecaster::Parts::TrackNewGroups() {
     marks.push_back(broad ? std::exchange(next_mark, std::rotl(next_mark, 1)) : 0);
     if (mature) mature->AddGroup();
     if (early) early->anchor().AddGroup(groups.IsJoint(group));
+    if (tree_anchor) tree_anchor->anchor().AddGroup(groups.IsJoint(group));
     if (config.anchor) anchor.AddGroup(groups.IsJoint(group));
   }
   return groups.size() > tracked;
@@ -98,6 +101,7 @@ void Forecaster::Parts::TrackDiscovered(const Conjunction& conjunction, double e
   TrackNewGroups();
   if (config.anchor) anchor.Preset(groups.size() - 1, error);
   if (early) early->anchor().Preset(groups.size() - 1, error);
+  if (tree_anchor) tree_anchor->anchor().Preset(groups.size() - 1, error);
 }
 
 void Forecaster::Parts::KeepApart(Steps steps) {
@@ -131,9 +135,15 @@ void Forecaster::Parts::Learn(double outcome, double weight) {
   const double relative_weight =
       reduction.Learn(context, ticket.choice, outcome, weight, predictions - ticket.number);
   if (prefetching) measures.PrefetchCells(context.groups, ticket.drawn_bucket(), ticket.score);
+  const bool patient = early && whole_steps < kPatientRun;
   if (ticket.memo) {
     anchor.Learn(context.groups, *ticket.memo, outcome, relative_weight, reduction.delay(),
-                 /*patient=*/early && whole_steps < kPatientRun);
+                 patient);
+  }
+  if (trees) trees->Add(context, ticket.score, outcome, relative_weight);
+  if (tree_anchor && ticket.tree_memo) {
+    tree_anchor->Learn(context.groups, *ticket.tree_memo, outcome, relative_weight,
+                       reduction.delay(), patient);
   }
   if (early && ticket.early_memo) {
     early->Judge(*ticket.early_memo, outcome, relative_weight / anchor.dispersion());
@@ -145,15 +155,42 @@ void Forecaster::Parts::Learn(double outcome, double weight) {
 
 void Forecaster::Parts::Forget() {
   reduction = Reduction(&grid, MakeLearner(config, groups.vocabulary()), config.anchor);
-  anchor = Anchor();
+  anchor = NewAnchor();
   for (uint32_t group = 0; group < groups.size(); ++group) {
     reduction.learner().AddGroup(groups.JoinsPrevious(group));
-    if (config.anchor) anchor.AddGroup(groups.IsJoint(group));
   }
   sample = Sample(config.audit_sample_size);
   sample.Widen(groups.vocabulary().attribute_names().size());
   early.reset();
+  trees.reset();
+  SetUpTrees();
   AddEmptyMatureMeasures();
+}
+
+Anchor Forecaster::Parts::NewAnchor() const {
+  Anchor fresh;
+  for (uint32_t group = 0; config.anchor && group < groups.size(); ++group) {
+    fresh.AddGroup(groups.IsJoint(group));
+  }
+  return fresh;
+}
+
+void Forecaster::Parts::SetUpTrees() {
+  if (trees && config.trees) return;
+  trees.reset();
+  tree_anchor.reset();
+  if (config.trees) trees.emplace(&config);
+}
+
+bool Forecaster::Parts::AdoptFit(std::string_view fit) {
+  if (!trees || !trees->Adopt(fit)) return false;
+  if (fit.empty() || trees->tree_count() == 0) return true;
+  if (tree_anchor) {
+    tree_anchor->NoteFit();
+  } else {
+    tree_anchor.emplace(NewAnchor());
+  }
+  return true;
 }
 
 void Forecaster::Parts::Save(std::string* state) const {
@@ -177,6 +214,10 @@ void Forecaster::Parts::Save(std::string* state) const {
   if (mature) mature->Save(writer);
   writer.Varint(early ? 1 : 0);
   if (early) early->Save(writer);
+  if (!trees) return;
+  trees->Save(writer);
+  writer.Varint(tree_anchor ? 1 : 0);
+  if (tree_anchor) tree_anchor->Save(writer);
 }
 
 std::unique_ptr<Forecaster::Parts> Forecaster::Parts::Load(Config config, const GroupLimits& limits,
@@ -184,7 +225,7 @@ std::unique_ptr<Forecaster::Parts> Forecaster::Parts::Load(Config config, const 
   ByteReader reader(state);
   const uint64_t layout = reader.VarintUpTo(kStateLayout);
   config.algorithm = layout == 1 ? 1 : reader.VarintUpTo(kAlgorithmVersion);
-  reader.Require(layout > 0 && config.algorithm > 0);
+  reader.Require(layout > 0 && config.algorithm >= (config.trees ? 2 : 1));
   const uint64_t predictions = reader.VarintUpTo(INT64_MAX / 2);
   Groups groups;
   groups.Load(reader, config);
@@ -208,6 +249,13 @@ std::unique_ptr<Forecaster::Parts> Forecaster::Parts::Load(Config config, const 
     if (reader.VarintUpTo(1) != 0) {
       p.early = EarlyAnchor::Load(reader);
       reader.Require(config.anchor && p.early->anchor().group_count() == p.groups.size());
+    }
+  }
+  if (p.trees) {
+    p.trees->Load(reader);
+    if (reader.VarintUpTo(1) != 0) {
+      p.tree_anchor = TreeAnchor::Load(reader);
+      reader.Require(p.tree_anchor->anchor().group_count() == p.groups.size());
     }
   }
   return reader.done() ? std::move(parts) : nullptr;

@@ -21,6 +21,8 @@
 #include "core/measures/measures.h"
 #include "core/measures/sample.h"
 #include "core/state/ticket_check.h"
+#include "core/trees/tree_anchor.h"
+#include "core/trees/tree_keeper.h"
 
 namespace calibrant::core {
 
@@ -45,6 +47,11 @@ struct Forecaster::Parts {
   void KeepApart(Steps steps);
   void Learn(double outcome, double weight);
   void Forget();
+  // Makes or drops the trees' parts, as the configuration says.
+  void SetUpTrees();
+  bool AdoptFit(std::string_view fit);
+  // With every group, and nothing learned.
+  Anchor NewAnchor() const;
   void TrackDiscovered(const Conjunction& conjunction, double error);
 
   EarlyAnchor::Evidence evidence() const { return {reduction.outcomes(), reduction.delay()}; }
@@ -56,6 +63,7 @@ struct Forecaster::Parts {
   //   then      the Groups, Reduction, Measures and Sample; the Anchor as text, if it is on
   //   varints   `whole_steps`; each group's unanswered events; whether there are mature Measures
   //             and whether there is an EarlyAnchor, each followed by it
+  //   then      with trees on, the TreeKeeper, and a varint of whether a TreeAnchor follows
   //
   // Layout 1 is of algorithm 1. It does not name that, and ends with the Anchor as plain bytes. It
   // is still written wherever it can hold the state.
@@ -76,6 +84,8 @@ struct Forecaster::Parts {
   // A stream whose outcomes are all prompt has neither of these, and pays nothing for them.
   std::optional<Measures> mature;
   std::optional<EarlyAnchor> early;
+  std::optional<TreeKeeper> trees;
+  std::optional<TreeAnchor> tree_anchor;  // From the first fit that has any trees.
   uint64_t whole_steps = 0;          // How many outcomes in a row have taken every step at once.
   std::vector<uint64_t> unanswered;  // By group.
   std::vector<uint64_t> marks;       // By group: its bit of Traits::marks, or 0.

@@ -14,7 +14,8 @@ constexpr uint64_t kHasScore = 1;
 constexpr uint64_t kDrewUpper = 2;
 constexpr uint64_t kHasMemo = 4;
 constexpr uint64_t kHasEarlyMemo = 8;
-constexpr uint64_t kAlgorithmStep = 16;
+constexpr uint64_t kHasTreeMemo = 16;
+constexpr uint64_t kAlgorithmStep = 32;
 
 void WriteIds(const std::vector<uint32_t>& ids, auto& writer) {
   writer.Varint(ids.size());
@@ -33,6 +34,7 @@ void EncodeTicket(const Ticket& ticket, std::string* bytes) {
   bytes->clear();
   const size_t most = 64 + sizeof(Anchor::Memo) +
                       (ticket.early_memo ? sizeof(EarlyAnchor::Memo) : 0) +
+                      (ticket.tree_memo ? sizeof(TreeAnchor::Memo) : 0) +
                       5 * context.values.size() + sizeof(double) * context.features.size();
   AppendAtMost(most, bytes, [&](ByteCursor& writer) {
     writer.Fixed(PartSize{0});
@@ -40,7 +42,7 @@ void EncodeTicket(const Ticket& ticket, std::string* bytes) {
     writer.Varint(ticket.group_count);
     writer.Varint((ticket.score ? kHasScore : 0) | (ticket.drew_upper ? kDrewUpper : 0) |
                   (ticket.memo ? kHasMemo : 0) | (ticket.early_memo ? kHasEarlyMemo : 0) |
-                  (ticket.algorithm - 1) * kAlgorithmStep);
+                  (ticket.tree_memo ? kHasTreeMemo : 0) | (ticket.algorithm - 1) * kAlgorithmStep);
     writer.Varint(ticket.choice.split.low);
     writer.Fixed(ticket.choice.split.upper);
     writer.Fixed(ticket.choice.pull);
@@ -48,6 +50,7 @@ void EncodeTicket(const Ticket& ticket, std::string* bytes) {
     if (ticket.score) writer.Fixed(*ticket.score);
     if (ticket.memo) writer.Fixed(*ticket.memo);
     if (ticket.early_memo) writer.Fixed(*ticket.early_memo);
+    if (ticket.tree_memo) writer.Fixed(*ticket.tree_memo);
     WriteIds(context.values, writer);
     writer.Varint(context.features.size());
     for (const double feature : context.features) writer.Fixed(feature);
@@ -93,6 +96,11 @@ bool DecodeTicket(std::string_view bytes, Ticket* ticket) {
   if ((flags & kHasEarlyMemo) != 0) {
     ticket->early_memo = reader.Fixed<EarlyAnchor::Memo>();
     reader.Require(EarlyAnchor::IsValid(*ticket->early_memo));
+  }
+  ticket->tree_memo.reset();
+  if ((flags & kHasTreeMemo) != 0) {
+    ticket->tree_memo = reader.Fixed<TreeAnchor::Memo>();
+    reader.Require(TreeAnchor::IsValid(*ticket->tree_memo));
   }
   ReadIds(reader, &ticket->context.values);
   ticket->context.features.resize(reader.VarintUpTo(kMaxNames));

@@ -4,9 +4,10 @@
 //
 //   16 bits  the size of the first part, which ends after the features
 //   varints  number, group_count, flags (1: has a score, 2: drew the upper bucket, 4: has a memo,
-//            8: has an early memo, and 16 for each algorithm after the first), and the lower bucket
+//            8: has an early memo, 16: has a tree memo, and 32 for each algorithm after the
+//            first), and the lower bucket
 //   doubles  the upper bucket's weight, the pull, the anchor; and the score, if there is one
-//   fixed    the anchor's memo and the early anchor's, each if there is one
+//   fixed    the memos of the anchor, the early anchor and the trees' anchor, each if there is one
 //   lists    each a varint count, then its items: value ids (varints), features (doubles), clamped
 //            features (varints), new values (a varint attribute and a text)
 //
@@ -24,6 +25,7 @@
 #include "core/anchor/early_anchor.h"
 #include "core/groups/vocabulary.h"
 #include "core/learners/reduction.h"
+#include "core/trees/tree_anchor.h"
 
 namespace calibrant::core {
 
@@ -37,6 +39,7 @@ struct Ticket : EncodedEvent {
   std::optional<double> score;
   std::optional<Anchor::Memo> memo;
   std::optional<EarlyAnchor::Memo> early_memo;
+  std::optional<TreeAnchor::Memo> tree_memo;
 
   uint32_t drawn_bucket() const { return choice.split.low + (drew_upper ? 1 : 0); }
 };

@@ -317,6 +317,13 @@ def add_waits(board: dashboard.Dashboard) -> None:
             {"staleness": gauge("learning_staleness_seconds")},
         ),
         graph(
+            "Share of the trees",
+            "How much of its forecast the stream takes from boosted trees. Good: any, since they "
+            "have to earn it. It is 0 with trees off.",
+            "percentunit",
+            {"trees": f"{gauge('trees_share')} or vector(0)"},
+        ),
+        graph(
             "Share unanswered",
             "Of the events whose window has ended, the share that had no outcome. Good: near 0.",
             "percentunit",

@@ -118,6 +118,16 @@ def add_storage(board: dashboard.Dashboard) -> None:
                 "failures": rate(series("store_failures_total")),
             },
         ),
+        graph(
+            "Fits of trees",
+            "Good: the queue empties, and nothing fails. If it does not, raise --fit-threads.",
+            "short",
+            {
+                "queued": f"sum({series('tree_fits_queued')})",
+                "processors in use": rate(series("tree_fit_cpu_seconds_total")),
+                "failures a second": rate(series("tree_fit_failures_total")),
+            },
+        ),
     ):
         board.with_panel(panel)
 

@@ -110,6 +110,7 @@ class ClusterNode final : public Node, private Membership::Listener {
     cluster.restored_records = counters_->restored_records;
     // These are counters, which must not fall when a partition leaves.
     stats.checkpoints = service_.usage->checkpoints;
+    stats.fits = service_.fitter->Stats();
     stats.store.syncs = cluster.commits;
     stats.store.written_bytes = counters_->committed_bytes;
     stats.store.failures = cluster.rejoins;
@@ -240,6 +241,7 @@ absl::StatusOr<std::unique_ptr<Node>> JoinCluster(ClusterOptions cluster, Servic
   // Each partition has workers of its own.
   if (service.workers == 0) service.workers = 2;
   service.usage = std::make_shared<Usage>();
+  service.fitter = std::make_shared<Fitter>(service.fit_threads);
 
   auto directory = CacheDirectory::Lock(cluster.data_directory);
   CALIBRANT_RETURN_IF_ERROR(directory.status());

@@ -73,6 +73,8 @@ void DeclareLoad(FlagSection section, Flags& flags) {
   Limits& limits = flags.service.limits;
   section.Count("--workers", flags.service.workers, 0, 1'024,
                 "Worker threads; 0 is one a core, and at least four");
+  section.Count("--fit-threads", flags.service.fit_threads, 1, 256,
+                "Fits of trees at one time, each on a thread of low priority");
   section.Count("--max-queued-calls", limits.max_queued_calls, 1, kMostItems,
                 "Calls waiting for a worker or the disk");
   section.Count("--max-queued-calls-per-stream", limits.max_queued_calls_per_stream, 1, kMostItems,

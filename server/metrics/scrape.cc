@@ -52,6 +52,14 @@ void WriteService(const ServiceStats& stats, Exposition& out) {
   out.Gauge("damaged_streams", "Streams whose stored data cannot be used.")
       .Add({}, stats.damaged_streams);
   out.Counter("checkpoints_total", "Checkpoints of a stream's state.").Add({}, stats.checkpoints);
+  out.Gauge("tree_fits_queued", "Fits of trees that wait or run.").Add({}, stats.fits.queued);
+  out.Counter("tree_fits_total", "Fits of trees that finished.").Add({}, stats.fits.finished);
+  out.Counter("tree_fit_failures_total", "Fits of trees that failed.").Add({}, stats.fits.failed);
+  out.Counter("tree_fit_cpu_seconds_total", "Processor time spent fitting trees.")
+      .Add({}, stats.fits.seconds);
+  out.Counter("tree_fit_wait_seconds_total",
+              "Time that seeded streams and backfills waited for fits.")
+      .Add({}, stats.fits.awaited_seconds);
   out.Gauge("store_healthy", "1 while the store accepts writes.").Add({}, stats.store_healthy);
   out.Gauge("store_disk_bytes", "The store's size on disk.").Add({}, stats.store.disk_bytes);
   out.Gauge("store_memory_bytes", "The store's buffers and caches.")

@@ -174,6 +174,15 @@ void WriteMaturity(Streams streams, Exposition& out) {
       });
 }
 
+void WriteTrees(Streams streams, Exposition& out) {
+  using S = const StreamSummary&;
+  AddEachStream(streams, out.Gauge("trees", "Boosted trees in use, if they are on."),
+                [](S s) { return If(s.report.has_trees(), s.report.trees().tree_count()); });
+  AddEachStream(streams,
+                out.Gauge("trees_share", "The share of the forecast that they have earned."),
+                [](S s) { return If(s.report.has_trees(), s.report.trees().share()); });
+}
+
 void WriteWaits(Streams streams, Exposition& out) {
   out.Histogram("outcome_wait_seconds", "Time from an event to its outcome, by the outcome.");
   std::vector<double> bounds;
@@ -210,6 +219,11 @@ void WriteInputFaults(Streams streams, Exposition& out) {
                   double total = 0;
                   for (const v1::NamedCount& n : s.report.ignored_names()) total += n.count();
                   return If(total > 0, total);
+                });
+  AddEachStream(streams,
+                out.Counter("scores_outside_grid_total", "Scores that the grid cannot hold."),
+                [](const StreamSummary& s) {
+                  return If(s.report.scores_outside_grid() > 0, s.report.scores_outside_grid());
                 });
   out.Counter("clamped_features_total", "Events with a feature outside its declared range.");
   for (const StreamSummary* stream : streams) {
@@ -329,6 +343,7 @@ void WriteStreamMetrics(std::span<const std::shared_ptr<const StreamSummary>> su
   WriteAccuracy(streams, out);
   WriteTraffic(streams, out);
   WriteMaturity(streams, out);
+  WriteTrees(streams, out);
   WriteInputFaults(streams, out);
   WriteDetails(Streams(streams).first(detailed), out);
   WriteWaits(Streams(streams).first(detailed), out);

@@ -13,6 +13,8 @@
 
 namespace calibrant::server {
 
+class Fitter;
+
 // What an OK survives. Every level survives a killed process.
 enum class SyncLevel {
   kNone,
@@ -43,8 +45,11 @@ struct ServiceOptions {
   // How many of each stream's worst groups a StreamSummary holds.
   uint32_t summary_groups = 5;
   bool background_work = true;
-  // Null if the service is the only one of its server.
+  // How many fits of trees run at one time in the whole server.
+  uint32_t fit_threads = 1;
+  // These two are null if the service is the only one of its server.
   std::shared_ptr<Usage> usage;
+  std::shared_ptr<Fitter> fitter;
   std::function<std::chrono::system_clock::time_point()> clock = std::chrono::system_clock::now;
 };
 

@@ -8,6 +8,7 @@
 #include <optional>
 
 #include "calibrant/v1/report.pb.h"
+#include "server/fitting/fitter.h"
 #include "server/storage/store.h"
 
 namespace calibrant::server {
@@ -57,6 +58,7 @@ struct ServiceStats {
   uint64_t memory_bytes = 0;
   bool store_healthy = true;
   StoreStats store;
+  FitStats fits;
   std::optional<ClusterStats> cluster;
 };
 

@@ -53,6 +53,7 @@ class StreamService::Impl {
         return dispatcher.Finish(durability, epoch, *std::move(applied), std::move(call));
       }
     }
+    const Pool pool = stream->PoolFor(rows);
     auto work = [this, stream, response, queued = std::make_shared<Rows>(std::move(rows))] {
       janitor.FreeMemory(stream.get());
       Results results;
@@ -60,7 +61,7 @@ class StreamService::Impl {
       janitor.CheckpointIfDue(stream);
       return Respond(*queued, results, response);
     };
-    dispatcher.Submit(stream->calls, stream->pool(), durability, std::move(work), std::move(call));
+    dispatcher.Submit(stream->calls, pool, durability, std::move(work), std::move(call));
   }
 
   // Runs `work` in the turn of the stream's calls.
@@ -258,6 +259,7 @@ ServiceStats StreamService::Stats() const {
   }
   stats.queued_calls = impl_->dispatcher.waiting_calls();
   stats.checkpoints = impl_->env.usage->checkpoints;
+  stats.fits = impl_->env.fitter->Stats();
   stats.store = impl_->env.store.Stats();
   stats.memory_bytes = impl_->env.usage->stream_bytes + stats.store.memory_bytes;
   stats.store_healthy = impl_->registry.ready() && impl_->env.store.Health().ok();

@@ -25,6 +25,8 @@ absl::Status CheckDuration(const char* field, const google::protobuf::Duration& 
                        " days, not ", duration.seconds(), " s and ", duration.nanos(), " ns");
 }
 
+void FillTreeSampleSize(Api& api) { api.set_tree_sample_size(core::Config().tree_sample_size); }
+
 // One field of StreamConfig. Any of the functions may be left out.
 struct Setting {
   int field;
@@ -93,6 +95,20 @@ constexpr Setting kSettings[] = {
            api.set_clock(Api::CLOCK_SERVER);
            api.set_learn_when(Api::LEARN_WHEN_ON_ARRIVAL);
          }},
+    {.field = Api::kTreesFieldNumber,
+     .can_change = true,
+     .fill =
+         [](Api& api) {
+           api.set_trees(api.anchor() && api.features_size() + api.bands_size() > 0);
+         },
+     .fill_stored = [](Api& api) { api.set_trees(false); },
+     .to_core = [](const Api& api, core::Config& to) { to.trees = api.trees(); }},
+    {.field = Api::kTreeSampleSizeFieldNumber,
+     .can_change = true,
+     .fill = FillTreeSampleSize,
+     .fill_stored = FillTreeSampleSize,
+     .to_core = [](const Api& api,
+                   core::Config& to) { to.tree_sample_size = api.tree_sample_size(); }},
 };
 
 const google::protobuf::FieldDescriptor* FieldOf(const Setting& setting) {

@@ -17,10 +17,12 @@ forbid 'grpc|google/|calibrant/|prometheus|rocksdb|librdkafka|spdlog|server/|cli
 forbid '(chrono|ctime|thread|mutex|future|fstream|filesystem|unistd\.h)>|absl/(time|synch)' core
 forbid 'core/|server/|rocksdb|prometheus' client ':!client/examples'
 forbid 'client/' server
-forbid 'grpc|.*\.grpc\.pb\.h|prometheus|server/(rpc|metrics|main)/' server/{common,storage,translate,streams}
+forbid 'grpc|.*\.grpc\.pb\.h|prometheus|server/(rpc|metrics|main)/' server/{common,storage,translate,fitting,streams}
 forbid 'core/|server/streams/' server/{common,storage}
 forbid 'server/storage/' server/{common,translate,rpc}
 forbid 'rocksdb' server ':!server/storage'
+forbid 'server/(storage|translate|streams)/' server/fitting
+forbid 'xgboost/' core client server ':!server/fitting'
 
 # rooms ROOT 'FOLDER: OTHERS'...: each folder of ROOT includes only from itself and those others.
 # A folder that is not listed may include from none.
@@ -37,8 +39,8 @@ rooms() {
 }
 
 rooms core 'groups: base' 'anchor: base' 'waits: base' 'learners: base groups' \
-  'measures: base groups' 'state: base groups anchor learners measures'
-forbid 'core/(forecaster|report)\.h' core/{base,groups,anchor,waits,learners,measures}
+  'measures: base groups' 'trees: base anchor' 'state: base groups anchor learners measures trees'
+forbid 'core/(forecaster|report)\.h' core/{base,groups,anchor,waits,learners,measures,trees}
 rooms server/streams 'events: base' 'dispatch: base' 'session: base events' \
   'catalog: base events session dispatch'
 forbid 'server/streams/(stream_service|node)\.h' server/streams/*/

@@ -3,13 +3,16 @@
 #include <fmt/format.h>
 
 #include "server/common/refusal.h"
+#include "server/fitting/fitter.h"
 
 namespace calibrant::server {
 
 Environment::Environment(Store& store, ServiceOptions options)
     : store(store),
       options(std::move(options)),
-      usage(this->options.usage ? this->options.usage : std::make_shared<Usage>()) {}
+      usage(this->options.usage ? this->options.usage : std::make_shared<Usage>()),
+      fitter(this->options.fitter ? this->options.fitter
+                                  : std::make_shared<Fitter>(this->options.fit_threads)) {}
 
 void Environment::MeasureStore() {
   const StoreStats stats = store.Stats();

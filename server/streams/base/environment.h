@@ -53,6 +53,7 @@ struct Environment {
   Store& store;
   const ServiceOptions options;
   const std::shared_ptr<Usage> usage;
+  const std::shared_ptr<Fitter> fitter;
   Share streams{usage->streams};
   Share store_memory_bytes{usage->store_memory_bytes};
   Share store_disk_bytes{usage->store_disk_bytes};

@@ -33,6 +33,12 @@ Stream::Stream(Environment& env, storage::v1::CatalogRecord record,
       facts_(std::move(record)),
       resumed_at_(resumed_at) {}
 
+Pool Stream::PoolFor(const Rows& rows) const {
+  const auto record = facts_.record();
+  const v1::StreamConfig& config = record->stream().config();
+  return config.trees() && (config.has_seed() || rows.is_backfill) ? Pool::kSlow : pool();
+}
+
 std::optional<absl::Status> Stream::TryApply(const Rows& rows, Results* results) {
   if (searches_ || upkeep_.checkpoint_overdue() || env_.store.Congested() ||
       env_.MemoryBytes() > env_.options.limits.memory_budget) {
@@ -40,7 +46,10 @@ std::optional<absl::Status> Stream::TryApply(const Rows& rows, Results* results)
   }
   const std::unique_lock lock(mutex_, std::try_to_lock);
   // Under the caller's clock one row can make much come due.
-  if (!lock || !session_ || session_->has_caller_clock()) return std::nullopt;
+  if (!lock || !session_ || session_->has_caller_clock() ||
+      session_->MayAwaitFit(rows.events.size(), rows.is_backfill)) {
+    return std::nullopt;
+  }
   return Run([&](Session& session) { return ApplyNow(session, rows, results); });
 }
 

@@ -66,6 +66,8 @@ class Stream {
   const std::string& id() const { return id_; }
   uint64_t owner() const { return owner_; }
   Pool pool() const { return searches_ ? Pool::kSlow : Pool::kQuick; }
+  // Rows that may wait for a fit of trees must not take the workers of other streams' calls.
+  Pool PoolFor(const Rows& rows) const;
 
   // Calls that change or read the session; audits and exports; checkpoints.
   const std::shared_ptr<TaskQueue> calls = std::make_shared<TaskQueue>();

@@ -106,7 +106,7 @@ class Applier {
         Prefetch(event + kRowsAhead);
         if (caller_clock_)
           CALIBRANT_RETURN_IF_ERROR(MoveClock(rows_.events[event].time, /*with_due=*/true));
-        results->events.push_back(Predict(event));
+        CALIBRANT_RETURN_IF_ERROR(Predict(event, &results->events.emplace_back()));
         if (caller_clock_ && results->events.back().result == v1::ROW_RESULT_OK) {
           CALIBRANT_RETURN_IF_ERROR(DiscardIfEnded(event));
         }
@@ -272,20 +272,24 @@ class Applier {
                                remembered, limit));
   }
 
-  Results::Answer Predict(size_t row) {
+  absl::Status Predict(size_t row, Results::Answer* answer) {
     const EventRow& event = rows_.events[row];
     if (const std::optional<RememberedEvent> earlier = events_.Find(fetched_, row)) {
       const EventRecord& record = earlier->record;
+      *answer = {v1::ROW_RESULT_REPEAT, record.probability, record.mean_probability};
       if (record.fingerprint != event.fingerprint) {
-        return {v1::ROW_RESULT_EVENT_CONFLICT, kNoNumber, kNoNumber};
+        *answer = {v1::ROW_RESULT_EVENT_CONFLICT, kNoNumber, kNoNumber};
       }
-      return {v1::ROW_RESULT_REPEAT, record.probability, record.mean_probability};
+      return absl::OkStatus();
     }
     attributes_.CountIgnored(row);
     features_.CountIgnored(row);
-    const core::Prediction prediction = session_.Predict(
-        fetched_.ids[row], EventAt(row), event.fingerprint, ArrivalAt(event.time, event.due));
-    return {v1::ROW_RESULT_OK, prediction.probability, prediction.mean_probability};
+    const Arrival arrival = ArrivalAt(event.time, event.due);
+    if (session_.config().trees()) CALIBRANT_RETURN_IF_ERROR(session_.AdoptFit(arrival));
+    const core::Prediction prediction =
+        session_.Predict(fetched_.ids[row], EventAt(row), event.fingerprint, arrival);
+    *answer = {v1::ROW_RESULT_OK, prediction.probability, prediction.mean_probability};
+    return absl::OkStatus();
   }
 
   // An event whose window has already ended could get no outcome. It is most likely part of a

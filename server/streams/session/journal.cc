@@ -6,7 +6,7 @@
 namespace calibrant::server {
 namespace {
 
-// A record takes no further entry once it is this large.
+// A record takes no further entry once it is this large, and an entry of this size begins one.
 constexpr size_t kFullJournalRecord = size_t{256} << 10;
 
 // Added to the kind of an entry in format 2.
@@ -20,7 +20,9 @@ auto FlagsOf(AnEntry& entry) {
                     &entry.by_frontier,  &entry.steps.guess, &entry.timed_before_event};
 }
 
-bool HasMessage(EntryKind kind) { return kind == EntryKind::kTally || kind == EntryKind::kConfig; }
+bool HasMessage(EntryKind kind) {
+  return kind == EntryKind::kTally || kind == EntryKind::kConfig || kind == EntryKind::kFitted;
+}
 
 Micros ReadTime(core::ByteReader& reader) {
   const auto time = reader.Fixed<Micros>();
@@ -67,7 +69,7 @@ Entry Entry::Read(core::ByteReader& reader) {
   const auto first = reader.Fixed<uint8_t>();
   Entry entry = {.kind = static_cast<EntryKind>(first % kFormat2), .is_format1 = first < kFormat2};
   reader.Require(first < 2 * kFormat2 && entry.kind >= EntryKind::kPredicted &&
-                 entry.kind <= (entry.is_format1 ? EntryKind::kConfig : EntryKind::kCameDue));
+                 entry.kind <= (entry.is_format1 ? EntryKind::kConfig : EntryKind::kFitted));
   auto& [number, record, fate] = entry.event;
   if (entry.kind == EntryKind::kPredicted) {
     record = EventRecord::Read(reader);
@@ -101,7 +103,8 @@ Entry Entry::Read(core::ByteReader& reader) {
 
 void JournalBuffer::Append(const Entry& entry) {
   const size_t most = 32 + entry.event.record.MostBytes() + entry.message.size();
-  if (records_.empty() || records_.back().size() >= kFullJournalRecord) {
+  if (records_.empty() || records_.back().size() >= kFullJournalRecord ||
+      most >= kFullJournalRecord) {
     records_.emplace_back().reserve(expected_bytes_ + most);
   }
   core::AppendAtMost(most, &records_.back(), [&](auto& writer) { entry.Write(writer); });

@@ -27,6 +27,7 @@ enum class EntryKind : uint8_t {
   kClock = 8,    // The caller's clock moved.
   kUpgraded = 9,
   kCameDue = 10,  // An event's due time passed, which shows whether its outcome came by then.
+  kFitted = 11,   // A fit of trees came into use, or failed.
 };
 
 // Stored as its kind, plus 16 in format 2, then what the kind needs of the other fields. Each
@@ -45,7 +46,7 @@ struct Entry {
   bool timed_before_event = false;
   bool by_frontier = false;
   uint32_t algorithm = 0;         // kUpgraded.
-  std::string_view message = {};  // A Tally or a StreamConfig.
+  std::string_view message = {};  // A Tally, a StreamConfig or a core::FitResult.
 
   void Write(core::ByteCursor& writer) const;
   // Fails `reader` on anything but an entry. The result points into its input.

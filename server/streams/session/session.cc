@@ -44,6 +44,7 @@ core::Prediction Session::Predict(const FetchedIds::Id& id, const core::Event& e
       .ticket = ticket_};
   Append(entry);
   Remember(entry, id.hash);
+  if (config_.trees()) StartFit();
   return prediction;
 }
 
@@ -143,6 +144,7 @@ absl::Status Session::Reconfigure(const v1::StreamConfig& config) {
   if (absl::Status status = Extend(config); !status.ok()) {
     return Refusal(v1::REASON_INVALID_CONFIG, MessageOf(status));
   }
+  if (!config.trees()) fit_ = nullptr;
   Append({.kind = EntryKind::kConfig, .message = config.SerializeAsString()});
   return absl::OkStatus();
 }

@@ -16,6 +16,7 @@
 
 #include "absl/status/statusor.h"
 #include "core/forecaster.h"
+#include "server/fitting/fitter.h"
 #include "server/streams/base/environment.h"
 #include "server/streams/events/event_log.h"
 #include "server/streams/session/checkpoint.h"
@@ -50,6 +51,13 @@ class Session {
   // Reads the checkpoint and replays the journal.
   static absl::StatusOr<std::unique_ptr<Session>> Load(Environment& env, uint64_t owner,
                                                        uint64_t seed, Source source);
+
+  // Comes before each Predict, and puts a finished fit of trees to use. A live call never waits for
+  // one. But a stream with a seed, or a history on a stream that is not live, must answer the same
+  // on every run: there a fit comes into use at a set prediction, which waits for it if need be.
+  absl::Status AdoptFit(const Arrival& arrival);
+  // False if none of so many events can wait.
+  bool MayAwaitFit(size_t events, bool is_backfill) const;
 
   // Predicts an event whose id is not remembered.
   core::Prediction Predict(const FetchedIds::Id& id, const core::Event& event, uint64_t fingerprint,
@@ -126,6 +134,9 @@ class Session {
   Micros NextGuess() const;
   absl::Status GuessSilentEvents(Micros through, size_t* budget);
 
+  // In session_trees.cc. Brings `fit_` into line with what the forecaster asks for.
+  void StartFit();
+
   // Takes in a prediction that the forecaster has already seen, and the hash of its id.
   void Remember(Entry entry, uint64_t hash);
   // Appends and absorbs an entry about a remembered event, less what it does not need.
@@ -148,6 +159,8 @@ class Session {
   bool catching_up_ = false;
   bool clock_unwritten_ = false;
   Micros unguessed_time_ = 0;  // Of the event at `timeline_.guessed` if it is known to be silent.
+  std::shared_ptr<Fitter::Job> fit_;
+  Micros live_until_ = 0;  // By the server's clock.
 
   storage::v1::Checkpoint checkpoint_;
   uint64_t next_journal_number_ = 0;

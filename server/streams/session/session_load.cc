@@ -132,6 +132,9 @@ absl::Status Session::Replay(const Entry& entry, Source source) {
     forecaster_->Upgrade(entry.algorithm);
     return absl::OkStatus();
   }
+  if (entry.kind == EntryKind::kFitted) {
+    return forecaster_->AdoptFit(entry.message).ok() ? absl::OkStatus() : Damaged("a fit of trees");
+  }
   if (entry.kind != EntryKind::kPredicted) return Absorb(entry);
   const EventRecord& record = entry.event.record;
   const FetchedIds::Id id = {record.id, events_.Hash(record.id), std::nullopt};

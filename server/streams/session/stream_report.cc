@@ -4,6 +4,7 @@
 
 #include "server/common/refusal.h"
 #include "server/translate/report.h"
+#include "server/translate/tree_report.h"
 
 namespace calibrant::server {
 namespace {
@@ -50,6 +51,7 @@ absl::Status FillStreamReport(const Session& session, const v1::GetReportRequest
   CALIBRANT_RETURN_IF_ERROR(FillReport(session.forecaster(), request, report));
   session.counter().Fill(report);
   FillWaits(session, report->mutable_waits());
+  FillTreeReport(session.forecaster(), report);
   FillUnansweredGroups(session.forecaster(), report->mutable_unanswered());
   return absl::OkStatus();
 }
@@ -61,6 +63,7 @@ std::shared_ptr<StreamSummary> Summarize(const Session& session, uint32_t groups
   v1::Report full;
   FillStreamReport(session, request, &full).IgnoreError();
   full.clear_history();
+  if (full.has_trees()) full.mutable_trees()->clear_inputs();
   full.clear_mature_history();
   if (groups == 0) full.clear_groups();
   DropReliability(full.mutable_lifetime());

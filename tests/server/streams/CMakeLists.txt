@@ -4,5 +4,6 @@ calibrant_test(streams_test
           session/clocks_test.cc session/events_test.cc session/expiry_test.cc
           session/restart_test.cc
   DEPS streams_harness)
-calibrant_test(streams_concurrency_test SOURCES dispatch/concurrency_test.cc DEPS streams_harness)
-calibrant_compile_in_batches(streams_test)
+calibrant_test(streams_concurrency_test SOURCES dispatch/concurrency_test.cc session/trees_test.cc
+  DEPS streams_harness)
+calibrant_compile_in_batches(streams_test streams_concurrency_test)

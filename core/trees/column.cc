@@ -1,0 +1,107 @@
+#include "core/trees/column.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "core/config.h"
+
+namespace calibrant::core {
+namespace {
+
+// The order of rarer values would be that of their own noise, which the trees would then learn.
+constexpr size_t kLeastRowsOfValue = 20;
+// An error is shrunk toward none as if by this much further information.
+constexpr double kErrorPrior = 10;
+// These two bound the size of a stored column.
+constexpr size_t kMostCodedValues = 1'024;
+constexpr size_t kLeastRowsOfCode = 3;
+
+}  // namespace
+
+Column Column::OfNumbers(Source source, uint32_t id, std::vector<double> numbers) {
+  Column column = {source, id};
+  std::erase_if(numbers, [](double number) { return std::isnan(number); });
+  std::ranges::sort(numbers);
+  // A run of ties takes one code, however long, and the other codes share the rest.
+  const size_t usual = std::max(numbers.size() / kLastCode, kLeastRowsOfCode);
+  std::vector<size_t> runs;
+  size_t rest = 0;
+  size_t codes_left = kLastCode;
+  for (auto run = numbers.begin(); run != numbers.end(); run += runs.back()) {
+    runs.push_back(std::upper_bound(run, numbers.end(), *run) - run);
+    rest += runs.back() <= usual ? runs.back() : 0;
+    codes_left -= runs.back() > usual && codes_left > 1 ? 1 : 0;
+  }
+  size_t step = std::max(rest / codes_left, kLeastRowsOfCode);
+  do {
+    column.edges.clear();
+    size_t start = 0;
+    size_t filled = 0;
+    for (const size_t run : runs) {
+      if (filled >= step || (filled > 0 && run >= step)) {
+        // Adding zero makes minus zero plain, so that the order of equal numbers cannot show.
+        column.edges.push_back(numbers[start] + 0.0);
+        filled = 0;
+      }
+      start += run;
+      filled += run;
+    }
+    step += step / 8 + 1;
+  } while (column.edges.size() >= kLastCode);
+  return column;
+}
+
+Column Column::OfValues(uint32_t attribute, std::span<const Tally> tallies) {
+  Column column = {Source::kAttribute, attribute};
+  std::vector<std::pair<double, uint32_t>> errors;
+  for (uint32_t value = 0; value < std::min(tallies.size(), kMostCodedValues); ++value) {
+    const auto& [rows, error, information] = tallies[value];
+    if (rows < kLeastRowsOfValue) continue;
+    errors.emplace_back(error / (information + kErrorPrior), value);
+    column.codes.resize(value + 1, kMissingCode);
+  }
+  std::ranges::sort(errors);
+  const size_t code_count = std::min<size_t>(errors.size(), kLastCode);
+  for (size_t rank = 0; rank < errors.size(); ++rank) {
+    column.codes[errors[rank].second] = 1 + rank * code_count / errors.size();
+  }
+  return column;
+}
+
+uint8_t Column::CodeOfNumber(double number) const {
+  if (std::isnan(number)) return kMissingCode;
+  // A binary search without branches, since the processor could not predict them.
+  size_t passed = 0;
+  for (size_t places = edges.size() + 1; places > 1; places -= places / 2) {
+    passed += edges[passed + places / 2 - 1] <= number ? places / 2 : 0;
+  }
+  return 1 + passed;
+}
+
+void Column::Save(ByteWriter& writer) const {
+  writer.Varint(static_cast<uint64_t>(source));
+  writer.Varint(id);
+  writer.Fixed(gain);
+  writer.Varint(edges.size() + codes.size());
+  writer.Array(std::span(edges));
+  writer.Array(std::span(codes));
+}
+
+Column Column::Load(ByteReader& reader) {
+  Column column;
+  column.source = static_cast<Source>(reader.VarintUpTo(static_cast<uint64_t>(Source::kAttribute)));
+  column.id = reader.VarintUpTo(kMaxNames - 1);
+  column.gain = reader.Fixed<float>();
+  reader.Require(column.gain >= 0 && std::isfinite(column.gain));
+  if (column.source == Source::kAttribute) {
+    column.codes.resize(reader.VarintUpTo(kMostCodedValues));
+  } else {
+    column.edges.resize(reader.VarintUpTo(kLastCode - 1));
+  }
+  reader.Array(std::span(column.edges));
+  reader.Array(std::span(column.codes));
+  return column;
+}
+
+}  // namespace calibrant::core

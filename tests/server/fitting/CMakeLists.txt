@@ -1,0 +1,2 @@
+calibrant_test(trees_test SOURCES forest_test.cc DEPS calibrant_server_fitting)
+calibrant_test(trees_long_test SOURCES accuracy_test.cc DEPS calibrant_server_fitting)

@@ -180,6 +180,14 @@ groups:
           summary: "{{ $labels.instance }} sheds {{ $value | humanizePercentage }} of its calls."
           description: Send batches, add cores, or move streams to another server.
 
+      - alert: CalibrantTreeFitsFailing
+        expr: increase(calibrant_tree_fit_failures_total[1h]) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }} has failed to fit a stream's trees."
+          description: Streams keep the trees that they have. The log gives the cause.
+
   - name: calibrant-cluster
     rules:
       - alert: CalibrantKafkaUnreachable

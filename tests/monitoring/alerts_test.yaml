@@ -326,7 +326,16 @@ tests:
       - {series: 'calibrant_forwarded_calls_total{instance="typos",method="Predict",code="UNAVAILABLE"}', values: 0+1x20}
       - {series: 'calibrant_cluster_rejoins_total{instance="bad"}', values: 0+1x20}
       - {series: 'calibrant_cluster_rejoins_total{instance="blip"}', values: 0x10 1x9}
+      - {series: 'calibrant_tree_fit_failures_total{instance="bad"}', values: 0x10 1x9}
+      - {series: 'calibrant_tree_fit_failures_total{instance="good"}', values: 0x20}
     alert_rule_test:
+      - eval_time: 20m
+        alertname: CalibrantTreeFitsFailing
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: bad}
+            exp_annotations:
+              summary: bad has failed to fit a stream's trees.
+              description: Streams keep the trees that they have. The log gives the cause.
       - eval_time: 20m
         alertname: CalibrantKafkaUnreachable
         exp_alerts:

@@ -68,6 +68,15 @@ def backfill(stream: str, events: Sequence[str], attributes: int = 1) -> Any:
     )
 
 
+def feature_backfill(stream: str, page: int, rows: int) -> Any:
+    """Events whose outcome follows from narrow stripes of the feature `x`."""
+    request = backfill(stream, ids(page, rows))
+    values = [number * 37 % 101 for number in range(rows)]
+    request.events.features.add(name="x", values=values)
+    request.outcomes.outcomes.values[:] = [value // 5 % 2 for value in values]
+    return request
+
+
 def due_backfill(
     stream: str, page: int, rows: int, time: int, due: int, attributes: int = 1
 ) -> Any:

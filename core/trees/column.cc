@@ -13,8 +13,10 @@ namespace {
 constexpr size_t kLeastRowsOfValue = 20;
 // An error is shrunk toward none as if by this much further information.
 constexpr double kErrorPrior = 10;
-// These two bound the size of a stored column.
+// This bounds the size of a stored column.
 constexpr size_t kMostCodedValues = 1'024;
+// A booster's time goes with the codes as well as the rows, and few rows cannot tell many apart.
+constexpr size_t kSquaredCodesPerRow = 2;
 constexpr size_t kLeastRowsOfCode = 3;
 
 }  // namespace
@@ -24,10 +26,12 @@ Column Column::OfNumbers(Source source, uint32_t id, std::vector<double> numbers
   std::erase_if(numbers, [](double number) { return std::isnan(number); });
   std::ranges::sort(numbers);
   // A run of ties takes one code, however long, and the other codes share the rest.
-  const size_t usual = std::max(numbers.size() / kLastCode, kLeastRowsOfCode);
+  const size_t most_codes = std::clamp<size_t>(
+      static_cast<size_t>(std::sqrt(kSquaredCodesPerRow * numbers.size())), 2, kLastCode);
+  const size_t usual = std::max(numbers.size() / most_codes, kLeastRowsOfCode);
   std::vector<size_t> runs;
   size_t rest = 0;
-  size_t codes_left = kLastCode;
+  size_t codes_left = most_codes;
   for (auto run = numbers.begin(); run != numbers.end(); run += runs.back()) {
     runs.push_back(std::upper_bound(run, numbers.end(), *run) - run);
     rest += runs.back() <= usual ? runs.back() : 0;
@@ -48,7 +52,7 @@ Column Column::OfNumbers(Source source, uint32_t id, std::vector<double> numbers
       filled += run;
     }
     step += step / 8 + 1;
-  } while (column.edges.size() >= kLastCode);
+  } while (column.edges.size() >= most_codes);
   return column;
 }
 

@@ -18,8 +18,9 @@ constexpr size_t kFirstFitRows = 500;
 // one teaches less, so the part grows.
 constexpr double kNewShare = 0.2;
 constexpr double kAmpleRows = 20'000;
-// While the sample still grows, a fit that found nothing may well be followed by one that does.
-constexpr uint32_t kMostSlownessWhileGrowing = 1;
+// While the sample holds most of the history, a fit that found nothing may well be followed by one
+// that does.
+constexpr uint32_t kMostSlownessWhileYoung = 1;
 constexpr uint32_t kMostSlowness = 5;
 
 // A fit is due after one prediction for so many of its rows, which gives it time.
@@ -41,9 +42,10 @@ float LogitOrNan(std::optional<double> score) {
 }  // namespace
 
 double TreeKeeper::ChanceToKeep(double outcome) const {
-  if (static_cast<double>(offered_) < kAmpleRows) return 1;
+  const auto offered = static_cast<double>(offered_);
+  if (offered < std::min(kAmpleRows, config_->tree_sample_size / 2.0)) return 1;
   const double other = outcome == 0 ? mean_outcome_ : outcome == 1 ? 1 - mean_outcome_ : 1;
-  return std::clamp(kCommonPerRare * other, kLeastChanceToKeep, 1.0);
+  return std::clamp(kCommonPerRare * (other + 1 / offered), kLeastChanceToKeep, 1.0);
 }
 
 void TreeKeeper::Add(const Context& context, std::optional<double> score, double outcome,
@@ -56,6 +58,7 @@ void TreeKeeper::Add(const Context& context, std::optional<double> score, double
   sample_.Add(context,
               {LogitOrNan(score), static_cast<float>(outcome), static_cast<float>(weight / chance)},
               config_->tree_sample_size);
+  ++taken_;
   ++new_rows_;
 }
 
@@ -64,7 +67,7 @@ bool TreeKeeper::HasEnoughNews() const {
   const auto news = static_cast<double>(new_rows_);
   const double share = kNewShare * std::sqrt(std::max(1.0, rows / kAmpleRows)) * (1U << slowness_);
   return offered_ >= kFirstFitRows && rows > 0 &&
-         news >= share * (sample_.overflowed() ? rows : rows - news);
+         news >= share * std::min(rows, static_cast<double>(taken_) - news);
 }
 
 void TreeKeeper::NotePrediction() {
@@ -95,11 +98,12 @@ bool TreeKeeper::Adopt(std::string_view fit) {
     ByteReader reader(fit);
     FitResult result = FitResult::Load(reader);
     if (!reader.done()) return false;
-    if (result.outdates_previous || (!sample_.overflowed() && result.forest.tree_count() > 0)) {
+    const bool young = taken_ < 2 * sample_.size();
+    if (result.outdates_previous || (young && result.forest.tree_count() > 0)) {
       slowness_ /= 2;
     } else {
       slowness_ =
-          std::min(slowness_ + 1, sample_.overflowed() ? kMostSlowness : kMostSlownessWhileGrowing);
+          std::min(slowness_ + 1, young ? kMostSlownessWhileYoung : kMostSlowness);
     }
     forest_ = std::make_shared<const Forest>(std::move(result.forest));
     ++fits_;
@@ -118,7 +122,7 @@ std::optional<double> TreeKeeper::Predict(const Context& context,
 }
 
 void TreeKeeper::Save(ByteWriter& writer) const {
-  for (const uint64_t count : {fits_, offered_, new_rows_, predictions_left_}) writer.Varint(count);
+  for (const uint64_t count : {fits_, offered_, taken_, new_rows_, predictions_left_}) writer.Varint(count);
   writer.Varint(slowness_);
   writer.Fixed(mean_outcome_);
   sample_.Save(writer);
@@ -127,7 +131,7 @@ void TreeKeeper::Save(ByteWriter& writer) const {
 }
 
 void TreeKeeper::Load(ByteReader& reader) {
-  for (uint64_t* count : {&fits_, &offered_, &new_rows_, &predictions_left_}) {
+  for (uint64_t* count : {&fits_, &offered_, &taken_, &new_rows_, &predictions_left_}) {
     *count = reader.VarintUpTo(INT64_MAX);
   }
   slowness_ = reader.VarintUpTo(kMostSlowness);

@@ -49,7 +49,7 @@ class TreeKeeper {
   size_t tree_count() const { return forest_ ? forest_->tree_count() : 0; }
   size_t sample_size() const { return sample_.size(); }
 
-  // Varints: the counts of fits, of outcomes offered, of new rows and of predictions left, and the
+  // Varints: the counts of fits, of outcomes offered and taken, of new rows and of predictions left, and the
   // slowness. A double mean outcome; the TreeSample; a varint of whether a Forest follows.
   void Save(ByteWriter& writer) const;
   // Into a new object.
@@ -68,6 +68,7 @@ class TreeKeeper {
   std::shared_ptr<const FitRequest> request_;  // For the sample's frozen rows.
   uint64_t fits_ = 0;
   uint64_t offered_ = 0;
+  uint64_t taken_ = 0;
   uint64_t new_rows_ = 0;          // Since the latest request.
   uint64_t predictions_left_ = 0;  // Before that is due.
   uint32_t slowness_ = 0;          // How many times the rest between fits is doubled.

@@ -80,7 +80,6 @@ void TreeSample::Trim(size_t capacity) {
   for (; kept != closed_.end() && (rows_ > capacity || closed_bytes_ > kMostBytes); ++kept) {
     rows_ -= (*kept)->rows.size();
     closed_bytes_ -= (*kept)->Bytes();
-    overflowed_ = true;
   }
   closed_.erase(closed_.begin(), kept);
 }
@@ -102,7 +101,6 @@ void TreeSample::Thaw(size_t capacity) {
 }
 
 void TreeSample::Save(ByteWriter& writer) const {
-  writer.Varint(overflowed_ ? 1 : 0);
   writer.Varint(frozen_.size());
   writer.Varint(closed_.size());
   for (const auto& chunk : frozen_) SaveRows(*chunk, writer);
@@ -111,7 +109,6 @@ void TreeSample::Save(ByteWriter& writer) const {
 }
 
 void TreeSample::Load(ByteReader& reader) {
-  overflowed_ = reader.VarintUpTo(1) != 0;
   const size_t frozen = reader.Count(sizeof(TreeRows::Row));
   const size_t closed = reader.Count(sizeof(TreeRows::Row));
   for (size_t chunk = 0; reader.ok() && chunk <= frozen + closed; ++chunk) {

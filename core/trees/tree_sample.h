@@ -53,10 +53,8 @@ class TreeSample {
   const TreeChunks& frozen() const { return frozen_; }
 
   size_t size() const { return frozen_rows_ + rows_; }
-  // Whether any rows have been dropped.
-  bool overflowed() const { return overflowed_; }
 
-  // Varints: `overflowed`, and how many chunks are frozen and how many closed. Then those and the
+  // Varints of how many chunks are frozen and how many closed. Then those and the
   // open one, each as varint counts of attributes, features and rows, and its three arrays.
   void Save(ByteWriter& writer) const;
   // Into an empty sample.
@@ -75,7 +73,6 @@ class TreeSample {
   size_t frozen_bytes_ = 0;
   size_t rows_ = 0;  // Closed and open.
   size_t closed_bytes_ = 0;
-  bool overflowed_ = false;
 };
 
 }  // namespace calibrant::core

@@ -9,6 +9,7 @@
 #include "absl/strings/str_cat.h"
 #include "core/base/display.h"
 #include "core/base/grid.h"
+#include "core/groups/band_chooser.h"
 #include "core/groups/function_class.h"
 
 namespace calibrant::core {
@@ -249,6 +250,12 @@ void CheckFtpl(const Config& config, Checker& check) {
                LeastInterval(steps), 1e9);
 }
 
+// How many features get bands that the stream chooses.
+double CountChosen(const Config& config) {
+  return std::ranges::count_if(
+      config.features, [&](const FeatureRange& feature) { return ChoosesBands(config, feature); });
+}
+
 void CheckDiscovery(const Config& config, Checker& check) {
   const DiscoveryConfig& discovery = *config.discovery;
   check.Require(discovery.depth > config.depth,
@@ -261,9 +268,11 @@ void CheckDiscovery(const Config& config, Checker& check) {
   check.Require(steps <= kMaxSearchSteps, "discovery would take too long over ",
                 config.attributes.size(),
                 " attributes: lower discovery.depth or audit_sample_size");
-  // Besides its walk, each search sorts the sample and weighs its candidates again.
+  // Besides its walk, each search sorts the sample, cuts its features and weighs its candidates
+  // again.
   check.Within("discovery.interval, for a search of this size,", discovery.interval,
-               LeastInterval(steps + 1e3 * config.audit_sample_size), 1e9);
+               LeastInterval(steps + (1e3 + 50 * CountChosen(config)) * config.audit_sample_size),
+               1e9);
 }
 
 template <typename Item>
@@ -282,7 +291,7 @@ size_t TextBytes(const std::vector<std::string>& texts) {
 std::vector<double> DefaultGrid() { return ArcsineGrid(kDefaultGridPoints); }
 
 double DeclaredGroups(const Config& config) {
-  double groups = 1.0 + config.rules.size();
+  double groups = 1.0 + config.rules.size() + CountChosen(config) * kMostChosenGroups;
   for (const Bands& bands : config.bands) groups += 1.0 + bands.edges.size();
   for (const FunctionClass& functions : config.classes) groups += MemberCount(functions);
   return groups;
@@ -290,7 +299,8 @@ double DeclaredGroups(const Config& config) {
 
 double MostActiveGroups(const Config& config) {
   double groups = CountSubsets(config.attributes.size(), config.depth) + config.bands.size() +
-                  config.rules.size() + (config.discovery ? config.discovery->max_groups : 0);
+                  CountChosen(config) + config.rules.size() +
+                  (config.discovery ? config.discovery->max_groups : 0);
   for (const FunctionClass& functions : config.classes) groups += MostActiveMembers(functions);
   return groups;
 }
@@ -348,6 +358,13 @@ absl::Status Validate(const Config& config) {
   check.Require(!config.trees || config.anchor, "trees need the anchor, which they add to");
   check.Require(!config.trees || config.algorithm >= 2,
                 "trees need algorithm 2: upgrade the stream first");
+  // Earlier releases, where every feature had a range, took any size. The sample then keeps the
+  // features that fit.
+  if (!std::ranges::all_of(config.features, &FeatureRange::has_range)) {
+    check.Within("audit_sample_size, for so many features,", config.audit_sample_size, 0,
+                 std::floor(kMaxTableEntries / config.features.size()));
+  }
+  if (!check.ok()) return check.status();
   if (config.ftpl) CheckFtpl(config, check);
   if (config.discovery) CheckDiscovery(config, check);
   check.Within("the number of groups that bands, rules and classes declare", DeclaredGroups(config),
@@ -366,6 +383,9 @@ absl::Status ValidateExtension(const Config& present, const Config& next) {
   check.Require(BeginsWith(next.features, present.features), "features", kOnlyGrows);
   check.Require(BeginsWith(next.bands, present.bands), "bands", kOnlyGrows);
   check.Require(BeginsWith(next.rules, present.rules), "rules", kOnlyGrows);
+  check.Require(
+      present.algorithm >= 2 || std::ranges::all_of(next.features, &FeatureRange::has_range),
+      "a feature without a range needs algorithm 2: upgrade the stream first");
   Config extended = present;
   extended.algorithm = next.algorithm;
   extended.trees = next.trees;

@@ -132,8 +132,8 @@ absl::Status Validate(const Config& config);
 // Refuses a change other than adding attributes, features, bands or rules after the present ones.
 absl::Status ValidateExtension(const Config& present, const Config& next);
 
-// The groups that exist before any event, and the most that one event can fall in. They are
-// doubles because an invalid configuration's can be astronomical.
+// The groups that exist before any event or are set aside for chosen bands, and the most that one
+// event can fall in. They are doubles because an invalid configuration's can be astronomical.
 double DeclaredGroups(const Config& config);
 double MostActiveGroups(const Config& config);
 

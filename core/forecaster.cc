@@ -104,6 +104,7 @@ void Forecaster::Forget() { parts_->Forget(); }
 
 void Forecaster::Upgrade(uint32_t algorithm) {
   parts_->config.algorithm = std::clamp(algorithm, config().algorithm, kAlgorithmVersion);
+  parts_->WidenSample();
 }
 
 std::string_view Forecaster::ForOutcome(std::string_view ticket) { return FirstPart(ticket); }
@@ -160,7 +161,7 @@ absl::Status Forecaster::Extend(const Config& config) {
   p.config = std::move(next);
   p.config_bytes = ConfigBytes(config);
   p.groups.Declare(config, p.predictions);
-  p.sample.Widen(attribute_names().size());
+  p.WidenSample();
   p.TrackNewGroups();
   p.SetUpTrees();
   return absl::OkStatus();

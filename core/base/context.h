@@ -4,8 +4,12 @@
 #define CALIBRANT_CORE_BASE_CONTEXT_H_
 
 #include <algorithm>
+#include <cmath>
+#include <cstddef>
 #include <cstdint>
+#include <limits>
 #include <span>
+#include <utility>
 #include <vector>
 
 #include "core/base/active_group.h"
@@ -24,6 +28,12 @@ struct Context {
   std::vector<uint32_t> values = {};     // By attribute.
   std::vector<double> features = {};     // Clamped to their ranges; NaN if missing.
   std::vector<ActiveGroup> groups = {};  // Those with h(x) != 0, everyone first.
+  // The features from this one on were added after the event was predicted.
+  size_t first_unknown_feature = SIZE_MAX;
+
+  std::span<const double> known_features() const {
+    return std::span(features).first(std::min(first_unknown_feature, features.size()));
+  }
 };
 
 // An attribute having one value.
@@ -42,6 +52,39 @@ bool Satisfies(std::span<const Value> values, const Conjunction& conjunction) {
     return values[literal.attribute] == literal.value;
   });
 }
+
+// A feature being in [min, max), or being missing. An infinite end is no bound.
+struct Interval {
+  uint32_t feature = 0;
+  double min = -std::numeric_limits<double>::infinity();
+  double max = std::numeric_limits<double>::infinity();
+  bool missing = false;
+
+  bool has_min() const { return std::isfinite(min); }
+  bool has_max() const { return std::isfinite(max); }
+  bool Holds(double value) const {
+    return missing ? std::isnan(value) : value >= min && (value < max || !has_max());
+  }
+  bool operator==(const Interval&) const = default;
+};
+
+// A conjunction with intervals beside its literals. They are of distinct features, in their order.
+struct Region {
+  // NOLINTNEXTLINE(google-explicit-constructor): any conjunction is a region.
+  Region(Conjunction literals = {}, std::vector<Interval> ranges = {})
+      : conjunction(std::move(literals)), intervals(std::move(ranges)) {}
+
+  Conjunction conjunction;
+  std::vector<Interval> intervals;
+
+  bool Holds(const Context& context) const {
+    return Satisfies<uint32_t>(context.values, conjunction) &&
+           std::ranges::all_of(intervals, [&context](const Interval& interval) {
+             return interval.Holds(context.features[interval.feature]);
+           });
+  }
+  bool operator==(const Region&) const = default;
+};
 
 }  // namespace calibrant::core
 

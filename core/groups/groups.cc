@@ -4,8 +4,6 @@
 #include <cmath>
 #include <utility>
 
-#include "absl/strings/str_cat.h"
-#include "core/base/display.h"
 #include "core/base/prefetch.h"
 #include "core/groups/function_class.h"
 
@@ -14,14 +12,10 @@ namespace {
 
 // A key has 24 bits for a group. This leaves room for those that no limit holds back.
 constexpr uint64_t kMostCombinedGroups = 16'000'000;
-static_assert(kMostCombinedGroups + kMaxDeclaredGroups + kMaxDiscoveredGroups < (1 << 24));
+static_assert(kMostCombinedGroups + kMaxDeclaredGroups + kMaxDiscoveredGroups +
+                  kMaxNames * kMostChosenGroups <
+              (1 << 24));
 static_assert(kMaxNames <= (1 << 8));
-
-// Every group has more than this further on in a saved state, in its measures alone.
-constexpr size_t kLeastSavedGroupBytes = 128;
-
-constexpr GroupKind kDeclaredKinds[] = {GroupKind::kBand, GroupKind::kRule,
-                                        GroupKind::kClassMember};
 
 }  // namespace
 
@@ -90,15 +84,34 @@ bool Groups::DeclareNext(GroupKind kind, const Config& config, uint64_t since) {
 
 void Groups::Declare(const Config& config, uint64_t predictions) {
   vocabulary_.Declare(config);
+  chooser_.Declare(config, vocabulary_);
   ListPartitions(config);
   for (const GroupKind kind : kDeclaredKinds) {
     while (DeclareNext(kind, config, predictions)) continue;
   }
 }
 
-void Groups::AddDiscovered(const Conjunction& conjunction, uint64_t predictions) {
-  discovered_.push_back({size(), conjunction});
+void Groups::AddDiscovered(const Region& region, uint64_t predictions) {
+  discovered_.push_back({size(), region});
   Append(GroupKind::kDiscovered, discovered_.size() - 1, 1, predictions);
+}
+
+bool Groups::AddChosen(BandChooser::Chosen chosen, uint64_t since) {
+  for (const BandGroups& bands : chosen_) {
+    if (bands.feature == chosen.feature && bands.edges.empty() == chosen.edges.empty())
+      return false;
+  }
+  chosen_.push_back({size(), chosen.feature, std::move(chosen.edges)});
+  Append(GroupKind::kChosenBand, chosen_.size() - 1, chosen_.back().size(), since);
+  return true;
+}
+
+bool Groups::ChooseBands(const Context& context, uint64_t predictions) {
+  const uint32_t before = size();
+  for (BandChooser::Chosen& chosen : chooser_.See(context.features)) {
+    AddChosen(std::move(chosen), predictions);
+  }
+  return size() > before;
 }
 
 bool Groups::AddCombination(uint32_t parent, const Literal& literal, uint64_t since) {
@@ -173,16 +186,21 @@ void Groups::FindDeclared(uint32_t count, Context* context) const {
     const uint32_t band = std::ranges::upper_bound(edges, value) - edges.begin();
     groups.push_back({first + band, 1});
   }
+  for (const auto& [first, feature, edges] : chosen_) {
+    const double value = context->features[feature];
+    if (first >= count || std::isnan(value) != edges.empty()) continue;
+    uint32_t band = 0;  // The edges are few, and counting them takes no branch.
+    for (const double edge : edges) band += edge <= value ? 1 : 0;
+    groups.push_back({first + band, 1});
+  }
   const auto passes = [context](const Test& test) { return Passes(*context, test); };
   for (const RuleGroup& rule : rules_) {
     if (rule.first < count && std::ranges::all_of(rule.tests, passes)) {
       groups.push_back({rule.first, 1});
     }
   }
-  for (const auto& [first, conjunction] : discovered_) {
-    if (first < count && Satisfies<uint32_t>(context->values, conjunction)) {
-      groups.push_back({first, 1});
-    }
+  for (const auto& [first, region] : discovered_) {
+    if (first < count && region.Holds(*context)) groups.push_back({first, 1});
   }
   for (const auto& [first, functions, features] : classes_) {
     point_.clear();
@@ -213,15 +231,14 @@ void Groups::Grow(const Context& context, uint64_t limit, uint64_t predictions) 
 
 bool Groups::InLaterDiscovery(uint32_t count, const Context& context) const {
   return std::ranges::any_of(discovered_, [&](const DiscoveredGroup& group) {
-    return group.first >= count && Satisfies<uint32_t>(context.values, group.conjunction);
+    return group.first >= count && group.region.Holds(context);
   });
 }
 
-bool Groups::Tracks(const Conjunction& conjunction) const {
-  uint32_t group = 0;
-  for (const Literal& literal : conjunction) group = Refinement(group, literal);
-  return group != kNoGroup ||
-         std::ranges::count(discovered_, conjunction, &DiscoveredGroup::conjunction) > 0;
+bool Groups::Tracks(const Region& region) const {
+  uint32_t group = region.intervals.empty() ? 0 : kNoGroup;
+  for (const Literal& literal : region.conjunction) group = Refinement(group, literal);
+  return group != kNoGroup || FirstGroupOf(region) != kNoGroup;
 }
 
 std::vector<uint32_t> Groups::attribute_order() const {
@@ -238,104 +255,9 @@ bool Groups::JoinsPrevious(uint32_t group) const {
          MembersAreCells(classes_[origin.source].functions);
 }
 
-Conjunction Groups::Literals(uint32_t group) const {
-  if (kind(group) == GroupKind::kDiscovered) return discovered_[origins_[group].source].conjunction;
-  Conjunction conjunction;
-  for (; kind(group) == GroupKind::kCombination; group = origins_[group].source) {
-    conjunction.push_back({origins_[group].attribute, origins_[group].part});
-  }
-  std::ranges::reverse(conjunction);
-  return conjunction;
-}
-
-std::string Groups::Name(uint32_t group) const {
-  const Origin& origin = origins_[group];
-  switch (origin.kind) {
-    case GroupKind::kBand: {
-      const std::vector<double>& edges = bands_[origin.source].edges;
-      const std::string name = Display(vocabulary_.feature_names()[bands_[origin.source].feature]);
-      if (origin.part == 0) return absl::StrCat(name, " < ", Display(edges.front()));
-      if (origin.part == edges.size()) return absl::StrCat(name, " >= ", Display(edges.back()));
-      return absl::StrCat(name, " in [", Display(edges[origin.part - 1]), ", ",
-                          Display(edges[origin.part]), ")");
-    }
-    case GroupKind::kRule:
-      return absl::StrCat("rule ", Display(rules_[origin.source].name));
-    case GroupKind::kClassMember: {
-      const FunctionClass& functions = classes_[origin.source].functions;
-      return absl::StrCat("class ", Display(functions.name), ": ",
-                          MemberName(functions, origin.part));
-    }
-    default:
-      return vocabulary_.Name(Literals(group));
-  }
-}
-
-void Groups::Save(ByteWriter& writer) const {
-  const auto write_literal = [&writer](const Literal& literal) {
-    writer.Varint(literal.attribute);
-    writer.Varint(literal.value);
-  };
-  vocabulary_.Save(writer);
-  for (const uint64_t events : blamed_) writer.Varint(events);
-  writer.Varint(size());
-  for (const Origin& origin : std::span(origins_).subspan(1)) {
-    if (origin.kind != GroupKind::kCombination && origin.part > 0) continue;
-    writer.Varint(static_cast<uint64_t>(origin.kind));
-    writer.Varint(origin.since);
-    if (origin.kind == GroupKind::kCombination) {
-      writer.Varint(origin.source);
-      write_literal({origin.attribute, origin.part});
-    } else if (origin.kind == GroupKind::kDiscovered) {
-      const Conjunction& conjunction = discovered_[origin.source].conjunction;
-      writer.Varint(conjunction.size());
-      std::ranges::for_each(conjunction, write_literal);
-    }
-  }
-}
-
-Literal Groups::LoadLiteral(ByteReader& reader) const {
-  const uint32_t attribute = reader.VarintUpTo(kMaxNames);
-  if (!reader.Require(std::ranges::count(combined_, attribute) > 0)) return {};
-  return {attribute,
-          static_cast<uint32_t>(reader.VarintUpTo(vocabulary_.ValueCount(attribute) - 1))};
-}
-
-void Groups::LoadStep(ByteReader& reader, const Config& config) {
-  const auto step = static_cast<GroupKind>(reader.VarintUpTo(UINT8_MAX));
-  const uint64_t since = reader.Varint();
-  if (step == GroupKind::kCombination) {
-    const uint32_t parent = reader.VarintUpTo(size() - 1);
-    const Literal literal = LoadLiteral(reader);
-    reader.Require((parent == 0 || kind(parent) == GroupKind::kCombination) &&
-                   Literals(parent).size() < config.depth &&
-                   AddCombination(parent, literal, since));
-  } else if (step == GroupKind::kDiscovered) {
-    if (!reader.Require(config.discovery && discovered_.size() < config.discovery->max_groups)) {
-      return;
-    }
-    Conjunction conjunction(reader.VarintUpTo(config.discovery->depth));
-    for (Literal& literal : conjunction) literal = LoadLiteral(reader);
-    AddDiscovered(conjunction, since);
-  } else {
-    reader.Require(DeclareNext(step, config, since));
-  }
-}
-
-void Groups::Load(ByteReader& reader, const Config& config) {
-  vocabulary_.Load(reader, config);
-  if (!reader.ok()) return;
-  ListPartitions(config);
-  for (uint64_t& events : blamed_) events = reader.Varint();
-  const size_t count = reader.Count(kLeastSavedGroupBytes);
-  reader.Require(count < (1 << 24));
-  while (reader.ok() && size() < count) LoadStep(reader, config);
-  reader.Require(size() == count);
-  for (const GroupKind kind : kDeclaredKinds) reader.Require(!DeclareNext(kind, config, 0));
-}
-
 size_t Groups::MemoryBytes() const {
-  return vocabulary_.MemoryBytes() + cache_.MemoryBytes() + origins_.capacity() * sizeof(Origin) +
+  return vocabulary_.MemoryBytes() + cache_.MemoryBytes() + chooser_.MemoryBytes() +
+         origins_.capacity() * sizeof(Origin) +
          combinations_.capacity() * (sizeof(decltype(combinations_)::value_type) + 1) +
          partitions_.size() * (sizeof(Partition) + sizeof(uint32_t) + sizeof(ActiveGroup));
 }

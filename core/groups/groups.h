@@ -2,7 +2,8 @@
 //
 // Groups are numbered in the order of their creation, so those that existed at some prediction are
 // the ones below a count. Declared groups exist from the start, or from the Extend that adds them.
-// A combination of attribute values is created by the first prediction that falls in it.
+// A combination of attribute values is created by the first prediction that falls in it. The
+// bands that a stream chooses are created just after the prediction that completes their values.
 
 #ifndef CALIBRANT_CORE_GROUPS_GROUPS_H_
 #define CALIBRANT_CORE_GROUPS_GROUPS_H_
@@ -17,12 +18,22 @@
 #include "core/base/bytes.h"
 #include "core/base/context.h"
 #include "core/config.h"
+#include "core/groups/band_chooser.h"
 #include "core/groups/combination_cache.h"
 #include "core/groups/vocabulary.h"
 
 namespace calibrant::core {
 
-enum class GroupKind : uint8_t { kEveryone, kCombination, kBand, kRule, kDiscovered, kClassMember };
+// Saved states hold these numbers.
+enum class GroupKind : uint8_t {
+  kEveryone,
+  kCombination,
+  kBand,
+  kRule,
+  kDiscovered,
+  kClassMember,
+  kChosenBand,  // Or the events that lack a feature whose bands the stream chooses.
+};
 
 class Groups {
  public:
@@ -32,8 +43,11 @@ class Groups {
   // Adds what is new in a valid `config`, after so many `predictions`.
   void Declare(const Config& config, uint64_t predictions);
 
-  // Adds a conjunction of the attributes that make combinations, in their order.
-  void AddDiscovered(const Conjunction& conjunction, uint64_t predictions);
+  // Adds a region whose attributes are those that make combinations, in their order.
+  void AddDiscovered(const Region& region, uint64_t predictions);
+
+  // Takes in the features of the latest prediction. Returns whether that created groups.
+  bool ChooseBands(const Context& context, uint64_t predictions);
 
   // Sets the context's groups to those among the first `count` that it falls in. Returns how many
   // of its combinations were not among them.
@@ -46,8 +60,12 @@ class Groups {
   // Whether the context is in a discovered group other than the first `count` groups.
   bool InLaterDiscovery(uint32_t count, const Context& context) const;
 
-  // Of a conjunction whose attributes are in the order of attribute_order().
-  bool Tracks(const Conjunction& conjunction) const;
+  // Of a region whose attributes are in the order of attribute_order().
+  bool Tracks(const Region& region) const;
+  // Whether it is one interval, made of whole bands.
+  bool IsRunOfBands(const Region& region) const;
+  // By feature: the edges of its bands, declared and chosen.
+  std::vector<std::vector<double>> Edges() const;
 
   // The attributes that make combinations, in their order, then those that only rules name.
   std::vector<uint32_t> attribute_order() const;
@@ -62,11 +80,15 @@ class Groups {
   uint64_t since(uint32_t group) const { return origins_[group].since; }
   // Whether the group is a cell of the same hypothesis as the one before it.
   bool JoinsPrevious(uint32_t group) const;
-  // Whether it is a combination of two or more values.
+  // Whether little is expected of the group by itself: it is a combination of two or more values,
+  // or a band that nobody asked for.
   bool IsJoint(uint32_t group) const {
-    return kind(group) == GroupKind::kCombination && origins_[group].source != 0;
+    return kind(group) == GroupKind::kChosenBand ||
+           (kind(group) == GroupKind::kCombination && origins_[group].source != 0);
   }
-  // Empty unless the group is a combination or was discovered.
+  // Empty unless the group is a combination or a band, or was discovered.
+  Region RegionOf(uint32_t group) const;
+  // The same without the intervals.
   Conjunction Literals(uint32_t group) const;
   // For people; unique in the stream.
   std::string Name(uint32_t group) const;
@@ -79,7 +101,10 @@ class Groups {
   // step that created groups after everyone, its GroupKind, its `since` and, for
   //   a combination       the group that it refines, an attribute and a value
   //   a discovered group  a count of literals, each an attribute and a value
+  //   chosen bands        a feature, and a count of edges, each a double
   //   any other           nothing: it is the configuration's next bands, rule or class, whole.
+  // A discovered group with intervals has 128 added to its kind, and goes on with a count of them:
+  // each a feature, whether it is missing, and if not two doubles. The BandChooser comes last.
   void Save(ByteWriter& writer) const;
   // Into a new object.
   void Load(ByteReader& reader, const Config& config);
@@ -108,7 +133,10 @@ class Groups {
   struct BandGroups {
     uint32_t first;
     uint32_t feature;
-    std::vector<double> edges;
+    std::vector<double> edges;  // With none, the one group is of the events that lack the feature.
+
+    uint32_t size() const { return edges.size() + 1; }
+    Interval IntervalOf(uint32_t part) const;
   };
   struct RuleGroup {
     uint32_t first;
@@ -117,13 +145,16 @@ class Groups {
   };
   struct DiscoveredGroup {
     uint32_t first;
-    Conjunction conjunction;
+    Region region;
   };
   struct ClassGroups {
     uint32_t first;
     FunctionClass functions;
     std::vector<uint32_t> features;
   };
+
+  static constexpr GroupKind kDeclaredKinds[] = {GroupKind::kBand, GroupKind::kRule,
+                                                 GroupKind::kClassMember};
 
   static bool Passes(const Context& context, const Test& test);
   static uint64_t KeyOf(uint32_t parent, const Literal& literal);
@@ -133,13 +164,23 @@ class Groups {
   // Returns false if the configuration has no further declaration of this kind.
   bool DeclareNext(GroupKind kind, const Config& config, uint64_t since);
   bool AddCombination(uint32_t parent, const Literal& literal, uint64_t since);
+  // Returns false if the feature has such groups already.
+  bool AddChosen(BandChooser::Chosen chosen, uint64_t since);
   uint32_t Refinement(uint32_t parent, const Literal& literal) const;
   // Returns false if the cache cannot take these values.
   bool PrepareCache(std::span<const uint32_t> values) const;
   // Looks up what `found_` lacks, and may `keep` it in the cache.
   void FindUncached(std::span<const uint32_t> values, bool keep) const;
   void FindDeclared(uint32_t count, Context* context) const;
+  // The oldest band or discovered group that is exactly `region`, or kNoGroup.
+  uint32_t FirstGroupOf(const Region& region) const;
+  std::string BandName(uint32_t group) const;
+  void SaveStep(const Origin& origin, ByteWriter& writer) const;
   Literal LoadLiteral(ByteReader& reader) const;
+  uint32_t LoadFeature(ByteReader& reader) const;
+  void LoadDiscovered(ByteReader& reader, const Config& config, bool with_intervals,
+                      uint64_t since);
+  void LoadChosen(ByteReader& reader, uint64_t since);
   void LoadStep(ByteReader& reader, const Config& config);
 
   Vocabulary vocabulary_;
@@ -148,6 +189,8 @@ class Groups {
   std::vector<Partition> partitions_;  // The smaller first. The first, with none, is everyone.
   absl::flat_hash_map<uint64_t, uint32_t> combinations_;  // By KeyOf.
   std::vector<BandGroups> bands_;
+  std::vector<BandGroups> chosen_;
+  BandChooser chooser_;
   std::vector<RuleGroup> rules_;
   std::vector<DiscoveredGroup> discovered_;
   std::vector<ClassGroups> classes_;

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
 #include "core/base/display.h"
 #include "core/base/utf8.h"
 
@@ -104,6 +105,7 @@ void Vocabulary::Encode(std::span<const std::string_view> attributes,
     context.values[i] = id;
   }
   context.features.resize(features_.size());
+  context.first_unknown_feature = features_.size();
   event->clamped.clear();
   for (uint32_t i = 0; i < features_.size(); ++i) {
     const Feature& feature = features_[i];
@@ -149,6 +151,23 @@ std::string Vocabulary::Name(const Conjunction& conjunction) const {
                     "=", value);
   }
   return name;
+}
+
+std::string Vocabulary::Name(const Region& region) const {
+  std::vector<std::string> terms;
+  for (const Interval& interval : region.intervals) {
+    const std::string feature = Display(feature_names_[interval.feature]);
+    if (interval.missing) {
+      terms.push_back(absl::StrCat(feature, " is missing"));
+    } else if (!interval.has_max()) {
+      terms.push_back(absl::StrCat(feature, " ≥ ", Display(interval.min)));
+    } else {
+      terms.push_back(absl::StrCat(interval.has_min() ? Display(interval.min) + " ≤ " : "", feature,
+                                   " < ", Display(interval.max)));
+    }
+  }
+  if (terms.empty() || !region.conjunction.empty()) terms.push_back(Name(region.conjunction));
+  return absl::StrJoin(terms, " & ");
 }
 
 double Vocabulary::ToUnit(uint32_t feature, double value) const {

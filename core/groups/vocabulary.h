@@ -63,6 +63,8 @@ class Vocabulary {
 
   // Such as `country=DE & device=(missing)`. No two conjunctions have the same.
   std::string Name(const Conjunction& conjunction) const;
+  // Such as `amount ≥ 212 & 18 ≤ age < 30 & income is missing & country=BR`. Likewise unique.
+  std::string Name(const Region& region) const;
 
   // A feature with a declared range, mapped to [0, 1]. NaN stays NaN.
   double ToUnit(uint32_t feature, double value) const;

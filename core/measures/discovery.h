@@ -18,7 +18,7 @@ bool CanDiscover(const Config& config, const Groups& groups);
 // as a logit. `track` has to add it to them. Each explains its rows of the sample, so that those
 // which merely overlap it are not found too, now or by the next search.
 void Discover(const Config& config, const Grid& grid, const Groups& groups, Sample& sample,
-              absl::FunctionRef<void(const Conjunction&, double error)> track);
+              absl::FunctionRef<void(const Region&, double error)> track);
 
 }  // namespace calibrant::core
 

@@ -1,26 +1,63 @@
 #include "core/measures/sample.h"
 
 #include <algorithm>
+#include <bit>
+#include <cmath>
+#include <limits>
 #include <utility>
 
 #include "core/base/weight.h"
 
 namespace calibrant::core {
+namespace {
 
-void Sample::Widen(size_t attributes) {
-  std::vector<uint16_t> wider(size() * attributes, kUnknown);
-  for (size_t i = 0; i < size(); ++i) std::ranges::copy(values(i), wider.data() + i * attributes);
-  values_ = std::move(wider);
-  width_ = attributes;
+constexpr uint64_t kSignBit = uint64_t{1} << 63;
+constexpr double kLargestKept = std::numeric_limits<double>::max();
+
+// Gives each of so many `rows` of `table` the width `wider`.
+template <typename Cell>
+void WidenTable(size_t rows, size_t width, size_t wider, Cell unknown, std::vector<Cell>* table) {
+  if (wider == width) return;
+  std::vector<Cell> cells(rows * wider, unknown);
+  for (size_t i = 0; i < rows; ++i) {
+    std::copy_n(table->begin() + i * width, width, cells.begin() + i * wider);
+  }
+  *table = std::move(cells);
 }
 
-void Sample::Add(std::span<const uint32_t> values, const Row& row) {
+}  // namespace
+
+uint32_t Sample::KeyOf(double value) {
+  if (std::isnan(value)) return kMissingKey;
+  // Adding zero makes the two zeros one.
+  const auto bits = std::bit_cast<uint64_t>(std::clamp(value, -kLargestKept, kLargestKept) + 0.0);
+  return (bits ^ ((0 - (bits >> 63)) | kSignBit)) >> 32;
+}
+
+double Sample::ValueOf(uint32_t key) {
+  const uint64_t ordered = uint64_t{key} << 32 | UINT32_MAX;
+  return std::bit_cast<double>(ordered >= kSignBit ? ordered ^ kSignBit : ~ordered);
+}
+
+void Sample::Widen(size_t attributes, size_t features) {
+  features = std::clamp(features, feature_count_, kMostKeys / std::max(capacity_, 1U));
+  WidenTable(size(), std::exchange(width_, attributes), attributes, kUnknown, &values_);
+  WidenTable(size(), std::exchange(feature_count_, features), features, kUnknownKey, &keys_);
+}
+
+void Sample::Add(std::span<const uint32_t> values, const Row& row,
+                 std::span<const double> features) {
   if (capacity_ == 0) return;
   size_t index = oldest_;
   if (size() < capacity_) {
     index = size();
     rows_.emplace_back();
     values_.resize(size() * width_);
+    // Doubling could take nearly twice the memory of a full sample.
+    if (keys_.size() == keys_.capacity()) {
+      keys_.reserve(std::min<size_t>(2 * size(), capacity_) * feature_count_);
+    }
+    keys_.resize(size() * feature_count_);
   } else if (++oldest_ == capacity_) {
     oldest_ = 0;
   }
@@ -28,11 +65,24 @@ void Sample::Add(std::span<const uint32_t> values, const Row& row) {
   for (size_t i = 0; i < width_; ++i) {
     values_[index * width_ + i] = std::min<uint32_t>(values[i], kUnknown);
   }
+  for (size_t i = 0; i < feature_count_; ++i) {
+    keys_[index * feature_count_ + i] = i < features.size() ? KeyOf(features[i]) : kUnknownKey;
+  }
 }
 
-void Sample::Explain(const Conjunction& conjunction) {
+bool Sample::IsIn(size_t index, const Region& region) const {
+  return Satisfies(values(index), region.conjunction) &&
+         std::ranges::all_of(region.intervals, [&](const Interval& interval) {
+           const uint32_t key = keys(index)[interval.feature];
+           if (interval.missing) return key == kMissingKey;
+           return key >= KeyOf(interval.min) &&
+                  key < (interval.has_max() ? KeyOf(interval.max) : kMissingKey);
+         });
+}
+
+void Sample::Explain(const Region& region) {
   for (size_t i = 0; i < size(); ++i) {
-    if (Satisfies(values(i), conjunction)) rows_[i].explained = 1;
+    if (IsIn(i, region)) rows_[i].explained = 1;
   }
 }
 
@@ -41,10 +91,12 @@ void Sample::Save(ByteWriter& writer) const {
   writer.Varint(oldest_);
   writer.Array(std::span(rows_));
   writer.Array(std::span(values_));
+  writer.Array(std::span(keys_));
 }
 
 void Sample::Load(ByteReader& reader, const Vocabulary& vocabulary, uint32_t buckets) {
-  const size_t count = reader.Count(sizeof(Row) + width_ * sizeof(uint16_t));
+  const size_t count =
+      reader.Count(sizeof(Row) + width_ * sizeof(uint16_t) + feature_count_ * sizeof(uint32_t));
   oldest_ = reader.Varint();
   if (!reader.Require(count <= capacity_ &&
                       (oldest_ == 0 || (count == capacity_ && oldest_ < count)))) {
@@ -52,8 +104,13 @@ void Sample::Load(ByteReader& reader, const Vocabulary& vocabulary, uint32_t buc
   }
   rows_.resize(count);
   values_.resize(count * width_);
+  keys_.resize(count * feature_count_);
   reader.Array(std::span(rows_));
   reader.Array(std::span(values_));
+  reader.Array(std::span(keys_));
+  reader.Require(std::ranges::all_of(keys_, [](uint32_t key) {
+    return key >= kMissingKey || (key >= KeyOf(-kLargestKept) && key <= KeyOf(kLargestKept));
+  }));
   for (size_t i = 0; i < count; ++i) {
     const auto [outcome, weight, bucket, explained] = rows_[i];
     reader.Require(outcome >= 0 && outcome <= 1 && weight >= kLeastWeight / 2 &&

@@ -35,7 +35,7 @@ Forecaster::Parts::Parts(const Config& settings, const GroupLimits& group_limits
       reduction(&grid, MakeLearner(config, groups.vocabulary()), config.anchor),
       measures(&grid, config.recent_half_life),
       sample(config.audit_sample_size) {
-  sample.Widen(groups.vocabulary().attribute_names().size());
+  WidenSample();
   TrackNewGroups();
   SetUpTrees();
 }
@@ -49,6 +49,13 @@ void Forecaster::Parts::RecordPrediction(uint64_t max_groups) {
   ticket.number = ++predictions;
   ticket.group_count = groups.size();
   if (trees) trees->NotePrediction();
+  if (groups.ChooseBands(ticket.context, predictions)) TrackNewGroups();
+}
+
+void Forecaster::Parts::WidenSample() {
+  const Vocabulary& vocabulary = groups.vocabulary();
+  sample.Widen(vocabulary.attribute_names().size(),
+               config.algorithm >= 2 ? vocabulary.feature_names().size() : 0);
 }
 
 bool Forecaster::Parts::TrackNewGroups() {
@@ -92,12 +99,12 @@ void Forecaster::Parts::Take(double outcome, double weight, Steps steps) {
   if (steps.learn && CanDiscover(config, groups) &&
       reduction.outcomes() % config.discovery->interval == 0) {
     Discover(config, grid, groups, sample,
-             [this](const Conjunction& found, double error) { TrackDiscovered(found, error); });
+             [this](const Region& found, double error) { TrackDiscovered(found, error); });
   }
 }
 
-void Forecaster::Parts::TrackDiscovered(const Conjunction& conjunction, double error) {
-  groups.AddDiscovered(conjunction, predictions);
+void Forecaster::Parts::TrackDiscovered(const Region& region, double error) {
+  groups.AddDiscovered(region, predictions);
   TrackNewGroups();
   if (config.anchor) anchor.Preset(groups.size() - 1, error);
   if (early) early->anchor().Preset(groups.size() - 1, error);
@@ -148,9 +155,11 @@ void Forecaster::Parts::Learn(double outcome, double weight) {
   if (early && ticket.early_memo) {
     early->Judge(*ticket.early_memo, outcome, relative_weight / anchor.dispersion());
   }
-  sample.Add(context.values, {static_cast<float>(outcome), static_cast<float>(weight),
-                              static_cast<uint16_t>(ticket.drawn_bucket()),
-                              groups.InLaterDiscovery(ticket.group_count, context)});
+  sample.Add(context.values,
+             {static_cast<float>(outcome), static_cast<float>(weight),
+              static_cast<uint16_t>(ticket.drawn_bucket()),
+              groups.InLaterDiscovery(ticket.group_count, context)},
+             context.known_features());
 }
 
 void Forecaster::Parts::Forget() {
@@ -160,7 +169,7 @@ void Forecaster::Parts::Forget() {
     reduction.learner().AddGroup(groups.JoinsPrevious(group));
   }
   sample = Sample(config.audit_sample_size);
-  sample.Widen(groups.vocabulary().attribute_names().size());
+  WidenSample();
   early.reset();
   trees.reset();
   SetUpTrees();

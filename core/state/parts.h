@@ -52,7 +52,9 @@ struct Forecaster::Parts {
   bool AdoptFit(std::string_view fit);
   // With every group, and nothing learned.
   Anchor NewAnchor() const;
-  void TrackDiscovered(const Conjunction& conjunction, double error);
+  void TrackDiscovered(const Region& region, double error);
+  // Gives the sample every attribute, and from algorithm 2 on every feature.
+  void WidenSample();
 
   EarlyAnchor::Evidence evidence() const { return {reduction.outcomes(), reduction.delay()}; }
   Measures& AddEmptyMatureMeasures();

@@ -14,6 +14,7 @@ bool ReadIssuedTicket(const Issuer& issuer, std::string_view bytes, bool fresh, 
   }
   Context& context = ticket.context;
   context.values.resize(vocabulary.attribute_names().size(), kUnknownValue);
+  context.first_unknown_feature = context.features.size();
   context.features.resize(vocabulary.feature_names().size(),
                           std::numeric_limits<double>::quiet_NaN());
   if (!learner.Accepts(context)) return false;

@@ -51,6 +51,7 @@ v1::GroupReport::Kind ToApiKind(core::GroupKind kind) {
     case core::GroupKind::kCombination:
       return v1::GroupReport::KIND_ATTRIBUTES;
     case core::GroupKind::kBand:
+    case core::GroupKind::kChosenBand:
       return v1::GroupReport::KIND_BAND;
     case core::GroupKind::kRule:
       return v1::GroupReport::KIND_RULE;
@@ -109,10 +110,18 @@ void FillWindows(const core::Forecaster& forecaster, const FiguresOf& figures_of
   }
 }
 
-void FillValues(const core::Vocabulary& vocabulary, const core::Conjunction& conjunction,
-                List<v1::AttributeValue>* values) {
-  for (const core::Literal& literal : conjunction) {
-    v1::AttributeValue* value = values->Add();
+// Fills the values and intervals of a GroupReport or a WorstGroup.
+template <typename Group>
+void FillRegion(const core::Vocabulary& vocabulary, const core::Region& region, Group* group) {
+  for (const core::Interval& interval : region.intervals) {
+    v1::FeatureInterval* filled = group->add_intervals();
+    filled->set_feature(vocabulary.feature_names()[interval.feature]);
+    if (interval.has_min()) filled->set_min(interval.min);
+    if (interval.has_max()) filled->set_max(interval.max);
+    filled->set_missing(interval.missing);
+  }
+  for (const core::Literal& literal : region.conjunction) {
+    v1::AttributeValue* value = group->add_values();
     value->set_attribute(vocabulary.attribute_names()[literal.attribute]);
     value->set_value(vocabulary.ValueText(literal));
     value->set_other(literal.value == core::kOtherValue);
@@ -123,7 +132,7 @@ void FillGroup(const core::Forecaster& forecaster, uint32_t group, v1::GroupRepo
   const core::Groups& groups = forecaster.groups();
   report->set_name(groups.Name(group));
   report->set_kind(ToApiKind(groups.kind(group)));
-  FillValues(groups.vocabulary(), groups.Literals(group), report->mutable_values());
+  FillRegion(groups.vocabulary(), groups.RegionOf(group), report);
   report->set_tracked_since_prediction(groups.since(group));
   report->set_outcome_count(forecaster.measures().outcome_count(group));
   report->set_mature_outcome_count(forecaster.mature_measures().outcome_count(group));
@@ -189,14 +198,14 @@ void RunAudit(const AuditInput& input, v1::FindWorstGroupsResponse* response) {
   response->set_noise_sigmas(result.noise_sigmas);
   for (const core::Suspect& suspect : result.suspects) {
     v1::WorstGroup* group = response->add_groups();
-    group->set_name(input.groups.vocabulary().Name(suspect.conjunction));
-    FillValues(input.groups.vocabulary(), suspect.conjunction, group->mutable_values());
+    group->set_name(input.groups.vocabulary().Name(suspect.region()));
+    FillRegion(input.groups.vocabulary(), suspect.region(), group);
     group->set_outcome_count(suspect.outcome_count);
     group->set_mean_prediction(suspect.mean_prediction);
     group->set_mean_outcome(suspect.mean_outcome);
     group->set_sigmas(suspect.sigmas);
     group->set_significant(suspect.sigmas > result.noise_sigmas);
-    group->set_tracked(input.groups.Tracks(suspect.conjunction));
+    group->set_tracked(input.groups.Tracks(suspect.region()));
   }
 }
 
@@ -264,7 +273,8 @@ void FillUnansweredGroups(const core::Forecaster& forecaster, v1::UnansweredRepo
 
 absl::StatusOr<Audit> PrepareAudit(const core::Forecaster& forecaster,
                                    const v1::FindWorstGroupsRequest& request) {
-  core::AuditQuery query = {.attributes = forecaster.groups().attribute_order()};
+  core::AuditQuery query = {.attributes = forecaster.groups().attribute_order(),
+                            .edges = forecaster.groups().Edges()};
   query.count =
       request.count() == 0 ? kDefaultAuditCount : std::min(request.count(), kMaxAuditCount);
   uint32_t deepest = core::kMaxDepth;

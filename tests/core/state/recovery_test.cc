@@ -76,6 +76,18 @@ std::vector<Setting> Settings() {
        0xa3057b9e4a51a14b}};
 }
 
+// Those that algorithm 1 does not have.
+std::vector<Setting> LaterSettings() {
+  return {{"FeaturesByName",
+           {.attributes = {"a"},
+            .depth = 0,
+            .features = {{"u", 0, 0}, {"v", 0, 0}},
+            .audit_sample_size = 900,
+            .discovery = {{2, 250, 8}}},
+           0,
+           {.max_groups = 10}}};
+}
+
 Setting WithAlgorithm1(Setting setting) {
   setting.config.algorithm = 1;
   return setting;
@@ -188,8 +200,9 @@ TEST(ForgedTextTest, AValueThatIsNotUtf8IsRefused) {
 }
 
 class RecoveryTest : public testing::TestWithParam<Setting> {};
+class Algorithm1Test : public testing::TestWithParam<Setting> {};
 
-TEST_P(RecoveryTest, GivesThePinnedBits) {
+TEST_P(Algorithm1Test, GivesThePinnedBits) {
   Script script(WithAlgorithm1(GetParam()));
   script.Run(kScriptSteps);
   const uint64_t fingerprint = script.Finish();
@@ -198,7 +211,7 @@ TEST_P(RecoveryTest, GivesThePinnedBits) {
             GetParam().config.discovery.has_value());
 }
 
-TEST_P(RecoveryTest, Algorithm2AnswersTheSameWhileNoOutcomeIsHeld) {
+TEST_P(Algorithm1Test, Algorithm2AnswersTheSameWhileNoOutcomeIsHeld) {
   Script first(WithAlgorithm1(GetParam()));
   Script newest(GetParam());
   first.Run(kScriptSteps);
@@ -206,7 +219,7 @@ TEST_P(RecoveryTest, Algorithm2AnswersTheSameWhileNoOutcomeIsHeld) {
   EXPECT_EQ(newest.answers(), first.answers());
 }
 
-TEST_P(RecoveryTest, GivesThemWithEverySetOfInstructions) {
+TEST_P(Algorithm1Test, GivesThemWithEverySetOfInstructions) {
   for (const int64_t target : hwy::SupportedAndGeneratedTargets()) {
     hwy::SetSupportedTargetsForTest(target);
     Script script(WithAlgorithm1(GetParam()));
@@ -302,6 +315,10 @@ TEST_P(RecoveryTest, ADamagedTicketIsRefusedWithoutEffectOrSafeToUse) {
 }
 
 INSTANTIATE_TEST_SUITE_P(EverySetting, RecoveryTest, testing::ValuesIn(Settings()),
+                         testing::PrintToStringParamName());
+INSTANTIATE_TEST_SUITE_P(EverySetting, Algorithm1Test, testing::ValuesIn(Settings()),
+                         testing::PrintToStringParamName());
+INSTANTIATE_TEST_SUITE_P(LaterSetting, RecoveryTest, testing::ValuesIn(LaterSettings()),
                          testing::PrintToStringParamName());
 
 }  // namespace

@@ -143,6 +143,7 @@ TEST(ResolveConfigTest, RefusesNonsenseNamingTheField) {
       {"depth: 4294967295 discovery {}", "depth must be from 0 to 8"},
       {"features { name: 'u' min: 1 max: 1 }", "features[0]"},
       {"features { name: 'u' } classes { name: 'c' features: 'u' linear {} }", "needs a range"},
+      {"features { name: 'u' min: 1 }", "features[0]"},
       {"features { name: 'u' min: -1e308 max: 1e308 }", "features[0]"},
       {"features { name: 'u' max: nan }", "features[0]"},
       {"bands { feature: 'u' }", "bands[0].edges is empty"},
@@ -382,6 +383,43 @@ TEST(PrepareAuditTest, SearchesEveryNamedAttributeWithoutTheForecaster) {
   for (const v1::WorstGroup& group : response.groups()) {
     EXPECT_EQ(group.tracked(), group.name().find("b=") == std::string::npos) << group.name();
   }
+}
+
+TEST(PrepareAuditTest, GivesTheIntervalsOfFindingsAndOfBands) {
+  core::TestStream stream(
+      CoreConfig("attributes: 'country' features { name: 'amount' } bands { feature: 'amount' "
+                 "edges: [5, 212] }"
+                 " features { name: 'age' }"));
+  core::Dice dice(3);
+  for (int i = 0; i < 8'000; ++i) {
+    const bool brazil = dice.Below(3) == 0;
+    const double amount = dice.Below(2) == 0 ? 50 * dice.Below(2) : 212 + 100 * dice.Below(4);
+    stream.Step({0.3, {brazil ? "BR" : "DE"}, {amount, i % 2 == 0 ? NAN : 30}},
+                dice.Outcome(brazil && amount >= 212 ? 0.9 : 0.3));
+  }
+  v1::FindWorstGroupsResponse response;
+  ASSERT_TRUE(PrepareAudit(stream.forecaster(), {}).value()(&response).ok());
+  const auto found =
+      std::ranges::find(response.groups(), "amount ≥ 212 & country=BR", &v1::WorstGroup::name);
+  ASSERT_NE(found, response.groups().end()) << response.DebugString();
+  EXPECT_TRUE(found->significant());
+  EXPECT_FALSE(found->tracked());
+  EXPECT_EQ(found->values(0).value(), "BR");
+  EXPECT_EQ(found->intervals(0).ShortDebugString(), R"(feature: "amount" min: 212)");
+
+  v1::Report report;
+  ASSERT_TRUE(FillReport(stream.forecaster(), Parsed<v1::GetReportRequest>("order: ORDER_CREATION"),
+                         &report)
+                  .ok());
+  std::vector<std::string> bands;
+  for (const v1::GroupReport& group : report.groups()) {
+    if (group.kind() != v1::GroupReport::KIND_BAND) continue;
+    bands.push_back(group.name() + ", " + group.intervals(0).ShortDebugString());
+  }
+  EXPECT_THAT(bands, ElementsAre(R"(amount < 5, feature: "amount" max: 5)",
+                                 R"(amount in [5, 212), feature: "amount" min: 5 max: 212)",
+                                 R"(amount >= 212, feature: "amount" min: 212)",
+                                 R"(age is missing, feature: "age" missing: true)"));
 }
 
 TEST(PrepareAuditTest, AnEmptySampleHasNoGroups) {

@@ -31,6 +31,8 @@ const Setting kSettings[] = {
                    classes {name: "c" features: "x" lipschitz_convex {pieces: 4}})"},
     {"Discovery", R"(attributes: ["a", "b", "c"] depth: 1 audit_sample_size: 500
                      discovery {interval: 200})"},
+    {"FeaturesByName", R"(attributes: "a" features {name: "x"} audit_sample_size: 500
+                          discovery {interval: 200})"},
     {"FtplSeparator", R"(attributes: ["a", "b"] grid {points: 8} ftpl_learner {
                          oracle_interval: 3 max_contexts: 5 small_separator {
                            domains {attribute: "a" values: ["0", "1", "2"]}

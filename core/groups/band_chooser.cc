@@ -50,7 +50,8 @@ bool BandChooser::Count(double value, Watch& watch) {
     tally = watch.tallies.insert(tally, {value, 0});
   }
   watch.commonest = std::max(watch.commonest, ++tally->count);
-  return ++watch.total >= kValuesToCut && watch.total - watch.commonest >= kUncommonValuesToCut;
+  ++watch.total;
+  return watch.total >= kValuesToCut && watch.total - watch.commonest >= kUncommonValuesToCut;
 }
 
 std::vector<BandChooser::Chosen> BandChooser::See(std::span<const double> features) {

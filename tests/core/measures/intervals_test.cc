@@ -20,8 +20,9 @@ Config Payments() {
           .features = {{"amount", 0, 0}, {"age", 0, 0}, {"tiny", 0, 0}, {"fee", 0, 0}}};
 }
 
-// Every score is 0.3. Returns the mean prediction of the events for which that is too low.
-double Play(TestStream& stream, int events, uint64_t seed, const Truth& truth) {
+// Scores lie within `spread` of 0.3, and the true rate moves with them. Returns the mean prediction
+// of the events whose score is too low.
+double Play(TestStream& stream, int events, uint64_t seed, const Truth& truth, double spread = 0) {
   Dice dice(seed);
   double sum = 0;
   double count = 0;
@@ -29,7 +30,9 @@ double Play(TestStream& stream, int events, uint64_t seed, const Truth& truth) {
     TestEvent event = {0.3, {std::array{"BR", "DE", "US"}[dice.Below(3)]}};
     event.features = {Exp(8 * dice.Uniform()), 1.0 * dice.Below(80), -1e-45 * dice.Uniform(),
                       dice.Below(5) == 0 ? NAN : 1e300 * dice.Uniform()};
-    const Prediction prediction = stream.Step(event, dice.Outcome(truth(event)));
+    const double shift = spread * (i % 101 - 50) / 50;
+    *event.score += shift;
+    const Prediction prediction = stream.Step(event, dice.Outcome(truth(event) + shift));
     if (truth(event) <= 0.3) continue;
     sum += prediction.probability;
     ++count;
@@ -112,10 +115,12 @@ TEST(IntervalAuditTest, TakesTinySamplesAndConstantFeatures) {
 }
 
 TEST(IntervalDiscoveryTest, TracksAndCorrectsAPairWithinTheDepth) {
+  // With one score for all, the grid points alone would tell the pair from the rest.
+  constexpr double kSpread = 0.25;
   Config config = Payments();
   config.discovery = {{.interval = 6'000}};
   TestStream stream(config);
-  Play(stream, 18'000, 4, LargeInBrazil);
+  Play(stream, 18'000, 4, LargeInBrazil, kSpread);
   ASSERT_TRUE(stream.Load(config, {}, stream.State()).ok());
   uint32_t group = 0;
   while (group < stream.groups().size() && stream.groups().kind(group) != GroupKind::kDiscovered) {
@@ -127,10 +132,10 @@ TEST(IntervalDiscoveryTest, TracksAndCorrectsAPairWithinTheDepth) {
 
   // The score is off by 0.4, and bands and values alone leave a good part of that.
   TestStream plain(Payments());
-  Play(plain, 18'000, 4, LargeInBrazil);
-  const double corrected = Play(stream, 5'000, 9, LargeInBrazil);
+  Play(plain, 18'000, 4, LargeInBrazil, kSpread);
+  const double corrected = Play(stream, 5'000, 9, LargeInBrazil, kSpread);
   EXPECT_NEAR(corrected, 0.7, 0.05);
-  EXPECT_LT(Play(plain, 5'000, 9, LargeInBrazil), corrected - 0.05);
+  EXPECT_LT(Play(plain, 5'000, 9, LargeInBrazil, kSpread), corrected - 0.05);
 }
 
 TEST(IntervalDiscoveryTest, TracksOneIntervalWithoutAttributesUnlessBandsMakeIt) {

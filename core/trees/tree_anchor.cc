@@ -12,9 +12,9 @@ namespace {
 // The shares on offer, and the first trust in each.
 constexpr Float8 kTreeShares = Float8::Of({0, 0.15, 0.3, 0.5, 0.65, 0.8, 0.9, 1});
 constexpr Float8 kFirstTreeTrust = Float8::Of({0.86, 0.02, 0.02, 0.02, 0.02, 0.02, 0.02, 0.02});
-constexpr Float8 kEvenTreeTrust = Float8::All(1.F / Float8::kCount);
 
-// The part of the trust that is dealt out afresh at each fit, and for each outcome at even odds.
+// The part of the trust that is dealt out as at first, at each fit and for each outcome at even
+// odds. So without evidence the share sinks.
 constexpr float kFitSwitchRate = 0.05;
 constexpr float kTreeSwitchRate = 1e-4;
 constexpr float kLeastTreeSwitchRate = 1e-9;
@@ -48,13 +48,13 @@ void TreeAnchor::Learn(std::span<const ActiveGroup> groups, const Memo& memo, do
   const double p = Sigmoid(memo.without);
   const float switch_rate =
       std::max(kTreeSwitchRate * static_cast<float>(4 * p * (1 - p)), kLeastTreeSwitchRate);
-  trust_ = Reweigh(trust_, kEvenTreeTrust, kTreeShares * memo.shift + memo.without,
+  trust_ = Reweigh(trust_, kFirstTreeTrust, kTreeShares * memo.shift + memo.without,
                    static_cast<float>(outcome), static_cast<float>(weight) / anchor_.dispersion(),
                    switch_rate);
 }
 
 void TreeAnchor::NoteFit() {
-  trust_ = trust_ * (1 - kFitSwitchRate) + kEvenTreeTrust * kFitSwitchRate;
+  trust_ = trust_ * (1 - kFitSwitchRate) + kFirstTreeTrust * kFitSwitchRate;
 }
 
 void TreeAnchor::Save(ByteWriter& writer) const {

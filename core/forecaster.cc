@@ -105,6 +105,7 @@ void Forecaster::Forget() { parts_->Forget(); }
 void Forecaster::Upgrade(uint32_t algorithm) {
   parts_->config.algorithm = std::clamp(algorithm, config().algorithm, kAlgorithmVersion);
   parts_->WidenSample();
+  parts_->reduction.learner().Upgrade(config().algorithm);
 }
 
 std::string_view Forecaster::ForOutcome(std::string_view ticket) { return FirstPart(ticket); }

@@ -43,15 +43,24 @@ void FiniteLearner::PrefetchCells(const Context& context, uint32_t low) const {
   }
 }
 
+// Zero, or the reward that has the mean weight if that is less. Otherwise each new group would take
+// over from old ones that had all lost, and Hedge would pay for their losses again.
+double FiniteLearner::JoiningReward() const {
+  if (algorithm_ < 2 || rate_ == 0) return 0;
+  const double exponent = shift_ + Log(normaliser_ / static_cast<double>(hypotheses_));
+  return std::clamp(exponent / rate_, -kMostLearnedSum, 0.0);
+}
+
 void FiniteLearner::AddGroup(bool joins_previous) {
   Group group;
   if (joins_previous) {
     group.hypothesis = groups_.back().hypothesis;
   } else {
     group.hypothesis = groups_.size();
+    group.reward = JoiningReward();
     group.weight = WeightOf(group);
     normaliser_ += group.weight;
-    ++hypotheses_;
+    log_hypotheses_ = Log(static_cast<double>(++hypotheses_) + 1);
   }
   AddItem(groups_) = std::move(group);
 }
@@ -113,15 +122,21 @@ void FiniteLearner::Learn(const Context& context, const Reward& reward) {
   }
   squares_ += reward.values[0] * reward.values[0] + reward.values[1] * reward.values[1];
   ++outcomes_;
-  if (outcomes_ >= retune_at_ || normaliser_ < kLeastNormaliser || normaliser_ > kMostNormaliser) {
-    Retune();
-  }
+  if (NeedsRetuning()) Retune();
+}
+
+bool FiniteLearner::NeedsRetuning() const {
+  // After a long calm, Q can grow many times over within a sixteenth of the outcomes.
+  const bool too_fast = algorithm_ >= 2 && rate_ * rate_ * squares_ > 2 * log_hypotheses_;
+  return too_fast || outcomes_ >= retune_at_ || normaliser_ < kLeastNormaliser ||
+         normaliser_ > kMostNormaliser;
 }
 
 // The one step that visits every group. It comes about 11 times as the outcomes double.
 void FiniteLearner::Retune() {
   retune_at_ = outcomes_ + outcomes_ / 16 + 1;
-  rate_ = std::sqrt(Log(static_cast<double>(hypotheses_) + 1) / squares_);
+  const double tuned = std::sqrt(log_hypotheses_ / squares_);
+  rate_ = algorithm_ >= 2 && rate_ > 0 ? std::min(rate_, tuned) : tuned;
   shift_ = 0;
   for (const Group& group : groups_) shift_ = std::max(shift_, rate_ * group.reward);
   normaliser_ = 0;

@@ -1,5 +1,8 @@
 // The paper's Lin-OLPO learner: Hedge over one online gradient descent for each group. A round
 // costs only as much as the groups that the event falls in.
+//
+// The proof in docs/method.md rests on three rules that algorithm 1 lacks: eta never rises, it
+// keeps up with Q, and a new group weighs no more than the mean of the others.
 
 #ifndef CALIBRANT_CORE_LEARNERS_FINITE_LEARNER_H_
 #define CALIBRANT_CORE_LEARNERS_FINITE_LEARNER_H_
@@ -16,9 +19,10 @@ namespace calibrant::core {
 
 class FiniteLearner final : public Learner {
  public:
-  explicit FiniteLearner(uint32_t buckets) : rows_(buckets) {}
+  FiniteLearner(uint32_t buckets, uint32_t algorithm) : rows_(buckets), algorithm_(algorithm) {}
 
   void AddGroup(bool joins_previous) override;
+  void Upgrade(uint32_t algorithm) override { algorithm_ = algorithm; }
   Pair Tilt(const Context& context, uint32_t low) const override;
   void Learn(const Context& context, const Reward& reward) override;
   void Prefetch(const Context& context) const override { PrefetchActive(groups_, context.groups); }
@@ -29,6 +33,10 @@ class FiniteLearner final : public Learner {
   void Load(ByteReader& reader) override;
 
   size_t MemoryBytes() const override;
+
+  double rate() const { return rate_; }
+  // R, of the hypothesis that the group is part of.
+  double reward(uint32_t group) const { return groups_[groups_[group].hypothesis].reward; }
 
  private:
   struct Group {
@@ -42,13 +50,17 @@ class FiniteLearner final : public Learner {
   void PrefetchCells(const Context& context, uint32_t low) const;
   double ExponentOf(double reward) const;
   double WeightOf(const Group& group) const;
+  double JoiningReward() const;
   // Learns in these groups, and returns the change in the sum of the weights.
   double Step(std::span<const ActiveGroup> active, uint32_t low, Pair rewards);
+  bool NeedsRetuning() const;
   void Retune();
 
   BucketRows rows_;
+  uint32_t algorithm_;
   std::vector<Group> groups_;
   uint64_t hypotheses_ = 0;
+  double log_hypotheses_ = 0;  // L, which is Log(hypotheses_ + 1).
   uint64_t outcomes_ = 0;
   uint64_t retune_at_ = 1;
   double squares_ = 1;     // Q.

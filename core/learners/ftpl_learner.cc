@@ -2,13 +2,15 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "core/base/random.h"
 
 namespace calibrant::core {
 
 FtplLearner::FtplLearner(const Config& config, const Vocabulary& vocabulary)
-    : transductive_(!config.ftpl->contexts.empty()),
+    : algorithm_(config.algorithm),
+      transductive_(!config.ftpl->contexts.empty()),
       tolerance_(config.ftpl->tolerance),
       interval_(config.ftpl->oracle_interval),
       most_leaders_(config.ftpl->leaders),
@@ -56,10 +58,10 @@ Pair FtplLearner::Tilt(const Context& context, uint32_t low) const {
   if (leaders_.empty() || !Renumber(context)) return Pair{};
   int lower = 0;
   int upper = 0;
-  for (const auto& [conjunction, signs] : leaders_) {
-    if (!Satisfies<uint32_t>(values_, conjunction)) continue;
-    lower += signs[low];
-    upper += signs[low + 1];
+  for (const Tally& tally : tallies_) {
+    if (!Satisfies<uint32_t>(values_, tally.conjunction)) continue;
+    lower += tally.signs[low];
+    upper += tally.signs[low + 1];
   }
   return Pair{1.0 * lower, 1.0 * upper} / static_cast<double>(leaders_.size());
 }
@@ -89,6 +91,13 @@ void FtplLearner::Learn(const Context& context, const Reward& reward) {
   if (outcomes_ % interval_ == 0) ReplaceOldestLeader();
 }
 
+// Noise costs its amplitude in each of the m buckets. Dividing it by m^(1/4) keeps that cost at the
+// paper's T^(3/4) on a grid of T^(1/3) steps. Still less noise would disturb a score that is right.
+double FtplLearner::NoiseAmplitude(double remembered) const {
+  const double amplitude = std::sqrt(remembered + most_leaders_);
+  return algorithm_ >= 2 ? amplitude / std::sqrt(std::sqrt(buckets_)) : amplitude;
+}
+
 void FtplLearner::ReplaceOldestLeader() {
   // Forgotten outcomes do not count, or the noise would grow to drown those that are left.
   double remembered = 0;
@@ -102,15 +111,31 @@ void FtplLearner::ReplaceOldestLeader() {
   Random random(seed_, Random::kPerturbation, outcomes_);
   noise_.resize(perturbed * buckets_);
   for (double& entry : noise_) entry = 2 * random.Uniform() - 1;
-  const double amplitude = std::sqrt(remembered + most_leaders_);
+  const double amplitude = NoiseAmplitude(remembered);
   for (size_t i = 0; i < perturbed; ++i) {
     terms_.push_back({transductive_ ? OracleContext{memories_[i].values} : separator_[i],
                       std::span(noise_).subspan(i * buckets_, buckets_), amplitude});
   }
 
   const size_t oldest = (outcomes_ / interval_ - 1) % most_leaders_;
-  if (oldest == leaders_.size()) leaders_.emplace_back();
-  leaders_[oldest] = oracle_->Maximize(terms_, tolerance_);
+  Leader newest = oracle_->Maximize(terms_, tolerance_);
+  Count(newest, 1);
+  if (oldest == leaders_.size()) {
+    leaders_.push_back(std::move(newest));
+  } else {
+    Count(std::exchange(leaders_[oldest], std::move(newest)), -1);
+  }
+}
+
+void FtplLearner::Count(const Leader& leader, int change) {
+  static_assert(kMaxLeaders < INT16_MAX);
+  auto tally = std::ranges::find(tallies_, leader.conjunction, &Tally::conjunction);
+  if (tally == tallies_.end()) {
+    tally = tallies_.insert(tally, {leader.conjunction, std::vector<int16_t>(buckets_)});
+  }
+  for (size_t i = 0; i < tally->signs.size(); ++i) tally->signs[i] += change * leader.signs[i];
+  tally->leaders += change;
+  if (tally->leaders == 0) tallies_.erase(tally);
 }
 
 void FtplLearner::Save(ByteWriter& writer) const {
@@ -163,16 +188,21 @@ void FtplLearner::Load(ByteReader& reader) {
     for (double& reward : memory.reward) reward = reader.DoubleIn(-1e20, 1e20);
   }
   leaders_.resize(std::min<uint64_t>(outcomes_ / interval_, most_leaders_));
-  for (Leader& leader : leaders_) LoadLeader(reader, leader);
+  for (Leader& leader : leaders_) {
+    LoadLeader(reader, leader);
+    Count(leader, 1);
+  }
 }
 
 size_t FtplLearner::MemoryBytes() const {
   const size_t context_bytes =
       2 * sizeof(Memory) + 2 * values_.size() * sizeof(uint32_t) + buckets_ * sizeof(double);
   const size_t leader_bytes = sizeof(Leader) + class_.depth * sizeof(Literal) + buckets_;
-  return sizeof(*this) + memories_.size() * context_bytes + leaders_.size() * leader_bytes +
-         separator_.size() * sizeof(OracleContext) + noise_.capacity() * sizeof(double) +
-         terms_.capacity() * sizeof(OracleTerm);
+  const size_t tally_bytes =
+      sizeof(Tally) + class_.depth * sizeof(Literal) + buckets_ * sizeof(int16_t);
+  return sizeof(*this) + tallies_.size() * tally_bytes + memories_.size() * context_bytes +
+         leaders_.size() * leader_bytes + separator_.size() * sizeof(OracleContext) +
+         noise_.capacity() * sizeof(double) + terms_.capacity() * sizeof(OracleTerm);
 }
 
 }  // namespace calibrant::core

@@ -24,6 +24,7 @@ class FtplLearner final : public Learner {
   FtplLearner(const Config& config, const Vocabulary& vocabulary);
 
   void AddGroup(bool /*joins_previous*/) override {}
+  void Upgrade(uint32_t algorithm) override { algorithm_ = algorithm; }
   bool Accepts(const Context& context) const override;
   Pair Tilt(const Context& context, uint32_t low) const override;
   void Learn(const Context& context, const Reward& reward) override;
@@ -46,13 +47,24 @@ class FtplLearner final : public Learner {
     uint64_t last_outcome = 0;
   };
 
+  // The leaders that share a conjunction. Most do, so Tilt reads these instead.
+  struct Tally {
+    Conjunction conjunction;
+    std::vector<int16_t> signs;  // Their sum, by bucket.
+    int leaders = 0;
+  };
+
   // Leaves the context in values_, numbered as the oracle wants it. False if it cannot be.
   bool Renumber(const Context& context) const;
   // Of the context in values_. At the bound, the context seen longest ago makes way for it.
   Memory& Remember();
+  double NoiseAmplitude(double remembered) const;
   void ReplaceOldestLeader();
+  // Adds a leader to its tally if `change` is 1, and takes it out if that is -1.
+  void Count(const Leader& leader, int change);
   void LoadLeader(ByteReader& reader, Leader& leader) const;
 
+  uint32_t algorithm_;
   bool transductive_;
   double tolerance_;
   uint32_t interval_;
@@ -71,6 +83,7 @@ class FtplLearner final : public Learner {
   std::vector<Memory> memories_;
   absl::flat_hash_map<std::vector<uint32_t>, size_t> places_;  // In memories_.
   std::vector<Leader> leaders_;                                // A ring.
+  std::vector<Tally> tallies_;
 
   // Working space.
   mutable std::vector<uint32_t> values_;

@@ -26,6 +26,9 @@ class Learner {
   // hypothesis.
   virtual void AddGroup(bool joins_previous) = 0;
 
+  // Goes on by the rules of a later algorithm, from what it has learned.
+  virtual void Upgrade(uint32_t algorithm) = 0;
+
   // Whether the other calls can take a context with these values.
   virtual bool Accepts(const Context& /*context*/) const { return true; }
 

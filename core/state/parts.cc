@@ -20,7 +20,7 @@ constexpr uint64_t kPatientRun = 256;
 
 std::unique_ptr<Learner> MakeLearner(const Config& config, const Vocabulary& vocabulary) {
   if (config.ftpl) return std::make_unique<FtplLearner>(config, vocabulary);
-  return std::make_unique<FiniteLearner>(config.grid.size());
+  return std::make_unique<FiniteLearner>(config.grid.size(), config.algorithm);
 }
 
 }  // namespace

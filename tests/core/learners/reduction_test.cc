@@ -1,13 +1,11 @@
-// The grid, the halfspace oracle, the finite learner and the pull.
-
-#include "core/learners/reduction.h"
+// The grid, the halfspace oracle and the finite learner. The pull is in guarantee_test.cc.
 
 #include <gmock/gmock.h>
 
 #include <algorithm>
 #include <cmath>
-#include <deque>
 #include <numbers>
+#include <utility>
 #include <vector>
 
 #include "core/learners/finite_learner.h"
@@ -102,17 +100,22 @@ TEST(HalfspaceOracleTest, WalksToTheNearestFallTowardTheLargerSide) {
 // The finite learner written plainly: every round visits every bucket of every group.
 class DenseLearner {
  public:
-  explicit DenseLearner(size_t buckets) : buckets_(buckets) {}
+  DenseLearner(size_t buckets, uint32_t algorithm) : buckets_(buckets), algorithm_(algorithm) {}
+
+  void Upgrade(uint32_t algorithm) { algorithm_ = algorithm; }
 
   void AddGroup(bool joins_previous) {
-    if (!joins_previous) rewards_.push_back(0);
+    double reward = 0;
+    if (algorithm_ >= 2 && rate_ > 0) {
+      reward = std::min(0.0, std::log(Total() / static_cast<double>(rewards_.size())) / rate_);
+    }
+    if (!joins_previous) rewards_.push_back(reward);
     groups_.push_back(
         {rewards_.size() - 1, std::vector(buckets_, 0.0), std::vector(buckets_, 0.0)});
   }
 
   double Tilt(const Context& context, size_t bucket) const {
-    double total = 0;
-    for (const double reward : rewards_) total += std::exp(rate_ * reward);
+    const double total = Total();
     double tilt = 0;
     for (const auto [index, value] : context.groups) {
       const Group& group = groups_[index];
@@ -134,9 +137,10 @@ class DenseLearner {
         theta[i] = std::clamp(theta[i] + 0.3 * u / std::sqrt(1 + squares[i]), -1.0, 1.0);
       }
     }
-    if (++outcomes_ * 16 > tuned_at_ * 17) {
+    const double tuned = std::sqrt(std::log(static_cast<double>(rewards_.size()) + 1) / squares_);
+    if (++outcomes_ * 16 > tuned_at_ * 17 || (algorithm_ >= 2 && rate_ > std::sqrt(2) * tuned)) {
       tuned_at_ = outcomes_;
-      rate_ = std::sqrt(std::log(static_cast<double>(rewards_.size()) + 1) / squares_);
+      if (algorithm_ == 1 || rate_ == 0 || tuned < rate_) rate_ = tuned;
     }
   }
 
@@ -147,7 +151,14 @@ class DenseLearner {
     std::vector<double> squares;
   };
 
+  double Total() const {
+    double total = 0;
+    for (const double reward : rewards_) total += std::exp(rate_ * reward);
+    return total;
+  }
+
   size_t buckets_;
+  uint32_t algorithm_;
   std::vector<Group> groups_;
   std::vector<double> rewards_;
   double squares_ = 1;
@@ -158,11 +169,17 @@ class DenseLearner {
 
 TEST(FiniteLearnerTest, EqualsAPlainDenseOne) {
   Dice dice(3);
-  for (const uint32_t buckets : {2, 64, 65, 201}) {
-    FiniteLearner sparse(buckets);
-    DenseLearner dense(buckets);
+  // Each size starts with algorithm 1, and is upgraded at once, midway or never.
+  for (const auto& [buckets, upgrade_at] :
+       {std::pair{2U, 0}, {2, -1}, {64, 0}, {64, -1}, {65, 950}, {201, 0}}) {
+    FiniteLearner sparse(buckets, /*algorithm=*/1);
+    DenseLearner dense(buckets, /*algorithm=*/1);
     uint32_t groups = 0;
     for (int round = 0; round < 2'000; ++round) {
+      if (round == upgrade_at) {
+        sparse.Upgrade(2);
+        dense.Upgrade(2);
+      }
       if (round % 100 == 0) {
         sparse.AddGroup(groups % 5 == 3);
         dense.AddGroup(groups++ % 5 == 3);
@@ -185,7 +202,7 @@ TEST(FiniteLearnerTest, EqualsAPlainDenseOne) {
 }
 
 TEST(FiniteLearnerTest, StaysExactWhenOneGroupRunsAway) {
-  FiniteLearner learner(2);
+  FiniteLearner learner(2, kAlgorithmVersion);
   for (int i = 0; i < 3; ++i) learner.AddGroup(false);
   const Context first = {.groups = {{1, 1}}};
   const Context second = {.groups = {{2, 1}}};
@@ -194,68 +211,6 @@ TEST(FiniteLearnerTest, StaysExactWhenOneGroupRunsAway) {
   for (int i = 0; i < 200'000; ++i) learner.Learn(second, {0, Pair{-16, 16}});
   EXPECT_NEAR(learner.Tilt(first, 0)[0], 0, 1e-6);
   EXPECT_NEAR(learner.Tilt(second, 0)[0], -1, 1e-6);
-}
-
-// Plays a wrong anchor against a reduction, and checks both of the guarantee's inequalities in
-// every round. Returns the largest share of its budget that the pull used.
-double PlayWrongAnchor(const Grid& grid, size_t delay, bool weighted, int adversary) {
-  constexpr uint32_t kGroups = 6;
-  Reduction reduction(&grid, std::make_unique<FiniteLearner>(grid.size()), /*pulled=*/true);
-  for (uint32_t i = 0; i < kGroups; ++i) reduction.learner().AddGroup(false);
-  struct Awaited {
-    Context context;
-    Choice choice;
-    double outcome;
-    uint64_t number;
-  };
-  std::deque<Awaited> awaited;
-  Dice dice(4);
-  double budget = 0;
-  double heaviest = 1;
-  double used = 0;
-  for (uint64_t t = 1; t <= 4'000 && !testing::Test::HasFailure(); ++t) {
-    const Context context = RandomContext(kGroups, dice);
-    const double wrong = adversary == 0 ? 1 : dice.Uniform();
-    const Choice choice = reduction.Choose(context, wrong, t, kGroups);
-    const auto [low, upper] = choice.split;
-    const Pair tilted = reduction.learner().Tilt(context, low) * Pair{1 - upper, upper};
-    const double mean = grid.Mean(choice.split);
-    for (const double y : {0, 1}) {
-      EXPECT_LE(tilted[0] * (y - grid[low]) + tilted[1] * (y - grid[low + 1]),
-                choice.pull * (mean - choice.anchor) * (y - mean) + grid.Gap() / 2 + 1e-12);
-    }
-    const bool outcomes[] = {dice.Uniform() < 0.02, mean < 0.5, tilted[0] + tilted[1] > 0,
-                             mean > choice.anchor};
-    awaited.push_back({context, choice, outcomes[adversary] ? 1.0 : 0.0, t});
-    budget = std::max(budget, std::sqrt(static_cast<double>(t) * (1 + reduction.delay())));
-    if (awaited.size() <= delay) continue;
-
-    const Awaited& event = awaited.front();
-    const double weight = weighted ? std::pow(10, 8 * dice.Uniform() - 2) : 3;
-    heaviest = std::max(heaviest, reduction.Learn(event.context, event.choice, event.outcome,
-                                                  weight, t - event.number));
-    awaited.pop_front();
-    const double overshoot = delay == 0 ? heaviest - 1 : heaviest * static_cast<double>(delay + 1);
-    EXPECT_LE(reduction.spent(), budget + overshoot + 1e-12) << "in round " << t;
-    used = std::max(used, reduction.spent() / budget);
-  }
-  EXPECT_EQ(reduction.delay(), delay);
-  EXPECT_TRUE(weighted ? heaviest <= 16.4 : heaviest == 1);
-  return used;
-}
-
-TEST(ReductionTest, BothInequalitiesHoldInEveryRound) {
-  for (const size_t delay : {0, 30}) {
-    for (const bool weighted : {false, true}) {
-      double used = 0;
-      for (const Grid& grid : SomeGrids()) {
-        for (int adversary = 0; adversary < 4; ++adversary) {
-          used = std::max(used, PlayWrongAnchor(grid, delay, weighted, adversary));
-        }
-      }
-      EXPECT_GT(used, 0.9) << "the budget was never tested";
-    }
-  }
 }
 
 }  // namespace

@@ -211,12 +211,18 @@ TEST_P(Algorithm1Test, GivesThePinnedBits) {
             GetParam().config.discovery.has_value());
 }
 
-TEST_P(Algorithm1Test, Algorithm2AnswersTheSameWhileNoOutcomeIsHeld) {
-  Script first(WithAlgorithm1(GetParam()));
-  Script newest(GetParam());
-  first.Run(kScriptSteps);
-  newest.Run(kScriptSteps);
-  EXPECT_EQ(newest.answers(), first.answers());
+TEST_P(Algorithm1Test, AnUpgradeNeedsNoRestartToTakeEffect) {
+  Script running(WithAlgorithm1(GetParam()));
+  Script restarted(WithAlgorithm1(GetParam()));
+  for (Script* script : {&running, &restarted}) {
+    script->Run(100);
+    script->stream().forecaster().Upgrade();
+  }
+  TestStream& stream = restarted.stream();
+  ASSERT_TRUE(stream.Load(GetParam().config, GetParam().limits, stream.State()).ok());
+  running.Run(kScriptSteps);
+  restarted.Run(kScriptSteps);
+  EXPECT_EQ(running.Finish(), restarted.Finish());
 }
 
 TEST_P(Algorithm1Test, GivesThemWithEverySetOfInstructions) {

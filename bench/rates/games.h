@@ -93,7 +93,7 @@ class Adversary {
   std::array<double, 2> features_ = {};
 };
 
-// Each of these configures a learner as the paper does for a horizon.
+// Each of these configures a learner as the server does for a horizon, on a uniform grid.
 
 inline core::Config FiniteConfig(uint64_t horizon) {
   return {.attributes = {"segment"},
@@ -120,7 +120,6 @@ inline core::Config CubicConfig(uint64_t horizon) {
 
 inline core::Config TransductiveConfig(uint64_t horizon) {
   core::Config config = FiniteConfig(horizon);
-  config.grid = core::UniformGrid(core::GridPointsForHorizon(horizon, 4));
   config.ftpl = {
       .contexts = {{"a"}, {"b"}, {"c"}}, .depth = 1, .leaders = core::LeadersForHorizon(horizon)};
   return config;

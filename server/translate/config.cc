@@ -74,9 +74,8 @@ absl::Status ResolveGrid(v1::StreamConfig& config) {
   }
 
   if (grid.points() == 0) {
-    const int root = config.has_ftpl_learner() ? 4 : 3;
     grid.set_points(config.horizon() == 0 ? core::kDefaultGridPoints
-                                          : core::GridPointsForHorizon(config.horizon(), root));
+                                          : core::GridPointsForHorizon(config.horizon(), 3));
   }
   if (grid.points() < 2 || grid.points() > core::kMaxGridPoints) {
     return InvalidConfig("grid.points must be from 2 to ", core::kMaxGridPoints, ", not ",

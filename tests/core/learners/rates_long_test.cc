@@ -52,6 +52,14 @@ TEST(RateTest, FtplReachesTheFourthRoot) {
   }
 }
 
+// The anchor soon knows these rates, so that what is left of K is their rounding to the grid.
+TEST(RateTest, FtplFallsAsTheFourthRootWithItsAnchor) {
+  const Curve curve =
+      MeasureCurve(ForecasterGame(TransductiveConfig), Adversary::kStochastic, 1'000'000, 1);
+  ExpectRate(curve, -0.25);
+  EXPECT_LE(curve.Slope(), -0.25);
+}
+
 TEST(RateTest, ThePrintedAlgorithmsLevelOff) {
   for (const auto game : {PrintedGame<PrintedHedge>, PrintedGame<PrintedFtpl>}) {
     EXPECT_GT(game(Adversary::kStochastic, 1'000'000, 1), 0.07);

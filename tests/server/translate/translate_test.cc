@@ -111,7 +111,7 @@ TEST(ResolveConfigTest, FtplFollowsTheHorizonAndTheSizeOfItsClass) {
       ftpl_learner { conjunction_depth: 1 oracle: ORACLE_ENUMERATION tolerance: 0.5
                      transductive { contexts { attributes { key: 'b' value: 'x' } } } })");
   EXPECT_EQ(listed.depth, 1);
-  EXPECT_EQ(listed.grid.size(), 11);
+  EXPECT_EQ(listed.grid.size(), 23);
   const core::FtplConfig expected = {{{"", "x"}}, {}, 1,  core::FtplConfig::Oracle::kEnumeration,
                                      0.5,         1,  25, 4'096};
   EXPECT_EQ(listed.ftpl, expected);

@@ -108,16 +108,19 @@ void FtplLearner::ReplaceOldestLeader() {
   }
 
   const size_t perturbed = transductive_ ? memories_.size() : separator_.size();
-  Random random(seed_, Random::kPerturbation, outcomes_);
+  // Leaders come in pairs with opposite noise, so that little of it is left in their mean.
+  const uint64_t earlier_leaders = outcomes_ / interval_ - 1;
+  const bool mirrored = algorithm_ >= 2 && earlier_leaders % 2 == 1;
+  Random random(seed_, Random::kPerturbation, mirrored ? outcomes_ - interval_ : outcomes_);
   noise_.resize(perturbed * buckets_);
   for (double& entry : noise_) entry = 2 * random.Uniform() - 1;
-  const double amplitude = NoiseAmplitude(remembered);
+  const double amplitude = (mirrored ? -1 : 1) * NoiseAmplitude(remembered);
   for (size_t i = 0; i < perturbed; ++i) {
     terms_.push_back({transductive_ ? OracleContext{memories_[i].values} : separator_[i],
                       std::span(noise_).subspan(i * buckets_, buckets_), amplitude});
   }
 
-  const size_t oldest = (outcomes_ / interval_ - 1) % most_leaders_;
+  const size_t oldest = earlier_leaders % most_leaders_;
   Leader newest = oracle_->Maximize(terms_, tolerance_);
   Count(newest, 1);
   if (oldest == leaders_.size()) {

@@ -54,8 +54,13 @@ TEST(RateTest, FtplReachesTheFourthRoot) {
 
 // The anchor soon knows these rates, so that what is left of K is their rounding to the grid.
 TEST(RateTest, FtplFallsAsTheFourthRootWithItsAnchor) {
-  const Curve curve =
-      MeasureCurve(ForecasterGame(TransductiveConfig), Adversary::kStochastic, 1'000'000, 1);
+  const auto configure = [](uint64_t horizon) {
+    core::Config config = TransductiveConfig(horizon);
+    // The oracle takes most of the time, and a long stream needs it less often.
+    config.ftpl->oracle_interval = 1 + horizon / 50'000;
+    return config;
+  };
+  const Curve curve = MeasureCurve(ForecasterGame(configure), Adversary::kStochastic, 1'000'000, 1);
   ExpectRate(curve, -0.25);
   EXPECT_LE(curve.Slope(), -0.25);
 }

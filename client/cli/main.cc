@@ -166,7 +166,11 @@ class CommandLine {
         ->delimiter(',');
     // The first release's name for it, which the help leaves out.
     flags.Text("--segments", "A,B,C", segments_, "")->delimiter(',')->group("");
+    flags.Text("--features", "A,B", config_.features, "Numbers of any scale, such as an amount")
+        ->delimiter(',');
     flags.Text("--bands", "NAME=1,10", config_.bands, "A feature, and the edges to cut it at");
+    flags.Choice("--trees", config_.trees, {"on", "off"},
+                 "Fit boosted trees (on, for a stream created with features)");
     flags.Time("--outcome-window", config_.outcome_window, "How long an outcome is awaited (7d)");
     flags.Time("--expiry-grace", config_.expiry_grace, "How long expiry waits after downtime (1h)");
     AddLearnWhen(flags);
@@ -202,8 +206,6 @@ class CommandLine {
     flags.Text("--due-time", "COLUMN", replay_.due_time, "When it would be known at the latest")
         ->needs(time);
     AddDateOrder(flags, replay_.date_order)->needs(time);
-    flags.Text("--features", "A,B", replay_.features, "Numeric columns, each cut into ten bands")
-        ->delimiter(',');
     AddSettings(flags);
     flags.Text("--stream", "STREAM", common_.stream, "The stream to teach, created if need be");
     flags.Count("--delay", replay_.delay, "Without times, send an outcome after N more rows (0)")
@@ -286,12 +288,14 @@ class CommandLine {
     Flags audit = AddOnStream("audit", "Search recent outcomes for bad groups, declared or not",
                               " payments --depth 3",
                               [this] { return RunAudit(common_, config_.depth, report_.top); });
-    audit.Count("--depth", config_.depth, "How many attributes one group may combine (3)", 1);
+    audit.Count("--depth", config_.depth, "How many attributes and features a group may join (3)",
+                1);
     audit.Count("--top", report_.top, "How many groups to show (10)", 1);
   }
 
   void AddStreamCommands() {
-    Flags create = AddOnStream("create", "Create a stream", " payments --attributes country,device",
+    Flags create = AddOnStream("create", "Create a stream",
+                               " payments --attributes country,device --features amount",
                                [this] { return RunCreate(common_, config_); });
     AddSettings(create);
     AddClock(create);

@@ -8,7 +8,9 @@
 #include <cstdio>
 #include <utility>
 
+#include "absl/strings/match.h"
 #include "calibrant/client.h"
+#include "client/cpp/config.h"
 #include "client/cpp/files.h"
 #include "client/cpp/status.h"
 #include "client/cpp/transport.h"
@@ -37,25 +39,16 @@ absl::StatusOr<Response> Ask(Transport& transport, const char* method, const Mes
   return response;
 }
 
-// The first setting of `wanted` that `stored` lacks, or an empty name.
-std::string MissingSetting(const v1::StreamConfig& wanted, v1::StreamConfig stored) {
-  // A server from before these two settings gives neither, and acts so.
-  if (stored.clock() == v1::StreamConfig::CLOCK_UNSPECIFIED) {
-    stored.set_clock(v1::StreamConfig::CLOCK_SERVER);
-  }
-  if (stored.learn_when() == v1::StreamConfig::LEARN_WHEN_UNSPECIFIED) {
-    stored.set_learn_when(v1::StreamConfig::LEARN_WHEN_ON_ARRIVAL);
-  }
-  std::vector<const google::protobuf::FieldDescriptor*> fields;
-  v1::StreamConfig::GetReflection()->ListFields(wanted, &fields);
-  for (const auto* field : fields) {
-    MessageDifferencer differencer;
-    differencer.set_scope(MessageDifferencer::PARTIAL);
-    // As sets, the stored lists may be longer, as they are after an update.
-    if (field->is_repeated()) differencer.TreatAsSet(field);
-    if (!differencer.CompareWithFields(wanted, stored, {field}, {field})) return field->name();
-  }
-  return "";
+// An older server takes a feature with no range for one whose range is wrong, and says so.
+absl::Status Explained(const absl::Status& status) {
+  const bool no_range =
+      absl::IsInvalidArgument(status) &&
+      absl::StrContains(status.message(), "must have a finite min below a finite max, not 0 and 0");
+  if (!no_range) return status;
+  return Annotated(
+      "the server is too old to take a feature by name alone: upgrade it, or give the feature "
+      "bands instead (",
+      status, ")");
 }
 
 // Retries an export or an import, whose time for retries runs from its first failure.
@@ -149,7 +142,7 @@ absl::StatusOr<v1::Stream> Client::CreateStream(const std::string& stream_id,
     CALIBRANT_LET(found, GetStream(stream_id));
     if (MissingSetting(config, found.config()).empty()) return found;
   }
-  CALIBRANT_TRY(status);
+  CALIBRANT_TRY(Explained(status));
   return stream;
 }
 
@@ -176,7 +169,9 @@ absl::StatusOr<v1::Stream> Client::UpdateStream(const std::string& stream_id,
   auto request = RequestFor<v1::UpdateStreamRequest>(stream_id);
   *request.mutable_config() = config;
   for (const std::string& field : fields) request.mutable_update_mask()->add_paths(field);
-  return Ask<v1::Stream>(*transport_, "UpdateStream", request);
+  absl::StatusOr<v1::Stream> stream = Ask<v1::Stream>(*transport_, "UpdateStream", request);
+  CALIBRANT_TRY(Explained(stream.status()));
+  return stream;
 }
 
 absl::StatusOr<v1::Stream> Client::UpgradeStream(const std::string& stream_id) const {

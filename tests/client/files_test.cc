@@ -23,7 +23,6 @@ namespace {
 using std::chrono::milliseconds;
 using std::string_literals::operator""s;
 using testing::AllOf;
-using testing::ElementsAre;
 using testing::HasSubstr;
 
 class FilesTest : public testing::Test {
@@ -166,19 +165,21 @@ TEST_F(FilesTest, AWeightIsPositiveWhereItIsUsed) {
   }
 }
 
-TEST_F(FilesTest, BandEdgesAreRoundAndSplitTheValues) {
+TEST_F(FilesTest, AFeatureIsAnyFiniteNumberOrMissing) {
   layout.features = {"a"};
   layout.attributes = {};
-  const auto edges = [&](auto value) {
-    std::string text = "a,s,y\n";
-    for (int i = 0; i < 1000; ++i) text += FormatNumber(value(i)) + ",0.5,1\n";
-    return Open(text)->BandEdges("a").value();
-  };
-  EXPECT_THAT(edges([](int i) { return i + 0.01; }),
-              ElementsAre(100, 200, 300, 400, 500, 600, 700, 800, 900));
-  EXPECT_THAT(edges([](int i) { return i < 990 ? 0 : 1; }), ElementsAre(1));
-  EXPECT_THAT(edges([](int i) { return 2020 + i % 3; }), ElementsAre(2021, 2022));
-  EXPECT_FALSE(Open("a,s,y\n,0.5,1\n")->BandEdges("a").ok());
+  const auto read = [&](const std::string& cell) { return Read("a,s,y\n" + cell + ",0.5,1\n"); };
+  for (const char* gap : {"", " ", "NA", "n/a", "NaN", "-nan", "NULL", "None", "?", ".", "-"}) {
+    EXPECT_EQ(read(gap), "|0.5|1") << gap;
+  }
+  for (const std::string number : {"1.7976931348623157e308", "-1e300", "5e-324", "1E-12"}) {
+    EXPECT_EQ(read(number), number + "|0.5|1");
+  }
+  EXPECT_EQ(read("1e-999"), "0|0.5|1");
+  EXPECT_EQ(read("\"-1,234,567.5\""), "-1234567.5|0.5|1");
+  for (const char* wrong : {"high", "12 kg", "inf", "1e999", "2024-01-31"}) {
+    EXPECT_THAT(read(wrong), HasSubstr("is not a finite number: write one")) << wrong;
+  }
 }
 
 // The rows cross many of the reader's blocks, at every kind of byte.

@@ -98,6 +98,31 @@ TEST(Calls, SplitBatchesEqualSingleCalls) {
   EXPECT_EQ(ErrorOf(client, single), ErrorOf(client, batched));
 }
 
+TEST(Calls, FeaturesGoByNameAlone) {
+  const Client client = Connected();
+  const std::string id = "s" + NewEventId();
+  const v1::StreamConfig config = ToConfig({.attributes = {"a"}, .features = {"f", "g"}});
+  const v1::Stream stream = client.EnsureStream(id, config).value();
+  EXPECT_EQ(stream.config().features(1).name(), "g");
+  EXPECT_TRUE(stream.config().trees());
+  EXPECT_TRUE(client.EnsureStream(id, config).ok());
+  EXPECT_TRUE(client.Predict(id, {.score = 0.2, .features = {{"f", -1e300}}}).ok());
+  EXPECT_TRUE(client.GetReport(id).value().has_trees());
+
+  EXPECT_TRUE(absl::IsAlreadyExists(client.EnsureStream(id, ToConfig({.trees = false})).status()));
+  EXPECT_FALSE(client.UpdateStream(id, ToConfig({.trees = false})).value().config().trees());
+  EXPECT_FALSE(client.GetReport(id).value().has_trees());
+}
+
+TEST(Calls, AFeatureWithBandsAnswersToItsName) {
+  const Client client = Connected();
+  const std::string id = NewStream(client);
+  EXPECT_TRUE(client.EnsureStream(id, ToConfig({.features = {"f"}})).ok());
+  EXPECT_THAT(
+      std::string(client.EnsureStream(id, ToConfig({.features = {"f", "g"}})).status().message()),
+      HasSubstr("differs in `features`"));
+}
+
 TEST(Calls, SplitBackfillEqualsSingleCalls) {
   const Client client = Connected();
   const std::string single = NewStream(client);

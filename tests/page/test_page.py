@@ -74,6 +74,7 @@ def test_it_answers_both_questions_with_the_reports_figures(tmp_path, open_page)
     assert page.inner_text("#remaining").startswith("Nowhere")
     assert "Real waits may undo the gain" in page.inner_text("#basis")
     assert page.is_hidden("#waiting")
+    assert page.is_hidden("#trees")
     assert page.locator("#diagrams svg").count() == 4
     assert page.locator("#history polyline").count() == 4
     verdicts = dict(zip(column(page, 1), column(page, 8), strict=True))
@@ -87,7 +88,8 @@ def test_it_answers_both_questions_with_the_reports_figures(tmp_path, open_page)
 
 def test_real_misses_come_first_and_the_table_sorts_and_filters(tmp_path, open_page):
     # Outcomes that come only at the end teach nothing in time, so the misses stay.
-    flags = (*COLUMNS, *SEGMENTS, "--features", "amount", "--delay", 10**6)
+    bands = "amount=" + ",".join(map(str, range(200, 2000, 200)))
+    flags = (*COLUMNS, *SEGMENTS, "--bands", bands, "--delay", 10**6)
     report, path = replay(tmp_path, table(5000), *flags)
     misses = {g["name"] for g in report["groups"] if g["lifetime"]["calibrated"]["significant"]}
     page = open_page(path)
@@ -104,6 +106,22 @@ def test_real_misses_come_first_and_the_table_sorts_and_filters(tmp_path, open_p
     assert set(column(page, 1)) == misses
     page.fill("#search", "IOS")
     assert set(column(page, 1)) == {name for name in misses if "ios" in name} != set()
+
+
+def test_it_tells_of_the_trees_and_names_the_bands(tmp_path, open_page):
+    cells = table(4000)
+    cells[0][2] = "<b>amount"
+    for row in cells[1:]:
+        row[5] = "1" if float(row[2]) > 1500 else row[5]
+    report, path = replay(tmp_path, cells, *COLUMNS, "--features", "<b>amount")
+    page = open_page(path)
+    told = page.inner_text("#trees")
+    assert told.startswith(f"{report['trees']['tree_count']} trees have earned")
+    assert "They go most by <b>amount" in told
+    assert sorted(column(page, 1)) == sorted(group["name"] for group in report["groups"])
+    page.fill("#search", "≥")
+    assert column(page, 1)
+    assert all(name.startswith("<b>amount ≥ ") for name in column(page, 1))
 
 
 def test_hostile_names_stay_text(tmp_path, open_page):

@@ -17,7 +17,7 @@ def written(*flags):
 def test_it_holds_sixty_days_with_the_latest_events_still_open():
     rows = written("--events", 5000)
     now = pd.Timestamp.now("UTC")
-    assert ",".join(rows) == "id,time,outcome_time,country,device,customer,score,outcome"
+    assert ",".join(rows) == "id,time,outcome_time,country,device,customer,score,outcome,amount"
     assert len(rows) == rows.id.nunique() == 5000
     assert rows.time.is_monotonic_increasing
     assert round((now - rows.time.min()) / pd.Timedelta(days=1)) == 60

@@ -88,7 +88,7 @@ def test_a_replay_equals_the_same_single_calls(start_server, flags, config):
 
 
 def test_shuffled_rows_give_the_same_answers():
-    # More rows than the sample that chooses a feature's bands.
+    # Enough rows for the stream to choose a feature's bands, and to fit trees many times.
     rows = history(12_000)
     shuffled = random.Random(1).sample(rows, len(rows))
     flags = (*TIMED, "--features", "amount")

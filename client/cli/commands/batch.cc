@@ -26,6 +26,10 @@ void RowCounts::Add(const EventRow& row) {
   soft_outcome |= row.outcome > 0.0 && row.outcome < 1.0;
   without_score += row.score ? 0 : 1;
   without_outcome += row.outcome ? 0 : 1;
+  with_feature.resize(row.features.size());
+  for (size_t i = 0; i < row.features.size(); ++i) {
+    with_feature[i] += std::isnan(row.features[i]) ? 0 : 1;
+  }
 }
 
 Batch::Batch(const EventFile& file) : file_(&file) {

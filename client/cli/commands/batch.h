@@ -23,7 +23,8 @@ struct RowCounts {
   uint64_t rows = 0;
   uint64_t without_score = 0;
   uint64_t without_outcome = 0;
-  bool soft_score = false;  // Some score is strictly between 0 and 1.
+  std::vector<uint64_t> with_feature;  // For each of the file's features.
+  bool soft_score = false;             // Some score is strictly between 0 and 1.
   bool soft_outcome = false;
 };
 

@@ -34,6 +34,7 @@ struct CommonFlags {
 struct ConfigFlags {
   std::string file;
   std::vector<std::string> attributes;
+  std::vector<std::string> features;
   std::vector<std::string> bands;  // Each "FEATURE=EDGE,EDGE,...".
   std::optional<uint32_t> depth;
   std::optional<uint64_t> seed;
@@ -42,6 +43,7 @@ struct ConfigFlags {
   std::optional<double> default_outcome;
   std::string clock;                  // "server", "caller" or empty.
   std::string learn_when;             // "auto", "on-arrival", "due" or empty.
+  std::string trees;                  // "on", "off" or empty.
   std::vector<std::string> settings;  // Each "NAME=VALUE".
 };
 
@@ -94,7 +96,6 @@ struct ReplayFlags {
   std::string outcome_time;
   std::string due_time;
   std::string date_order;  // "dmy", "mdy", "ymd" or empty.
-  std::vector<std::string> features;
   std::optional<uint64_t> delay;
   std::string output;
 };

@@ -25,13 +25,13 @@ std::string IsoTime(int64_t unix_seconds) {
                           absl::UTCTimeZone());
 }
 
-void AppendPayment(uint64_t number, const Payment& payment, int64_t time,
+void AppendPayment(uint64_t number, const Payment& payment, double amount, int64_t time,
                    std::optional<int64_t> outcome_time, std::string* text) {
   absl::StrAppend(text, "payment-", number, ",", IsoTime(time), ",",
                   outcome_time ? IsoTime(*outcome_time) : "");
   for (const auto& [name, value] : payment.attributes) absl::StrAppend(text, ",", value);
-  absl::StrAppendFormat(text, ",%.4g,%s\n", payment.score,
-                        outcome_time ? absl::StrCat(payment.outcome) : "");
+  absl::StrAppendFormat(text, ",%.4g,%s,%.2f\n", payment.score,
+                        outcome_time ? absl::StrCat(payment.outcome) : "", amount);
 }
 
 }  // namespace
@@ -43,14 +43,16 @@ absl::Status WriteDemoFile(const DemoFlags& flags) {
   const double seconds_each = kFileSeconds / static_cast<double>(events);
   const int64_t now = absl::ToUnixSeconds(absl::Now());
   Payments payments(flags.seed.value_or(1));
-  std::string text = absl::StrCat(
-      "id,time,outcome_time,", absl::StrJoin(Payments::AttributeNames(), ","), ",score,outcome\n");
+  std::string text =
+      absl::StrCat("id,time,outcome_time,", absl::StrJoin(Payments::AttributeNames(), ","),
+                   ",score,outcome,amount\n");
   for (uint64_t i = 0; i < events; ++i) {
     const Payment payment = payments.Next(drift_every > 0 && i / drift_every % 2 == 1);
     const int64_t time =
         now - kFileSeconds + static_cast<int64_t>((i + payments.Uniform()) * seconds_each);
     const int64_t known = time + std::llround(payments.Wait(payment.outcome, kZeroWaitSeconds));
-    AppendPayment(i + 1, payment, time, known <= now ? std::optional(known) : std::nullopt, &text);
+    AppendPayment(i + 1, payment, payments.Amount(payment.outcome), time,
+                  known <= now ? std::optional(known) : std::nullopt, &text);
     if (text.size() < kFilePieceBytes) continue;
     CALIBRANT_TRY(file->Write(text));
     text.clear();

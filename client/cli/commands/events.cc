@@ -1,6 +1,7 @@
 // The subcommands for one event: predict, observe and discard.
 
 #include <algorithm>
+#include <set>
 
 #include "absl/strings/str_cat.h"
 #include "absl/time/clock.h"
@@ -44,13 +45,16 @@ absl::StatusOr<client::Event> EventOf(const EventFlags& flags) {
     CALIBRANT_LET(pair, SplitPair("--attribute", text));
     if (!event.attributes.insert(pair).second) return GivenTwice(pair.first);
   }
+  std::set<std::string> features;
   for (const std::string& text : flags.features) {
     CALIBRANT_LET(pair, SplitPair("--feature", text));
+    if (!features.insert(pair.first).second) return GivenTwice(pair.first);
+    if (IsMissingFeature(pair.second)) continue;
     const std::optional<double> number = ParsePlainNumber(pair.second);
     if (!number) {
       return absl::InvalidArgumentError("--feature: " + Quoted(pair.second) + " is not a number");
     }
-    if (!event.features.emplace(pair.first, *number).second) return GivenTwice(pair.first);
+    event.features.emplace(pair.first, *number);
   }
   return event;
 }

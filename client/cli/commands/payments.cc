@@ -56,6 +56,15 @@ Payment Payments::Next(bool drifted) {
   return payment;
 }
 
+double Payments::Amount(double outcome) {
+  constexpr double kUsual = 40;
+  constexpr double kTiny = 3;
+  constexpr double kLarge = 300;
+  const double kind = std::uniform_real_distribution()(amounts_) / (outcome == 1 ? 0.2 : 0.04);
+  const double median = kind < 1 ? kTiny : kind < 2 ? kLarge : kUsual;
+  return median * std::exp(0.7 * std::normal_distribution()(amounts_));
+}
+
 double Payments::Wait(double outcome, double mean_for_zero) {
   return (0.5 + Uniform()) * (mean_for_zero / (outcome == 1 ? kOnesSoonerBy : 1));
 }

@@ -23,7 +23,7 @@ struct Payment {
 // The same seed and calls give the same payments.
 class Payments {
  public:
-  explicit Payments(uint64_t seed) : random_(seed) {}
+  explicit Payments(uint64_t seed) : random_(seed), amounts_(~seed) {}
 
   static std::vector<std::string> AttributeNames();
 
@@ -32,10 +32,15 @@ class Payments {
   // How long an outcome takes: from a half to one and a half times its mean.
   double Wait(double outcome, double mean_for_zero);
 
+  // The sum paid, which the score ignores: ones are more often tiny or large. It has draws of its
+  // own, so the payments are the same with it and without.
+  double Amount(double outcome);
+
   double Uniform() { return std::uniform_real_distribution()(random_); }
 
  private:
   std::mt19937_64 random_;
+  std::mt19937_64 amounts_;
 };
 
 }  // namespace calibrant::cli

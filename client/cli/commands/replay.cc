@@ -42,7 +42,6 @@ absl::Status CheckFilesDiffer(const std::string& input, const std::string& outpu
 FileLayout LayoutOf(const ReplayFlags& flags, const v1::StreamConfig& wanted,
                     const v1::StreamConfig& stored) {
   v1::StreamConfig named = wanted;
-  for (const std::string& feature : flags.features) named.add_bands()->set_feature(feature);
   const EventNames required = NamesIn(named);
   named.MergeFrom(stored);
   const EventNames all = NamesIn(named);
@@ -67,23 +66,6 @@ FileLayout LayoutOf(const ReplayFlags& flags, const v1::StreamConfig& wanted,
                               all.features.begin() + required.features.size(), all.features.end());
   }
   return layout;
-}
-
-// Gives bands to each of `features` that neither configuration uses yet.
-absl::Status ChooseBands(const std::vector<std::string>& features, const EventFile& file,
-                         std::span<const EventRow> sample, const v1::StreamConfig& stored,
-                         v1::StreamConfig* wanted) {
-  for (const std::string& feature : features) {
-    if (std::ranges::count(NamesIn(stored).features, feature) > 0 ||
-        std::ranges::count(NamesIn(*wanted).features, feature) > 0) {
-      continue;
-    }
-    CALIBRANT_LET(edges, file.BandEdges(feature, sample));
-    v1::Bands* bands = wanted->add_bands();
-    bands->set_feature(feature);
-    bands->mutable_edges()->Add(edges.begin(), edges.end());
-  }
-  return absl::OkStatus();
 }
 
 // A stream cannot unlearn, so a file that can be read twice is checked to its end first.
@@ -111,8 +93,13 @@ void NoteWhatWasAssumed(const FileLayout& layout, const EventFile& file, const R
     if (!file.reader().HasColumn(name))
       Note("with no column, " + Quoted(name) + " was left missing");
   }
+  for (size_t i = 0; i < counts.with_feature.size(); ++i) {
+    if (counts.with_feature[i] > 0) continue;
+    Note("column " + Quoted(file.features()[i].name) + " has no number in any row");
+  }
   if (layout.score.empty()) {
-    Note("with no --score, the predictions rest on the groups alone");
+    Note(config.trees() ? "with no --score, the predictions rest on the groups and the trees alone"
+                        : "with no --score, the predictions rest on the groups alone");
   } else if (counts.without_score > 0) {
     Note(Counted(counts.without_score, "row") + " had no score");
   }
@@ -153,7 +140,6 @@ struct Replay {
   const client::Client& client;
   const bool lasting;  // The server is not a private one.
   const std::string& stream_id;
-  const v1::StreamConfig& stored;
   v1::StreamConfig& wanted;
   const FileLayout layout;
   CsvOutput* const output;
@@ -168,7 +154,6 @@ absl::Status Replay::WithoutTimes() {
   if (lasting) CALIBRANT_TRY(CheckWholeFile(layout));
   CALIBRANT_LET(file, EventFile::Open(layout));
   file_name = file.reader().source().name();
-  CALIBRANT_TRY(ChooseBands(flags.features, file, /*sample=*/{}, stored, &wanted));
   CALIBRANT_LET(stream, client.EnsureStream(stream_id, wanted));
   if (stream.config().clock() == v1::StreamConfig::CLOCK_CALLER) {
     return absl::InvalidArgumentError("stream " + Quoted(stream_id) +
@@ -206,10 +191,6 @@ absl::Status Replay::WithTimes() {
   file_name = file.reader().source().name();
   RowCounts counts;
   CALIBRANT_LET(history, ReadHistory(layout, DateOrderNamed(flags.date_order), &file, &counts));
-  if (!flags.features.empty()) {
-    CALIBRANT_LET(sample, history.FirstRows(EventFile::kSampleRows));
-    CALIBRANT_TRY(ChooseBands(flags.features, file, sample, stored, &wanted));
-  }
   wanted.clear_clock();  // The rehearsal sets it.
   CALIBRANT_LET(stream, client.EnsureStream(stream_id, wanted));
   Rehearsal rehearsal(client, file, &history, output);
@@ -266,14 +247,9 @@ absl::Status RunReplay(const CommonFlags& common, const ReplayFlags& flags,
   if (!absl::IsNotFound(existing.status())) CALIBRANT_TRY(existing.status());
   const v1::StreamConfig stored = existing.value_or(v1::Stream()).config();
 
-  Replay replay{flags,
-                connection.client,
-                lasting,
-                stream_id,
-                stored,
-                wanted,
-                LayoutOf(flags, wanted, stored),
-                output.get()};
+  Replay replay{
+      flags,       connection.client, lasting, stream_id, wanted, LayoutOf(flags, wanted, stored),
+      output.get()};
   CALIBRANT_TRY(flags.time.empty() ? replay.WithoutTimes() : replay.WithTimes());
 
   ReportView view{

@@ -14,6 +14,7 @@
 #include "client/cli/report/summary.h"
 #include "client/cli/text/numbers.h"
 #include "client/cli/text/text.h"
+#include "client/cpp/config.h"
 #include "client/cpp/status.h"
 #include "google/protobuf/util/json_util.h"
 
@@ -111,6 +112,11 @@ absl::StatusOr<v1::StreamConfig> ReadConfig(const ConfigFlags& flags) {
     }
   }
   for (const std::string& bands : flags.bands) CALIBRANT_TRY(AddBands(bands, &config));
+  for (const std::string& feature : flags.features) {
+    const std::string name(Trim(feature));
+    if (!name.empty() && !client::HasFeature(config, name)) config.add_features()->set_name(name);
+  }
+  if (!flags.trees.empty()) config.set_trees(flags.trees == "on");
   if (flags.depth) config.set_depth(*flags.depth);
   if (flags.seed) config.set_seed(*flags.seed);
   if (flags.default_outcome) config.set_default_outcome(*flags.default_outcome);

@@ -14,6 +14,7 @@
 #include "client/cli/report/summary.h"
 #include "client/cli/text/numbers.h"
 #include "client/cli/text/text.h"
+#include "client/cpp/config.h"
 #include "client/cpp/status.h"
 #include "google/protobuf/util/message_differencer.h"
 #include "google/protobuf/util/time_util.h"
@@ -40,6 +41,7 @@ std::string Describe(const v1::Stream& stream) {
       {"Attributes", absl::StrJoin(config.attributes(), ", ")},
       {"Depth", std::to_string(config.depth())},
       {"Features", absl::StrJoin(NamesIn(config).features, ", ")},
+      {"Trees", config.trees() ? "on" : "off"},
       {"Rules", NamesOf(config.rules())},
       {"Classes", NamesOf(config.classes())},
       {"Learner", config.has_ftpl_learner() ? "FTPL" : "finite"},
@@ -64,6 +66,16 @@ std::string Describe(const v1::Stream& stream) {
 absl::Status PrintStream(const CommonFlags& common, const char* done, const v1::Stream& stream) {
   if (common.json) return Print(Indented(ToJson(stream)));
   return Print(absl::StrCat(done, " stream ", Printable(stream.stream_id()), ".\n"));
+}
+
+// A feature that the stream has keeps its range and its bands when it is named again.
+void DropKnownFeatures(const v1::StreamConfig& stored, v1::StreamConfig* change) {
+  for (int i = change->features_size() - 1; i >= 0; --i) {
+    const v1::FeatureRange& feature = change->features(i);
+    if (client::IsNameAlone(feature) && client::HasFeature(stored, feature.name())) {
+      change->mutable_features()->DeleteSubrange(i, 1);
+    }
+  }
 }
 
 // The API takes each list whole, where the flags give only what is new.
@@ -97,13 +109,26 @@ absl::Status RunUpdate(const CommonFlags& common, const ConfigFlags& flags) {
   CALIBRANT_LET(change, ReadConfig(flags));
   if (change.ByteSizeLong() == 0) {
     return absl::InvalidArgumentError(
-        "nothing to change: give --attributes, --bands, --outcome-window, --expiry-grace, --clock, "
-        "--learn-when, --set or --config");
+        "nothing to change: give --attributes, --features, --bands, --trees, --outcome-window, "
+        "--expiry-grace, --clock, --learn-when, --set or --config");
   }
   CALIBRANT_LET(client, Connect(common));
   CALIBRANT_LET(stored, client.GetStream(common.stream));
+  DropKnownFeatures(stored.config(), &change);
+  if (change.ByteSizeLong() == 0) return PrintStream(common, "Updated", stored);
+  const bool adds_names = std::ranges::any_of(change.features(), client::IsNameAlone);
+  if (stored.algorithm_version() == 1 && (adds_names || change.trees())) {
+    return absl::FailedPreconditionError(absl::StrCat(
+        "stream ", Quoted(common.stream),
+        " has algorithm version 1, which takes neither trees nor a feature by name alone: run "
+        "`calibrant upgrade ",
+        common.stream, "` first"));
+  }
   PutAdditionsLast(stored.config(), &change);
   CALIBRANT_LET(stream, client.UpdateStream(common.stream, change));
+  if (adds_names && !change.has_trees() && !stream.config().trees() && stream.config().anchor()) {
+    Note("the stream has no trees, which make the most of features: add them with --trees on");
+  }
   return PrintStream(common, "Updated", stream);
 }
 

@@ -15,7 +15,7 @@ namespace calibrant::cli {
 namespace {
 
 constexpr size_t kSampleBytes = size_t{32} << 20;
-constexpr size_t kBands = 10;
+constexpr size_t kSampleRows = 10'000;
 constexpr double kLargestWeight = 1e6;
 
 std::string& Trimmed(std::string& cell) {
@@ -160,11 +160,11 @@ absl::Status EventFile::Parse(EventRow* row) {
   // One column may have two roles, so no quantity's cell is rewritten until all are read.
   row->features.clear();
   for (Column& feature : features_) {
-    CALIBRANT_LET(number, ParseQuantity(&feature, row));
+    CALIBRANT_LET(number, ParseQuantity(&feature, /*is_feature=*/true, row));
     row->features.push_back(number.value_or(std::numeric_limits<double>::quiet_NaN()));
   }
   if (weight_) {
-    CALIBRANT_LET(weight, ParseQuantity(&*weight_, row));
+    CALIBRANT_LET(weight, ParseQuantity(&*weight_, /*is_feature=*/false, row));
     row->weight = weight;
   }
   CALIBRANT_TRY(ParseProbabilities(row));
@@ -197,13 +197,13 @@ absl::Status EventFile::ParseProbabilities(EventRow* row) const {
   return absl::OkStatus();
 }
 
-absl::StatusOr<std::optional<double>> EventFile::ParseQuantity(Column* column,
+absl::StatusOr<std::optional<double>> EventFile::ParseQuantity(Column* column, bool is_feature,
                                                                EventRow* row) const {
   const std::string& cell = Trimmed(row->cells[column->index]);
   if (column->decimal_mark == '.') {
     if (const auto number = ParsePlainNumber(cell)) return number;
   }
-  if (IsMissing(cell)) return std::nullopt;
+  if (is_feature ? IsMissingFeature(cell) : IsMissing(cell)) return std::nullopt;
   if (column->decimal_mark == 0) column->decimal_mark = MarkShownBy(cell);
   // Only in a file with semicolons is 1.234 likely to be over a thousand.
   if (column->decimal_mark == 0 && reader_.delimiter() != ';' && cell.find('.') != cell.npos) {
@@ -211,7 +211,12 @@ absl::StatusOr<std::optional<double>> EventFile::ParseQuantity(Column* column,
   }
   const auto number = ParseNumber(cell, column->decimal_mark == ',' ? ',' : '.');
   if (!number) {
-    if (MarkShownBy(cell) == 0) return Wrong(*row, *column, "is not a finite number");
+    if (MarkShownBy(cell) == 0) {
+      return Wrong(*row, *column,
+                   is_feature ? "is not a finite number: write one with no unit, or leave the cell "
+                                "empty. A column of words belongs in --attributes"
+                              : "is not a finite number");
+    }
     return Wrong(*row, *column,
                  absl::StrFormat("does not have the file's decimal mark, '%c': mend it, or give "
                                  "--decimal point or --decimal comma",
@@ -227,42 +232,6 @@ absl::Status EventFile::Wrong(const EventRow& row, const Column& column,
                               const std::string& cause) const {
   return absl::InvalidArgumentError(reader_.Place(row.line, column.index) +
                                     Quoted(row.cells[column.index]) + " " + cause);
-}
-
-absl::StatusOr<std::vector<double>> EventFile::BandEdges(const std::string& feature,
-                                                         std::span<const EventRow> rows) const {
-  if (rows.empty()) rows = sample_;
-  const size_t which = std::ranges::find(features_, feature, &Column::name) - features_.begin();
-  std::vector<double> values;
-  for (const EventRow& row : rows) {
-    if (which < row.features.size() && !std::isnan(row.features[which])) {
-      values.push_back(row.features[which]);
-    }
-  }
-  if (values.empty()) {
-    return absl::InvalidArgumentError(
-        absl::StrFormat("column %s has no number in the first %s: give its edges with --bands",
-                        Quoted(feature), Counted(rows.size(), "row")));
-  }
-  std::ranges::sort(values);
-  std::set<double> exact;
-  for (size_t band = 1; band < kBands; ++band) {
-    // A value that fills several bands gets one of its own, so the edge is the next value up.
-    const auto above =
-        std::ranges::upper_bound(values, values[band * (values.size() - 1) / kBands]);
-    exact.insert(above == values.end() ? values.back() : *above);
-  }
-  // The fewest digits that keep the edges apart, and above the least value.
-  for (int digits = 3; digits < std::numeric_limits<double>::max_digits10; ++digits) {
-    std::set<double> round;
-    for (const double edge : exact) {
-      round.insert(ParsePlainNumber(absl::StrFormat("%.*g", digits, edge)).value_or(edge));
-    }
-    if (round.size() == exact.size() && *round.begin() > values.front()) {
-      return std::vector(round.begin(), round.end());
-    }
-  }
-  return std::vector(exact.begin(), exact.end());
 }
 
 }  // namespace calibrant::cli

@@ -4,7 +4,6 @@
 #define CALIBRANT_CLIENT_CLI_FILE_EVENT_FILE_H_
 
 #include <optional>
-#include <span>
 #include <string>
 #include <vector>
 
@@ -43,24 +42,17 @@ struct EventRow : CsvRow {
 
 class EventFile {
  public:
-  static constexpr size_t kSampleRows = 10'000;
-
   struct Column {
     std::string name;  // As in the layout.
     size_t index = 0;
     char decimal_mark = 0;  // 0 until something shows it.
   };
 
-  // Reads the header and the first rows, which settle decimal marks and give BandEdges its sample.
+  // Reads the header and the first rows, which settle decimal marks.
   static absl::StatusOr<EventFile> Open(const FileLayout& layout);
 
   // False at the end.
   absl::StatusOr<bool> Next(EventRow* row);
-
-  // Round numbers that cut a feature's values into at most ten bands of like size. The values are
-  // those of `rows`, or with none, of the file's first rows: then call it before Next.
-  absl::StatusOr<std::vector<double>> BandEdges(const std::string& feature,
-                                                std::span<const EventRow> rows = {}) const;
 
   // The header, with the layout's spelling for the columns that are read.
   const std::vector<std::string>& header() const { return header_; }
@@ -77,7 +69,8 @@ class EventFile {
   void SettleDecimalMarks(char decimal_mark);
   absl::Status Parse(EventRow* row);
   absl::Status ParseProbabilities(EventRow* row) const;
-  absl::StatusOr<std::optional<double>> ParseQuantity(Column* column, EventRow* row) const;
+  absl::StatusOr<std::optional<double>> ParseQuantity(Column* column, bool is_feature,
+                                                      EventRow* row) const;
   absl::Status Wrong(const EventRow& row, const Column& column, const std::string& cause) const;
 
   CsvReader reader_;

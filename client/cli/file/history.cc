@@ -81,15 +81,6 @@ void History::Pass(const Call& call, Position* position) {
   ++(call.is_outcome ? position->outcomes : position->events);
 }
 
-absl::StatusOr<std::vector<EventRow>> History::FirstRows(size_t most) {
-  std::vector<EventRow> first(std::min(most, size()));
-  for (size_t rank = 0; rank < first.size(); ++rank) {
-    CALIBRANT_TRY(ReadRow(events_[rank], &first[rank]));
-    first[rank].cells = std::vector<std::string>();
-  }
-  return first;
-}
-
 uint32_t History::Fingerprint() const {
   uLong sum = 0;
   for (const uint32_t row : events_) {

@@ -47,8 +47,6 @@ class History {
   std::optional<absl::Time> OutcomeTime(size_t row) const;
 
   absl::Status ReadRow(size_t row, EventRow* into) { return rows_.Read(row, into); }
-  // The rows of the earliest events, without their cells.
-  absl::StatusOr<std::vector<EventRow>> FirstRows(size_t most);
 
   size_t size() const { return rows_.size(); }
   const TimeColumns& times() const { return times_; }

@@ -78,6 +78,7 @@ std::string Page(const v1::Report& report, const ReportView& view, const std::st
                                     {"none_mature", judged_by_mature && mature == 0},
                                     {"wrong", wrong},
                                     {"remarks", Sentences(view.remarks)},
+                                    {"trees", Sentences(TreeFacts(report))},
                                     {"waits", Sentences(WaitFacts(report))},
                                     {"warnings", Sentences(Warnings(report))},
                                     {"report", ToJson(WithWorstGroupsOnly(report, windows))}});

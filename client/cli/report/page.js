@@ -286,6 +286,7 @@ function listen() {
 }
 
 byId('warnings').append(...data.warnings.map((warning) => html('li', {}, warning)));
+byId('trees').textContent = data.trees.join(' ');
 byId('counts').textContent = [
   `${counted(report.events.predicted, 'event')} predicted`,
   report.outcome_count > 0 ? counted(report.outcome_count, 'outcome') :

@@ -23,6 +23,8 @@ using Cells = std::vector<std::vector<std::string>>;
 constexpr double kLeastVariance = 10;
 // The share of outcomes that must have had a score, for its figures to be compared with ours.
 constexpr double kComparableShare = 0.999;
+constexpr int kFirstFitOutcomes = 500;
+constexpr size_t kTreeInputsShown = 5;
 
 bool IsRecent(Window window) {
   return window == Window::kRecent || window == Window::kMatureRecent;
@@ -48,6 +50,10 @@ std::string Figure(double number, bool present = true) {
 
 std::string Sigmas(double sigmas, bool present = true) {
   return present ? absl::StrFormat("%.1f", sigmas) : "-";
+}
+
+std::string Percent(double share) {
+  return share < 0.005 ? "under 1%" : absl::StrFormat("%.0f%%", 100 * share);
 }
 
 std::string Comparison(const v1::WindowReport& figures) {
@@ -222,8 +228,45 @@ void KeepWorstGroups(Window window, size_t count, v1::Report* report) {
   report->mutable_groups()->Swap(&kept);
 }
 
+std::vector<std::string> TreeFacts(const v1::Report& report) {
+  if (!report.has_trees()) return {};
+  const v1::TreeReport& trees = report.trees();
+  if (trees.fits() == 0) {
+    if (trees.fitting()) return {"The first trees are being fitted."};
+    return {absl::StrCat("There are no trees yet. They are first fitted on ", kFirstFitOutcomes,
+                         " mature outcomes, and the stream has ", WithCommas(trees.sample_size()),
+                         ".")};
+  }
+  if (trees.tree_count() == 0) {
+    return {"The latest fit of trees found nothing that the score lacks."};
+  }
+  std::vector<std::string> facts = {
+      absl::StrCat(Counted(trees.tree_count(), "tree"), trees.tree_count() == 1 ? " has" : " have",
+                   " earned ", Percent(trees.share()), " of the forecast.")};
+  std::vector<std::string> inputs;
+  for (const v1::TreeInput& input : trees.inputs()) {
+    if (inputs.size() == kTreeInputsShown) break;
+    inputs.push_back(absl::StrCat(input.name().empty() ? "the score" : input.name(), " (",
+                                  Percent(input.share()), ")"));
+  }
+  if (inputs.empty()) return facts;
+  const std::string last = inputs.back();
+  inputs.pop_back();
+  facts.push_back(absl::StrCat(trees.tree_count() == 1 ? "It goes" : "They go", " most by ",
+                               absl::StrJoin(inputs, ", "), inputs.empty() ? "" : " and ", last,
+                               "."));
+  return facts;
+}
+
 std::vector<std::string> Warnings(const v1::Report& report) {
   std::vector<std::string> warnings = WaitWarnings(report);
+  if (const uint64_t outside = report.scores_outside_grid(); outside > 0) {
+    warnings.push_back(
+        Counted(outside, "event") +
+        " had a score nearer to 0 or 1 than the grid reaches, and the answers stop at the grid's "
+        "end. If such rates are real, create a new stream with the default grid, which holds one "
+        "in a million, or with a logit grid that reaches further.");
+  }
   std::ranges::move(LookAlikeWarnings(report), std::back_inserter(warnings));
   for (const auto& [counts, what] :
        {std::pair(&report.ignored_names(), "is not in the configuration, and was ignored"),
@@ -256,8 +299,8 @@ std::string Summary(const v1::Report& report, const ReportView& view, size_t top
                 ? WrongGroups(report, window, Source::kCalibrated, top)
                 : "\nThere are too few outcomes to tell a real miss from noise.\n";
   }
-  return absl::StrCat(text, Paragraph(view.remarks), Paragraph(WaitFacts(report)),
-                      Paragraph(Warnings(report)));
+  return absl::StrCat(text, Paragraph(TreeFacts(report)), Paragraph(view.remarks),
+                      Paragraph(WaitFacts(report)), Paragraph(Warnings(report)));
 }
 
 std::string Summary(const v1::FindWorstGroupsResponse& audit) {

@@ -40,6 +40,9 @@ std::vector<const v1::GroupReport*> WorstGroups(const v1::Report& report, Window
 // Leaves the `count` groups that are worst after calibration, in that order.
 void KeepWorstGroups(Window window, size_t count, v1::Report* report);
 
+// A sentence or two on the stream's trees, or none if they are off.
+std::vector<std::string> TreeFacts(const v1::Report& report);
+
 // A sentence for each sign that the events are not as their sender or the stream meant them.
 std::vector<std::string> Warnings(const v1::Report& report);
 

@@ -85,6 +85,11 @@ bool IsMissing(std::string_view text) {
   return IsOneOf(text, {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n"});
 }
 
+bool IsMissingFeature(std::string_view text) {
+  return IsMissing(text) || IsOneOf(text, {"?", ".", "-", "--", "\u2013", "\u2014", "-nan", "n.a.",
+                                           "nil", "missing", "unknown"});
+}
+
 std::string FormatNumber(double number) {
   std::array<char, 32> buffer;
   return {buffer.data(), std::to_chars(buffer.data(), buffer.data() + buffer.size(), number).ptr};

@@ -28,6 +28,10 @@ std::optional<double> ParseOutcome(std::string_view text);
 // Whether `text` is empty, or a word for no value such as "NA" or "null".
 bool IsMissing(std::string_view text);
 
+// The same, or a mark that stands in a table's gaps, such as "?" or "-". A feature loses nothing
+// where a dash meant zero, because a missing value is learned like any other.
+bool IsMissingFeature(std::string_view text);
+
 // The shortest text that gives the same double again.
 std::string FormatNumber(double number);
 

@@ -90,6 +90,16 @@ struct Outcome {
   std::optional<absl::Time> time = {};
 };
 
+// What a stream goes by.
+struct Inputs {
+  std::vector<std::string> attributes = {};
+  std::vector<std::string> features = {};  // Numbers of any scale, which need no range.
+  std::optional<bool> trees = {};          // By default on, if there are features.
+};
+
+// A configuration from names alone, to which other settings can be added.
+v1::StreamConfig ToConfig(const Inputs& inputs);
+
 // Batches go by columns. These build them from rows.
 v1::EventColumns ToColumns(std::span<const Event> events);
 v1::OutcomeColumns ToColumns(std::span<const Outcome> outcomes);

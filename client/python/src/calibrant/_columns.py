@@ -44,11 +44,17 @@ class Events:
         table: Table,
         event_id: str | None,
         score: str | None,
-        attributes: Iterable[str],
+        attributes: Iterable[str] | None,
         features: Iterable[str],
         time: str | None,
         due_time: str | None,
     ) -> "Events":
+        features = _values.several("features", features)
+        if attributes is None and not features:
+            raise InvalidArgumentError(
+                "name the columns to send with attributes=[...] or features=[...], or pass "
+                "attributes=[] if there are none"
+            )
         if event_id is None and "event_id" in table.names:
             event_id = "event_id"
         if event_id is None:
@@ -65,12 +71,9 @@ class Events:
             None if score is None else table.numbers(score, _values.SCORE),
             {
                 str(name): table.attributes(name)
-                for name in _values.several("attributes", attributes)
+                for name in _values.several("attributes", () if attributes is None else attributes)
             },
-            {
-                str(name): table.numbers(name, _values.FEATURE)
-                for name in _values.several("features", features)
-            },
+            {str(name): table.numbers(name, _values.FEATURE) for name in features},
             table.times(time),
             table.times(due_time, is_due=True),
         )

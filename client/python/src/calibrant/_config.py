@@ -59,6 +59,10 @@ def make_config(config: Config | None, settings: Mapping[str, object]) -> Stream
             "To name attributes, write attributes=[...]"
         )
     fields = _as_json(config or {}) | _as_json(settings)
+    if isinstance(features := fields.get("features"), str):
+        raise InvalidArgumentError(f"features must be a list: write [{features!r}]")
+    if isinstance(features, list):
+        fields["features"] = [{"name": f} if isinstance(f, str) else f for f in features]
     for name in _DURATIONS:
         if isinstance(seconds := fields.get(name), numbers.Real):
             fields[name] = f"{seconds:.6f}s"
@@ -84,5 +88,10 @@ def _covers(actual: Any, wanted: Any) -> bool:
 
 def differences(actual: StreamConfig, wanted: StreamConfig) -> list[str]:
     """The fields that `wanted` sets and `actual` does not agree with."""
-    has = _as_json(actual)
+    # A server from before trees does not give that setting.
+    has = _as_json(actual) | {"trees": actual.trees}
+    # A name alone asks only that the stream reads the feature, whatever for.
+    read = [bands.feature for bands in actual.bands]
+    read += [c.name for rule in actual.rules for c in rule.conditions if c.HasField("range")]
+    has["features"] = [*has.get("features", ()), *({"name": name} for name in read)]
     return [name for name, item in _as_json(wanted).items() if not _covers(has, {name: item})]

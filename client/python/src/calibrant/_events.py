@@ -150,7 +150,7 @@ class EventCalls:
         stream_id: str,
         table: AnyTable,
         *,
-        attributes: Iterable[str],
+        attributes: Iterable[str] | None = None,
         score: str | None = "score",
         features: Iterable[str] = (),
         event_id: str | None = None,
@@ -159,8 +159,9 @@ class EventCalls:
     ) -> AnyTable:
         """Predicts every row of a frame, or of a dict of columns, in order.
 
-        The keyword arguments name columns. Ids come from a column called "event_id" if there is
-        one and no other is named; otherwise they are made up.
+        The keyword arguments name columns, and `attributes` or `features` must be given. Ids come
+        from a column called "event_id" if there is one and no other is named; otherwise they are
+        made up.
 
         Returns:
             The same kind of table, with the same index, and the columns event_id, probability,
@@ -209,7 +210,7 @@ class EventCalls:
         stream_id: str,
         table: AnyTable,
         *,
-        attributes: Iterable[str],
+        attributes: Iterable[str] | None = None,
         score: str | None = "score",
         outcome: str = "outcome",
         features: Iterable[str] = (),

@@ -48,7 +48,8 @@ class StreamCalls:
         Args:
             config: a StreamConfig, or a dict of its fields.
             settings: fields of StreamConfig, such as attributes=["country"],
-                outcome_window=timedelta(days=30), clock="caller" or learn_when="due".
+                features=["amount", "age"], trees=False, outcome_window=timedelta(days=30),
+                clock="caller" or learn_when="due". A feature is a name, or a dict with a range.
         """
         wanted = make_config(config, settings)
         request = stream_pb2.CreateStreamRequest(stream_id=stream_id, config=wanted)
@@ -101,7 +102,7 @@ class StreamCalls:
         fields: Iterable[str] = (),
         **settings: object,
     ) -> Stream:
-        """Adds groups to a live stream, or changes its window, its clock or when it learns.
+        """Adds groups or features to a live stream, or changes a setting such as `trees`.
 
         It takes the named `fields`, or with none named, every field that is set. A list is given
         whole: what it holds now, then the additions.
@@ -168,7 +169,10 @@ class StreamCalls:
     async def find_worst_groups(
         self, stream_id: str, *, depth: int | None = None, count: int | None = None
     ) -> report_pb2.FindWorstGroupsResponse:
-        """Searches recent outcomes for the worst conjunctions of values, declared or not."""
+        """Searches recent outcomes for the worst groups, declared or not.
+
+        A group joins attribute `values` and `intervals` of features.
+        """
         request = report_pb2.FindWorstGroupsRequest(stream_id=stream_id, depth=depth, count=count)
         return await self._transport.call(
             "FindWorstGroups", request, report_pb2.FindWorstGroupsResponse

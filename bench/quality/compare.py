@@ -16,6 +16,7 @@ from bench.quality.peers import PEERS
 from bench.quality.report import OURS, SCORE, plot_by_delay, print_by_delay
 from bench.quality.streams import DEPTH, Stream
 from bench.quality.timed import compare_timed
+from bench.quality.wide import compare_wide
 from tests.support import binary, clean_environment
 
 
@@ -37,9 +38,15 @@ def parse_arguments() -> argparse.Namespace:
         help="the real streams with times (default: $CALIBRANT_REFERENCE_DIR/timed)",
     )
     parser.add_argument(
+        "--wide-folder",
+        type=Path,
+        default=reference / "wide",
+        help="the streams whose columns n_* are features (default: $CALIBRANT_REFERENCE_DIR/wide)",
+    )
+    parser.add_argument(
         "--only",
-        choices=["timed", "untimed"],
-        help="run one part: under real clocks, or with delays counted in events",
+        choices=["timed", "untimed", "wide"],
+        help="run one part: under real clocks, with delays counted in events, or with features",
     )
     parser.add_argument("--delays", type=int, nargs="+", default=[0, 100, 1000, 5000])
     parser.add_argument("--seeds", type=int, default=3, help="Calibrant's figures are their mean")
@@ -53,8 +60,9 @@ def parse_arguments() -> argparse.Namespace:
     arguments = parser.parse_args()
     if arguments.seeds < 1 or min(arguments.delays) < 0:
         parser.error("--seeds must be positive, and --delays must not be negative")
-    if arguments.only != "timed" and not any(arguments.folder.glob("*.csv")):
-        parser.error(f"no CSV files in {arguments.folder}")
+    needed = arguments.wide_folder if arguments.only == "wide" else arguments.folder
+    if arguments.only != "timed" and not any(needed.glob("*.csv")):
+        parser.error(f"no CSV files in {needed}")
     return arguments
 
 
@@ -110,12 +118,16 @@ def main() -> None:
     arguments = parse_arguments()
     logging.disable(logging.WARNING)  # MCGrad remarks on every fit.
     print(", ".join(f"{p.package} {importlib.metadata.version(p.package)}" for p in PEERS))
-    if arguments.only != "untimed":
+    if arguments.only in (None, "timed"):
         compare_timed(
             arguments.timed_folder, arguments.output, arguments.seeds, fresh=arguments.fresh
         )
-    if arguments.only != "timed":
+    if arguments.only in (None, "untimed"):
         compare_untimed(arguments)
+    if arguments.only in (None, "wide"):
+        compare_wide(
+            arguments.wide_folder, arguments.output, arguments.seeds, fresh=arguments.fresh
+        )
 
 
 if __name__ == "__main__":

@@ -41,14 +41,14 @@ class Peer(ABC):
     def follow(self, stream: Stream, schedule: Schedule) -> Floats:
         """Replays the stream, learning each outcome when the schedule says."""
 
-    def _cache_file(self, stream: Stream, case: object, cache: Path) -> Path:
+    def cache_file(self, stream: Stream, case: object, cache: Path) -> Path:
         key = f"{stream.digest} {self!r} {importlib.metadata.version(self.package)}"
         return cache / f"{hashlib.sha256(key.encode()).hexdigest()}-{case}.npy"
 
     def follow_cached(
         self, stream: Stream, schedule: Schedule, cache: Path, *, fresh: bool
     ) -> Floats:
-        file = self._cache_file(stream, schedule.digest, cache)
+        file = self.cache_file(stream, schedule.digest, cache)
         if fresh or not file.exists():
             cache.mkdir(parents=True, exist_ok=True)
             np.save(file, self.follow(stream, schedule))
@@ -57,7 +57,7 @@ class Peer(ABC):
     def predict_cached(
         self, stream: Stream, delays: Sequence[int], cache: Path, *, fresh: bool
     ) -> list[Floats]:
-        files = {delay: self._cache_file(stream, delay, cache) for delay in delays}
+        files = {delay: self.cache_file(stream, delay, cache) for delay in delays}
         if missing := [delay for delay in delays if fresh or not files[delay].exists()]:
             cache.mkdir(parents=True, exist_ok=True)
             for delay, predictions in zip(missing, self.predict(stream, missing), strict=True):
@@ -124,13 +124,17 @@ class McGrad(Refitted):
     latest_rows: int = 100_000
 
     def fit(self, stream: Stream, known: Integers) -> Callable[[slice], Floats]:
-        table = stream.segments.assign(score=stream.scores, outcome=stream.outcomes)
-        segments = {"categorical_feature_column_names": list(stream.segments.columns)}
+        inputs = stream.segments.join(stream.features)
+        table = inputs.assign(score=stream.scores, outcome=stream.outcomes)
+        columns = {
+            "categorical_feature_column_names": list(stream.segments.columns) or None,
+            "numerical_feature_column_names": list(stream.features.columns) or None,
+        }
         model = MCGrad(early_stopping_use_crossvalidation=self.cross_validation)
         history = table.iloc[known[-self.latest_rows :]]
-        model.fit(history.reset_index(drop=True), "score", "outcome", **segments)
+        model.fit(history.reset_index(drop=True), "score", "outcome", **columns)
         return lambda rows: np.asarray(
-            model.predict(table.iloc[rows], "score", **segments), np.float64
+            model.predict(table.iloc[rows], "score", **columns), np.float64
         )
 
 

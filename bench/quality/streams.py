@@ -26,6 +26,7 @@ class Stream:
     path: Path
     digest: str
     segments: pd.DataFrame
+    features: pd.DataFrame
     scores: Floats
     outcomes: Floats
     # A row for each event, and a column for each combination of up to DEPTH segment columns, the
@@ -33,7 +34,7 @@ class Stream:
     groups: Integers
 
     @staticmethod
-    def read(path: Path, ignored: Sequence[str] = ()) -> "Stream":
+    def read(path: Path, ignored: Sequence[str] = (), features: Sequence[str] = ()) -> "Stream":
         table = pd.read_csv(path, dtype=str, keep_default_na=False)
         table = table.drop(columns=list(ignored), errors="ignore")
         if not {"score", "outcome"} <= set(table.columns):
@@ -42,13 +43,15 @@ class Stream:
         outcomes = table.pop("outcome").to_numpy(np.float64)
         if not np.isin(outcomes, (0, 1)).all():
             raise SystemExit(f"{path} has an outcome other than 0 or 1, which the peers refuse")
+        numeric = table[list(features)].apply(pd.to_numeric, errors="coerce")
+        table = table.drop(columns=list(features))
         columns = [np.zeros(len(table), np.int64)]
         for size in range(1, DEPTH + 1):
             for names in itertools.combinations(table.columns, size):
                 numbers = table.groupby(list(names)).ngroup().to_numpy(np.int64)
                 columns.append(numbers + columns[-1].max() + 1)
         digest = hashlib.sha256(path.read_bytes()).hexdigest()
-        return Stream(path, digest, table, scores, outcomes, np.column_stack(columns))
+        return Stream(path, digest, table, numeric, scores, outcomes, np.column_stack(columns))
 
     def __len__(self) -> int:
         return len(self.scores)

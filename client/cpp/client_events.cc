@@ -84,6 +84,13 @@ absl::Status SendInPieces(Transport& transport, const char* method, const Reques
   }
 }
 
+absl::Status SendBackfill(Transport& transport, const v1::BackfillRequest& request, int rows,
+                          v1::BackfillResponse* response) {
+  const bool has_features = !request.events().features().empty();
+  return SendInPieces(transport, "Backfill", request, rows, response,
+                      has_features ? &Transport::CallPatiently : &Transport::Call);
+}
+
 absl::Status CheckAnswered(const v1::PredictionColumns& columns, int rows) {
   for (const int size : {columns.event_ids_size(), columns.probabilities_size(),
                          columns.mean_probabilities_size(), columns.results_size()}) {
@@ -214,7 +221,7 @@ absl::StatusOr<v1::BackfillResponse> Client::Backfill(const std::string& stream_
   *request.mutable_events() = std::move(events);
   *request.mutable_outcomes() = std::move(outcomes);
   v1::BackfillResponse response;
-  CALIBRANT_TRY(SendInPieces(*transport_, "Backfill", request, rows, &response));
+  CALIBRANT_TRY(SendBackfill(*transport_, request, rows, &response));
   CALIBRANT_TRY(CheckAnswered(response.predictions(), rows));
   return response;
 }
@@ -234,8 +241,7 @@ absl::StatusOr<v1::BackfillResponse> Client::Backfill(
   if (outcome_rows > 0) *request.mutable_outcomes() = std::move(outcomes);
   request.mutable_events_before()->Add(events_before.begin(), events_before.end());
   v1::BackfillResponse response;
-  CALIBRANT_TRY(
-      SendInPieces(*transport_, "Backfill", request, event_rows + outcome_rows, &response));
+  CALIBRANT_TRY(SendBackfill(*transport_, request, event_rows + outcome_rows, &response));
   CALIBRANT_TRY(CheckAnswered(response.predictions(), event_rows));
   return response;
 }

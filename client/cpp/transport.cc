@@ -160,6 +160,17 @@ absl::Status Transport::CallBriefly(const char* method, const Message& request, 
   return status;
 }
 
+absl::Status Transport::CallPatiently(const char* method, const Message& request,
+                                      Message* response) {
+  constexpr int kTimeouts = 20;
+  const milliseconds patience =
+      kTimeouts * std::min<milliseconds>(options_.timeout, std::chrono::years(10));
+  const auto attempt = [&] { return Attempt(method, request, response, After(patience)); };
+  absl::Status first = attempt();
+  if (!IsTransient(first) || absl::IsDeadlineExceeded(first)) return first;
+  return Retry(After(options_.timeout), attempt);
+}
+
 absl::Status Transport::Attempt(const char* method, const Message& request, Message* response,
                                 Deadline deadline) {
   return Unary(absl::StrCat("/", v1::CalibrationService::service_full_name(), "/", method), request,

@@ -49,6 +49,10 @@ class Transport {
   // Call, for a prediction that can fall back to its score.
   absl::Status CallBriefly(const char* method, const Message& request, Message* response);
 
+  // Call, for a Backfill that may wait for trees to be fitted. An attempt may take many times the
+  // timeout, and the time for retries runs from the first failure.
+  absl::Status CallPatiently(const char* method, const Message& request, Message* response);
+
   // Each of these makes one attempt.
   absl::Status Attempt(const char* method, const Message& request, Message* response,
                        Deadline deadline);

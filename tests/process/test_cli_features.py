@@ -12,6 +12,7 @@ import pytest
 from calibrant.v1 import report_pb2, service_pb2_grpc
 
 from tests.support.cli import COLUMNS, cli, cli_json, csv_text, start_cli, table
+from tests.support.relay import Relay
 
 EXPORTS = Path(__file__).resolve().parents[1] / "fixtures/format1/exports"
 
@@ -123,6 +124,15 @@ def test_an_older_server_is_named_as_the_cause():
         flags = (*COLUMNS, "--features", "amount", *at)
         error = cli("replay", "-", *flags, stdin=csv_text(table(5)).encode(), code=3)
     assert "the server is too old to take a feature by name alone" in error
+
+
+def test_a_replay_waits_beyond_the_timeout_and_is_still_retried(server):
+    with Relay(server.connect()) as relay:
+        relay.delays["Backfill"] = 1.1
+        relay.lose_answer("Backfill")
+        flags = (*COLUMNS, "--features", "amount", "--server", relay.address, "--timeout", "1s")
+        report = cli_json("replay", "-", *flags, stdin=csv_text(table(5)).encode())
+    assert report["outcome_count"] == 5
 
 
 def test_a_column_of_words_is_refused_and_an_empty_one_is_pointed_out():

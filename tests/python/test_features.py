@@ -62,6 +62,13 @@ def test_a_frame_of_numbers_teaches_the_trees(client, new_stream):
     assert trees.inputs[0].name == "amount"
 
 
+def test_a_backfill_waits_beyond_the_timeout_and_is_still_retried(connect, relay, new_stream):
+    client, stream = connect(relay.address, timeout=1), new_stream(features=["amount"])
+    relay.delays["Backfill"] = 1.1
+    relay.lose_answer("Backfill")
+    assert set(client.backfill(stream, payments(5), features=["amount"]).result) == {"REPEAT"}
+
+
 def test_groups_give_their_intervals(client, new_stream):
     stream = new_stream(attributes=[], features=["amount"], trees=False)
     # Outcomes that come only at the end teach nothing in time, so the miss stays.

@@ -1,5 +1,6 @@
 """A relay in front of a real server, which can lose requests and answers."""
 
+import time
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 
@@ -10,6 +11,7 @@ class Relay(grpc.GenericRpcHandler):
     def __init__(self, channel):
         self._channel = channel
         self._faults = defaultdict(list)
+        self.delays = {}  # The seconds that each call is held up, by method.
         self.requests = defaultdict(list)  # Serialised, by method.
         self._server = grpc.server(ThreadPoolExecutor(4), handlers=[self])
         self.address = f"127.0.0.1:{self._server.add_insecure_port('127.0.0.1:0')}"
@@ -35,6 +37,7 @@ class Relay(grpc.GenericRpcHandler):
         def forward(requests, context):
             requests = list(requests)
             self.requests[method] += requests
+            time.sleep(self.delays.get(method, 0))
             faults = self._faults[method]
             arrives, then = faults.pop(0) if faults else (True, None)
             responses = []

@@ -44,7 +44,8 @@ struct Options {
   std::string client_key = {};
   std::string server_name = {};  // The name in the server's certificate, if not that of `server`.
 
-  // For a call with all its retries. Each piece of a split batch is a call.
+  // For a call with all its retries. Each piece of a split batch is a call. An attempt at a
+  // Backfill with features gets 20 times as long, as it may wait for trees to be fitted.
   std::chrono::milliseconds timeout = std::chrono::seconds(30);
   // Ends retries sooner if the server has never answered, so that a wrong address shows quickly.
   std::chrono::milliseconds connect_timeout = std::chrono::seconds(3);

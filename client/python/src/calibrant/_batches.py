@@ -152,6 +152,11 @@ async def config_of(transport: Transport, stream_id: str) -> StreamConfig:
     return (await transport.call("GetStream", request, stream_pb2.Stream)).config
 
 
+async def send_backfill(transport: Transport, request: pb.BackfillRequest) -> pb.BackfillResponse:
+    call = transport.call_patiently if request.events.features else transport.call
+    return await call("Backfill", request, pb.BackfillResponse)
+
+
 async def backfill(
     transport: Transport,
     stream_id: str,
@@ -177,7 +182,7 @@ async def backfill(
         return request
 
     async def send(request: pb.BackfillRequest, rows: slice) -> None:
-        response = await transport.call("Backfill", request, pb.BackfillResponse)
+        response = await send_backfill(transport, request)
         _add_predictions(results, response.predictions)
         for column in results.values():
             del column[count:]

@@ -65,6 +65,7 @@ class _Connection:
             client_key: the PEM file of its key.
             server_name: the name in the server's certificate, if not that of `server`.
             timeout: seconds for a call with all its retries. Each piece of a batch is a call.
+                A piece of a backfill with features gets 20 times as long, to wait for trees.
             connect_timeout: ends retries sooner if the server has never answered, so that a wrong
                 address shows quickly.
             transfer_timeout: seconds for one attempt at an export or an import.

@@ -90,7 +90,7 @@ async def backfill(
         return request
 
     async def send(request: pb.BackfillRequest, steps: slice) -> None:
-        response = await transport.call("Backfill", request, pb.BackfillResponse)
+        response = await _batches.send_backfill(transport, request)
         events, outcomes = timeline.cut(steps)
         for name, values in _batches.prediction_columns(response.predictions).items():
             for row, value in zip(timeline.event_rows[events], values, strict=True):

@@ -19,6 +19,7 @@ M = TypeVar("M", bound=Message)
 _SERVICE = "/calibrant.v1.CalibrationService/"
 _FIRST_PAUSE = 0.025
 _LONGEST_PAUSE = 1.0
+_PATIENT_TIMEOUTS = 20
 
 _log = logging.getLogger("calibrant")
 # Not the module's shared generator, whose sequence the caller may have seeded.
@@ -50,6 +51,24 @@ class Transport:
     async def call(self, method: str, request: Message, response: type[M]) -> M:
         """A call that is safe to repeat, with its retries."""
         return await self.retry(lambda attempt: self.once(attempt, method, request, response))
+
+    async def call_patiently(self, method: str, request: Message, response: type[M]) -> M:
+        """As `call`, for a Backfill that may wait for trees to be fitted.
+
+        An attempt may take many times the timeout, and the time for retries runs from the first
+        failure.
+        """
+
+        def send() -> Awaitable[M]:
+            attempt = Attempt(time.monotonic() + _PATIENT_TIMEOUTS * self.timeout)
+            return self.once(attempt, method, request, response)
+
+        try:
+            return await send()
+        except DeadlineExceededError:
+            raise
+        except UnavailableError:
+            return await self.retry(lambda _: send())
 
     async def call_or_fall_back(self, method: str, request: Message, response: type[M]) -> M | None:
         """As `call`, but gives None for no answer if the client is set to fall back."""

@@ -121,7 +121,7 @@ def test_it_tells_of_the_trees_and_names_the_bands(tmp_path, open_page):
     assert sorted(column(page, 1)) == sorted(group["name"] for group in report["groups"])
     page.fill("#search", "≥")
     assert column(page, 1)
-    assert all(name.startswith("<b>amount ≥ ") for name in column(page, 1))
+    assert all(name.startswith('"<b>amount" ≥ ') for name in column(page, 1))
 
 
 def test_hostile_names_stay_text(tmp_path, open_page):

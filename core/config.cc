@@ -288,7 +288,7 @@ size_t TextBytes(const std::vector<std::string>& texts) {
 
 }  // namespace
 
-std::vector<double> DefaultGrid() { return ArcsineGrid(kDefaultGridPoints); }
+std::vector<double> DefaultGrid() { return TaperedGrid(); }
 
 double DeclaredGroups(const Config& config) {
   double groups = 1.0 + config.rules.size() + CountChosen(config) * kMostChosenGroups;

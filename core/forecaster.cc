@@ -24,12 +24,12 @@ Prediction Forecaster::Predict(const Event& event, std::string* ticket) {
   Parts& p = *parts_;
   Ticket& issued = p.ticket;
   p.groups.vocabulary().Encode(event.attributes, event.features, p.limits.max_values, &issued);
+  issued.score = event.score;
+  issued.algorithm = p.config.algorithm;
   p.RecordPrediction(p.limits.max_groups);
   p.PrefetchLearned(/*to_learn=*/false);
 
   double anchor = event.score.value_or(0.5);
-  issued.score = event.score;
-  issued.algorithm = p.config.algorithm;
   issued.memo.reset();
   issued.early_memo.reset();
   issued.tree_memo.reset();
@@ -106,6 +106,8 @@ void Forecaster::Upgrade(uint32_t algorithm) {
   parts_->config.algorithm = std::clamp(algorithm, config().algorithm, kAlgorithmVersion);
   parts_->WidenSample();
   parts_->reduction.learner().Upgrade(config().algorithm);
+  parts_->reduction.Upgrade(config().algorithm);
+  parts_->anchor.Upgrade(config().algorithm);
 }
 
 std::string_view Forecaster::ForOutcome(std::string_view ticket) { return FirstPart(ticket); }
@@ -213,6 +215,7 @@ const Grid& Forecaster::grid() const { return parts_->grid; }
 const Groups& Forecaster::groups() const { return parts_->groups; }
 const Measures& Forecaster::measures() const { return parts_->measures; }
 const Sample& Forecaster::sample() const { return parts_->sample; }
+uint64_t Forecaster::scores_outside_grid() const { return parts_->scores_outside_grid; }
 uint64_t Forecaster::unanswered(uint32_t group) const { return parts_->unanswered[group]; }
 
 const Measures& Forecaster::mature_measures() const {

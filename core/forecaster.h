@@ -146,6 +146,7 @@ class Forecaster {
   const Measures& measures() const;
   const Measures& mature_measures() const;
   const Sample& sample() const;
+  uint64_t scores_outside_grid() const;
   uint64_t unanswered(uint32_t group) const;
   bool has_early_anchor() const;
   // The share of the forecast that comes from it.

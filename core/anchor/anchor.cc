@@ -46,6 +46,27 @@ constexpr float kWatchInformation = 160;
 constexpr float kAlarmSquare = 3.6F * 3.6F * kWatchInformation / 2;
 constexpr Float8 kAlarmVariance = Float8::All(0.15);
 
+// Outcomes count as half late when they wait for so many predictions.
+constexpr double kLateDelay = 2'000;
+// Late outcomes leave each correction this part of its drift, since what changes fast has changed
+// again by the time it is known.
+constexpr Float8 kLateDriftRatios = Float8::Of({1, 0.01, 0.01, 0.01, 0.01, 0.002, 0.002, 0.002});
+// The swing's variance in each correction, and the part of a delay over which it fades.
+constexpr Float8 kSwingVariance = Float8::Of({0, 0.03, 0.03, 0.03, 0.03, 0.03, 0.03, 0.03});
+constexpr double kSwingDelays = 0.1;
+// Chance alone gives a dispersion up to the first. The second more makes a stream half restless.
+constexpr float kCalmDispersion = 2;
+constexpr float kRestlessDispersion = 10;
+
+// An outcome with less p(1 - p) than this brings that much less switching between forecasts, or a
+// rare stream would switch many times between two of its rare outcomes.
+constexpr float kUsualInformation = 0.01;
+constexpr float kInformationFading = 1e-3;
+
+// The filter's step overshoots by far when an outcome was thought very unlikely. Until the gate
+// opens, no outcome moves a correction's logit by more than this.
+constexpr float kMostEarlyStep = 2;
+
 // An error measured on a sample is about this sure.
 constexpr float kPresetVariance = 0.03;
 
@@ -104,9 +125,23 @@ bool AreValid(Float8 mean, Float8 variance) {
   return Within(mean, -1e12, 1e12) && Within(variance, 0, 3);
 }
 
+Float8 ClipLogits(Float8 logits) {
+  return Min(Max(logits, Float8::All(-kMaxLogit)), Float8::All(kMaxLogit));
+}
+
 Float8 CorrectedLogits(const Terms& means, float logit) {
-  return Min(Max(means.intercept + means.slope * logit, Float8::All(-kMaxLogit)),
-             Float8::All(kMaxLogit));
+  return ClipLogits(means.intercept + means.slope * logit);
+}
+
+// From 0, for outcomes that wait for nothing, toward 1.
+float Lateness(double delay) {
+  return static_cast<float>(delay * delay / (delay * delay + kLateDelay * kLateDelay));
+}
+
+// The part of its drift that each correction takes. It is exactly 1 if nothing is `late`.
+Float8 DriftRatios(float late) {
+  const float prompt = (1 - late) * (1 - late) * (1 - late);
+  return kLateDriftRatios * (1 - prompt) + prompt;
 }
 
 }  // namespace
@@ -117,7 +152,9 @@ Anchor::Input::Input(float score_logit) : logit(score_logit) {
   toward_next = place - static_cast<float>(knot);
 }
 
-Anchor::Anchor() { curve_.fill({.mean = {}, .variance = kCurvePrior.variance}); }
+Anchor::Anchor(uint32_t algorithm) : algorithm_(algorithm), gate_(/*open=*/algorithm < 2) {
+  curve_.fill({.mean = {}, .variance = kCurvePrior.variance});
+}
 
 void Anchor::AddGroup(bool joint) {
   const PriorKind kind = groups_.empty() ? kEveryoneKind : joint ? kJointKind : kSingleKind;
@@ -165,13 +202,38 @@ Anchor::Forecast Anchor::Predict(std::span<const ActiveGroup> groups,
   Terms means = Start(Input(forecast.memo.score)).mean;
   AddMeans(groups_.data(), groups, &means);
   const Float8 forecasts = CorrectedLogits(means, forecast.memo.score);
-  forecast.probability = Sigmoid(blend_.Predict(forecasts, &forecast.memo));
+  const Side side = SideOf(blend_.Mean(forecasts));
+  blend_.Predict(forecasts, side, &forecast.memo);
+  double q = algorithm_ >= 2 ? blend_.Probability(forecast.memo, side)
+                             : Sigmoid(blend_.Logit(forecast.memo));
+  if (const float restless = Restlessness(); restless > 0) q += restless * (floor_.Apply(q) - q);
+  // The score's lane and not the score, so that what an alarm or a Preset has proven gets through.
+  if (!gate_.is_open()) q = gate_.Apply(Sigmoid(forecast.memo.forecasts[0]), q);
+  forecast.probability = q;
   return forecast;
+}
+
+float Anchor::Restlessness() const {
+  const float excess = blend_.dispersion() - kCalmDispersion;
+  return algorithm_ >= 2 && excess > 0 ? excess / (excess + kRestlessDispersion) : 0;
+}
+
+float Anchor::Guard(const Memo& memo, Side side, Float8 p, float outcome, float weight) {
+  // Rounding may take a mean of probabilities to 1.
+  const float blended = std::min(blend_.Mean(p), 1 - 1e-7F);
+  information_ += (blended * (1 - blended) - information_) * kInformationFading;
+  const float pace = std::clamp(information_ / kUsualInformation, kLeastPace, 1.F);
+  // By today's coefficients, since the memo would show a wrong score only a whole delay later.
+  if (!gate_.is_open()) gate_.Learn(p.low[0], blended, side.Outcome(outcome), weight);
+  floor_.Count(outcome, weight);
+  if (Restlessness() > 0) floor_.Learn(blend_.Logit(memo), outcome, weight / dispersion(), pace);
+  return pace;
 }
 
 void Anchor::Learn(std::span<const ActiveGroup> groups, const Memo& memo, double outcome,
                    double weight, double delay, bool patient) {
-  const auto y = static_cast<float>(outcome);
+  const Side side = SideOf(memo.mean);
+  const float y = side.Outcome(static_cast<float>(outcome));
   const auto omega = static_cast<float>(weight);
   const Input input(memo.score);
 
@@ -179,26 +241,41 @@ void Anchor::Learn(std::span<const ActiveGroup> groups, const Memo& memo, double
   // correct the same error in full.
   Coefficients sum = Start(input);
   AddMeansAndVariances(groups_.data(), groups, &sum);
-  const Float8 p = Sigmoid(CorrectedLogits(sum.mean, input.logit));
+  const float late = algorithm_ >= 2 ? Lateness(delay) : 0;
+  const Float8 swing_variance = kSwingVariance * (late * Restlessness());
+  const Float8 drift = patient ? Float8::All(1) : DriftRatios(late);
+  if (late > 0) {
+    sum.mean.intercept += swing_;
+    sum.variance.intercept += swing_variance;
+  }
+  const Float8 p = Sigmoid(CorrectedLogits(sum.mean, input.logit) * side.sign);
   const Float8 variance = sum.variance.intercept + sum.variance.slope * (input.logit * input.logit);
-  const Float8 curvature = p * (1 - p) * omega;
+  Float8 curvature = p * (1 - p) * omega;
+  if (!gate_.is_open()) {
+    const Float8 surprise = Max(y - p, p - y) * omega;
+    curvature = Max(curvature, surprise * (1 / kMostEarlyStep) - 1 / (variance + 1e-9F));
+  }
   const Float8 gain = 1 / (curvature * variance + 1);
-  const Float8 step = (y - p) * gain * omega;
+  const Float8 step = (y - p) * gain * (omega * side.sign);
   const Float8 shrink = curvature * gain;
-  StepCoefficients({{Float8::All(1), Float8::All(input.logit)}, {step, step}, {shrink, shrink}},
-                   (patient ? kPatientPriors : kGroupPriors).data(), kinds_.data(), groups,
-                   groups_.data());
+  StepCoefficients(
+      {{Float8::All(1), Float8::All(input.logit)}, {step, step}, {shrink, shrink}, {drift, drift}},
+      (patient ? kPatientPriors : kGroupPriors).data(), kinds_.data(), groups, groups_.data());
   const auto update = [&](Knot& knot, float x) {
     const Float8 reach = knot.variance * x;
     knot.mean += reach * step;
     const Float8 left = knot.variance - reach * reach * shrink;
-    knot.variance = Max(left, Min(left + kCurvePrior.drift, kCurvePrior.variance));
+    knot.variance = Max(left, Min(left + kCurvePrior.drift * drift, kCurvePrior.variance));
   };
   update(curve_[input.knot], 1 - input.toward_next);
   update(curve_[input.knot + 1], input.toward_next);
+  if (late > 0) {
+    const auto keep = static_cast<float>(1 - 1 / (1 + kSwingDelays * delay));
+    swing_ = ClipLogits((swing_ + swing_variance * step) * keep);
+  }
 
   const float blended = blend_.Mean(p);
-  const float error = omega * (y - blended);
+  const float error = side.sign * omega * (y - blended);
   const float fade = std::min(1.F, omega * omega * blended * (1 - blended) / kWatchInformation);
   const float alarm = kAlarmSquare * blend_.dispersion();
   ForEachActive(groups, [&](uint32_t index, double value) {
@@ -209,7 +286,8 @@ void Anchor::Learn(std::span<const ActiveGroup> groups, const Memo& memo, double
       RaiseAlarm(index);
   });
 
-  blend_.Learn(memo, y, omega, delay);
+  const float pace = algorithm_ >= 2 ? Guard(memo, side, p, static_cast<float>(outcome), omega) : 1;
+  blend_.Learn(memo, side, static_cast<float>(outcome), omega, delay, pace);
 }
 
 void Anchor::Save(std::string* state) const {
@@ -220,6 +298,11 @@ void Anchor::Save(std::string* state) const {
   writer.Array(std::span(groups_));
   writer.Array(std::span(errors_));
   writer.Array(std::span(kinds_));
+  if (algorithm_ < 2) return;
+  gate_.Save(writer);
+  floor_.Save(writer);
+  writer.Fixed(swing_);
+  writer.Fixed(information_);
 }
 
 void Anchor::SaveAsText(ByteWriter& writer) const {
@@ -228,8 +311,8 @@ void Anchor::SaveAsText(ByteWriter& writer) const {
   writer.Text(state);
 }
 
-absl::StatusOr<Anchor> Anchor::Load(std::string_view state) {
-  Anchor anchor;
+absl::StatusOr<Anchor> Anchor::Load(std::string_view state, uint32_t algorithm) {
+  Anchor anchor(algorithm);
   ByteReader reader(state);
   anchor.blend_.Load(&reader);
   reader.Array(std::span(anchor.curve_));
@@ -240,6 +323,14 @@ absl::StatusOr<Anchor> Anchor::Load(std::string_view state) {
   reader.Array(std::span(anchor.groups_));
   reader.Array(std::span(anchor.errors_));
   reader.Array(std::span(anchor.kinds_));
+  if (algorithm >= 2) {
+    anchor.gate_.Load(reader);
+    anchor.floor_.Load(reader);
+    anchor.swing_ = reader.Fixed<Float8>();
+    anchor.information_ = reader.Fixed<float>();
+    reader.Require(Within(anchor.swing_, -kMaxLogit, kMaxLogit) && anchor.information_ >= 0 &&
+                   anchor.information_ <= 1);
+  }
 
   for (const Knot& knot : anchor.curve_) reader.Require(AreValid(knot.mean, knot.variance));
   for (size_t i = 0; i < count; ++i) {

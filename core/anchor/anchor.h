@@ -10,6 +10,11 @@
 // each kind of coefficient and in how fast they forget. A group whose errors pile up on one side
 // has its variance raised again, so an old stream meets a sudden change as quickly as a young one.
 //
+// From algorithm 2 on, the blend passes through the guards of guards.h. And where outcomes come
+// late and in bursts, each correction learns with a further intercept, its swing, which soon fades
+// and which predictions leave out. A storm then goes into the swing, and not into lasting
+// coefficients.
+//
 // The calibration guarantee does not rest on any of this. The same calls give the same bits on
 // every machine. Not thread-safe.
 
@@ -28,8 +33,10 @@
 #include "absl/status/statusor.h"
 #include "core/anchor/anchor_blend.h"
 #include "core/anchor/coefficient_vectors.h"
+#include "core/anchor/guards.h"
 #include "core/base/active_group.h"
 #include "core/base/float8.h"
+#include "core/config.h"
 
 namespace calibrant::core {
 
@@ -43,13 +50,18 @@ class Anchor {
     Memo memo;
   };
 
-  // Opens exactly the bytes that Save appended. Damaged bytes give an error or a usable anchor.
-  static absl::StatusOr<Anchor> Load(std::string_view state);
+  // Opens exactly the bytes that Save appended under this `algorithm`. Damaged bytes give an error
+  // or a usable anchor.
+  static absl::StatusOr<Anchor> Load(std::string_view state,
+                                     uint32_t algorithm = kAlgorithmVersion);
 
   // Whether Learn can take `memo`, as it can any that Predict gave.
   static bool IsValid(const Memo& memo) { return AnchorBlend::IsValid(memo); }
 
-  Anchor();
+  explicit Anchor(uint32_t algorithm = kAlgorithmVersion);
+
+  // Moves to a later algorithm, keeping what was learned. Earlier memos stay valid.
+  void Upgrade(uint32_t algorithm) { algorithm_ = algorithm; }
 
   // Adds the group with the next index. The first is everyone. A `joint` group is the intersection
   // of others, which explain most of it, so less is expected of its own coefficients.
@@ -72,7 +84,8 @@ class Anchor {
   void Prefetch(std::span<const ActiveGroup> groups, bool to_learn) const;
 
   // Appends the blend, the curve's Knots, a varint count of groups, and an array of each of their
-  // Coefficients, errors and kinds.
+  // Coefficients, errors and kinds. Algorithm 2 adds the Gate, the Floor, the swing and a float of
+  // the information.
   void Save(std::string* state) const;
   void SaveAsText(ByteWriter& writer) const;
 
@@ -102,6 +115,11 @@ class Anchor {
   // What the score and the curve give, to which the groups' coefficients are added.
   Coefficients Start(const Input& input) const;
   void RaiseAlarm(uint32_t group);
+  Side SideOf(float logit) const { return algorithm_ >= 2 ? Side::Of(logit) : Side(); }
+  // From 0, if events that are awaited together are independent, toward 1. Algorithm 1 gives 0.
+  float Restlessness() const;
+  // Teaches the guards, given the corrections' probabilities `p` on this `side`. Returns the pace.
+  float Guard(const Memo& memo, Side side, Float8 p, float outcome, float weight);
 
   // By group.
   std::vector<Coefficients> groups_;
@@ -109,6 +127,13 @@ class Anchor {
   std::vector<uint8_t> kinds_;  // Everyone, single or joint.
   std::array<Knot, kKnots> curve_;
   AnchorBlend blend_;
+
+  uint32_t algorithm_;
+  // Algorithm 1 leaves these as they start, and does not save them.
+  Gate gate_;
+  Floor floor_;
+  Float8 swing_;           // Each correction's logit of what will have passed before it is of use.
+  float information_ = 0;  // A fading mean of p(1 - p).
 };
 
 }  // namespace calibrant::core

@@ -101,26 +101,38 @@ bool AnchorBlend::IsValid(const Memo& memo) {
 
 AnchorBlend::AnchorBlend() : shares_(kFirstShares), trust_(kFirstTrust) {}
 
-float AnchorBlend::Predict(Float8 forecasts, Memo* memo) const {
+void AnchorBlend::Predict(Float8 forecasts, Side side, Memo* memo) const {
   memo->forecasts = forecasts.values();
   // A mean of probabilities, which is the more cautious where the forecasts disagree.
-  const float mean = Mean(Sigmoid(forecasts));
-  memo->mean = ClipLogit(Log(Float8::All(mean / std::max(1 - mean, 1e-7F))).low[0]);
+  const float mean = Mean(Sigmoid(forecasts * side.sign));
+  memo->mean = side.sign * ClipLogit(Log(Float8::All(mean / std::max(1 - mean, 1e-7F))).low[0]);
   memo->adjusted = ClipLogit(memo->mean + Sum(regression_.weights * (forecasts - memo->mean)));
-  return memo->mean + Sum(trust_ * kParts) * (memo->adjusted - memo->mean);
 }
 
-void AnchorBlend::Learn(const Memo& memo, float outcome, float weight, double delay) {
-  const Float8 forecasts = Float8::Of(memo.forecasts);
-  const Float8 adjustments = Adjustments(memo);
+float AnchorBlend::Logit(const Memo& memo) const {
+  return memo.mean + Sum(trust_ * kParts) * (memo.adjusted - memo.mean);
+}
+
+double AnchorBlend::Probability(const Memo& memo, Side side) const {
+  const float mean = Sum(trust_ * Sigmoid(Adjustments(memo) * side.sign)) / Sum(trust_);
+  const double inside = std::min<double>(mean, 1 - 1e-7);
+  return side.sign > 0 ? inside : 1 - inside;
+}
+
+void AnchorBlend::Learn(const Memo& memo, Side side, float outcome, float weight, double delay,
+                        float pace) {
+  const Float8 forecasts = Float8::Of(memo.forecasts) * side.sign;
+  const Float8 adjustments = Adjustments(memo) * side.sign;
+  const float mean = memo.mean * side.sign;
+  const float y = side.Outcome(outcome);
   const float evidence = weight / dispersion();
-  const float switch_rate = std::min(kCalmSwitchRate * dispersion(), kMostSwitchRate);
-  regression_.Learn(forecasts - memo.mean, memo.mean, outcome,
+  const float switch_rate = pace * std::min(kCalmSwitchRate * dispersion(), kMostSwitchRate);
+  regression_.Learn(forecasts - mean, mean, y,
                     weight / (1 + kRegressionCaution * (dispersion() - 1)));
   const double p = QuickSigmoid(Sum(trust_ * adjustments));
-  dispersion_.Learn(weight * (outcome - p), weight * weight * p * (1 - p), delay);
-  shares_ = Reweigh(shares_, kEqualShares, forecasts, outcome, evidence, switch_rate);
-  trust_ = Reweigh(trust_, kFirstTrust, adjustments, outcome, evidence, switch_rate);
+  dispersion_.Learn(side.sign * weight * (y - p), weight * weight * p * (1 - p), delay);
+  shares_ = Reweigh(shares_, kEqualShares, forecasts, y, evidence, switch_rate);
+  trust_ = Reweigh(trust_, kFirstTrust, adjustments, y, evidence, switch_rate);
 }
 
 void AnchorBlend::Save(ByteWriter* writer) const {

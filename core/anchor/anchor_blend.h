@@ -33,8 +33,21 @@ inline constexpr float kMaxLogit = 13.8155F;
 }
 
 inline bool AreShares(Float8 shares) {
-  return Within(shares, 1e-7, 1) && std::abs(Sum(shares) - 1) < 1e-3;
+  return Within(shares, 1e-12, 1) && std::abs(Sum(shares) - 1) < 1e-3;
 }
+
+// Floats are coarse near 1. So a likely outcome is worked out as its unlikely opposite, whose
+// logits have the other sign. Algorithm 1 always takes the default side.
+struct Side {
+  static Side Of(float logit) { return {logit > 0 ? -1.F : 1.F}; }
+
+  float Outcome(float outcome) const { return sign > 0 ? outcome : 1 - outcome; }
+
+  float sign = 1;
+};
+
+// A pace is how much of a usual outcome's switching between forecasts this one brings, up to 1.
+inline constexpr float kLeastPace = 1e-4;
 
 class AnchorBlend {
  public:
@@ -50,10 +63,14 @@ class AnchorBlend {
 
   AnchorBlend();
 
-  // Combines `forecasts`, which are within kMaxLogit of 0.
-  float Predict(Float8 forecasts, Memo* memo) const;
+  // Takes `forecasts`, which are within kMaxLogit of 0, through steps 1 and 2.
+  void Predict(Float8 forecasts, Side side, Memo* memo) const;
 
-  void Learn(const Memo& memo, float outcome, float weight, double delay);
+  // Step 3 with today's weights, as a mean of logits or as the more cautious mean of probabilities.
+  float Logit(const Memo& memo) const;
+  double Probability(const Memo& memo, Side side) const;
+
+  void Learn(const Memo& memo, Side side, float outcome, float weight, double delay, float pace);
 
   // The mean of any eight values, with the weights of step 1.
   float Mean(Float8 values) const { return Sum(shares_ * values); }

@@ -61,6 +61,7 @@ void StepCoefficients(const FilterStep& filter, const TermsPrior* priors, const 
     const auto input = Get(filter.input, first);
     const auto step = Get(filter.step, first);
     const auto shrink = Get(filter.shrink, first);
+    const auto pace = Get(filter.pace, first);
     for (const auto& [index, value] : groups) {
       Coefficients& group = all[index];
       const TermsPrior& prior = priors[kinds[index]];
@@ -68,7 +69,7 @@ void StepCoefficients(const FilterStep& filter, const TermsPrior* priors, const 
       const auto reach = hn::Mul(variance, hn::Mul(input, hn::Set(tag, static_cast<float>(value))));
       Put(hn::Add(Get(group.mean, first), hn::Mul(reach, step)), group.mean, first);
       const auto left = hn::Sub(variance, hn::Mul(hn::Mul(reach, reach), shrink));
-      const auto drifted = hn::Add(left, Get(prior.drift, first));
+      const auto drifted = hn::Add(left, hn::Mul(Get(prior.drift, first), pace));
       // Drift stops at the prior, but an alarm may have raised the variance beyond it.
       Put(hn::Max(left, hn::Min(drifted, Get(prior.variance, first))), group.variance, first);
     }

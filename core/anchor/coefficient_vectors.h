@@ -30,6 +30,7 @@ struct FilterStep {
   Terms input;   // What a coefficient of a plain group multiplies.
   Terms step;    // Of a mean, for each unit of variance times input.
   Terms shrink;  // Of a variance, for each unit of that squared.
+  Terms pace;    // The part of its drift that a variance takes.
 };
 
 // Adds h(x) times each active group's means; the second also h(x)^2 times its variances.

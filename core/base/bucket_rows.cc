@@ -6,12 +6,12 @@
 namespace calibrant::core {
 
 size_t BucketRows::Capacity(uint64_t blocks) const {
-  return blocks == 0 ? 0 : std::bit_ceil(Size(blocks));
+  return blocks == 0 ? 0 : std::min(std::bit_ceil(Size(blocks)), Size(whole_));
 }
 
 void BucketRows::Grow(BucketRow& row, uint64_t blocks) {
   // Once there is room for the whole grid, using it all spares every later move.
-  if (Capacity(blocks) >= buckets_) blocks = 2 * PlaceOf(buckets_ - 1).bit_ - 1;
+  if (Capacity(blocks) >= buckets_) blocks = whole_;
   Insert(row, blocks);
 }
 
@@ -40,7 +40,7 @@ void BucketRows::Save(const BucketRow& row, ByteWriter& writer) const {
 
 void BucketRows::Load(ByteReader& reader, Pair least, Pair most, BucketRow& row) {
   const auto blocks = reader.Fixed<uint64_t>();
-  reader.Require(blocks / 2 < PlaceOf(buckets_ - 1).bit_);
+  reader.Require(blocks <= whole_);
   if (blocks == 0 || !reader.Holds(Size(blocks), sizeof(Pair))) return;
   Insert(row, blocks);
   reader.Array(Cells(row));

@@ -21,9 +21,6 @@ class BucketRow {
  private:
   friend class BucketRows;
 
-  // As a busy group's soon is, on the default grid. A cell's place is then simply its bucket.
-  bool IsWhole() const { return blocks_ == ~uint64_t{0}; }
-
   // The grid is cut into at most 64 blocks: of one bucket, for a grid of up to 64 points.
   uint64_t blocks_ = 0;            // A bit for each block that is stored.
   std::unique_ptr<Pair[]> cells_;  // The stored blocks, in order.
@@ -33,7 +30,9 @@ class BucketRow {
 class BucketRows {
  public:
   explicit BucketRows(uint32_t buckets)
-      : buckets_(buckets), shift_(std::bit_width((buckets - 1) / 64)) {}
+      : buckets_(buckets),
+        shift_(std::bit_width((buckets - 1) / 64)),
+        whole_((uint64_t{2} << ((buckets - 1) >> shift_)) - 1) {}
 
   // Where a bucket's cell is in any row. It is worked out once for all of an event's groups.
   class Place {
@@ -43,8 +42,11 @@ class BucketRows {
 
     // This cell and the next, which is at `next`.
     std::array<Pair, 2> GetBoth(const BucketRow& row, const Place& next) const {
-      if (!row.IsWhole()) return {Get(row), next.Get(row)};
-      return {row.cells_[bucket_], row.cells_[bucket_ + 1]};
+      if (row.blocks_ == whole_) return {row.cells_[bucket_], row.cells_[bucket_ + 1]};
+      const uint64_t both = bit_ | next.bit_;
+      if ((row.blocks_ & both) != both) return {Get(row), next.Get(row)};
+      const Pair* cells = In(row);
+      return {cells[0], cells[1]};
     }
 
     // Asks for the memory of the cell, or of the place where it would be stored.
@@ -57,8 +59,8 @@ class BucketRows {
    private:
     friend class BucketRows;
 
-    Place(uint32_t bucket, int shift)
-        : bit_(uint64_t{1} << (bucket >> shift)), bucket_(bucket), shift_(shift) {}
+    Place(uint32_t bucket, int shift, uint64_t whole)
+        : bit_(uint64_t{1} << (bucket >> shift)), whole_(whole), bucket_(bucket), shift_(shift) {}
 
     size_t Index(const BucketRow& row) const {
       const auto before = static_cast<size_t>(std::popcount(row.blocks_ & (bit_ - 1)));
@@ -67,16 +69,16 @@ class BucketRows {
     Pair* In(const BucketRow& row) const { return &row.cells_[Index(row)]; }
 
     uint64_t bit_;
+    uint64_t whole_;
     size_t bucket_;
     int shift_;
   };
 
-  Place PlaceOf(uint32_t bucket) const { return {bucket, shift_}; }
+  Place PlaceOf(uint32_t bucket) const { return {bucket, shift_, whole_}; }
 
   // The cells from `first` to `last`, which is the same bucket or the next.
   Pair* Touch(BucketRow& row, const Place& first, const Place& last) {
-    if (row.IsWhole()) [[likely]]
-      return &row.cells_[first.bucket_];
+    if (row.blocks_ == whole_) return &row.cells_[first.bucket_];
     const uint64_t needed = first.bit_ | last.bit_;
     if ((row.blocks_ & needed) != needed) [[unlikely]]
       Grow(row, row.blocks_ | needed);
@@ -106,6 +108,8 @@ class BucketRows {
 
   uint32_t buckets_;
   int shift_;  // The log of the buckets in a block.
+  // The blocks of a row that stores them all. A cell's place is then simply its bucket.
+  uint64_t whole_;
   size_t bytes_ = 0;
 };
 

@@ -30,6 +30,25 @@ std::vector<double> LogitGrid(uint32_t points, double min, double max) {
   return grid;
 }
 
+std::vector<double> TaperedGrid() {
+  constexpr double kLowest = 1e-6;
+  constexpr uint32_t kReplaced = 3;
+  constexpr uint32_t kTail = kReplaced + (kTaperedGridPoints - kDefaultGridPoints) / 2;
+  // A rarer outcome has more log loss for each unit of variance, and so can afford a wider step.
+  constexpr double kWidening = 0.2;
+
+  const std::vector<double> arcsine = ArcsineGrid(kDefaultGridPoints);
+  std::vector<double> grid(kTaperedGridPoints);
+  std::copy(arcsine.begin() + kReplaced, arcsine.end() - kReplaced, grid.begin() + kTail);
+  const double span = Log(arcsine[kReplaced] / kLowest);
+  for (uint32_t i = 0; i < kTail; ++i) {
+    const double part = static_cast<double>(i) / kTail;
+    grid[i] = kLowest * Exp(span * part * (1 + kWidening * (1 - part)));
+    grid[kTaperedGridPoints - 1 - i] = 1 - grid[i];
+  }
+  return grid;
+}
+
 uint32_t GridPointsForHorizon(uint64_t horizon, int root) {
   const auto power = [root](uint64_t base) {
     uint64_t product = 1;

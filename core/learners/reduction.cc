@@ -9,27 +9,42 @@ namespace calibrant::core {
 namespace {
 
 constexpr double kLeastPullStrength = 0.015;
+// The tilt moves a prediction by tilt / pull, which is far too much beside a small probability or
+// on a young stream. There the pull is raised, so that the logit moves by at most the groups' mean
+// bet over a stiffness, which is kStiffness + kYoungStiffness / sqrt(t).
+constexpr double kStiffness = 1.5;
+constexpr double kYoungStiffness = 6;
+// A bet goes stale as its outcomes wait. Beyond this delay the pull grows in proportion to it.
+constexpr double kStaleDelay = 1'000;
+constexpr double kLeastAnchorVariance = 1e-6;
 constexpr double kWeightDecay = 0.999;
 // The scaling stays under 16.4 by itself, except from a damaged state.
 constexpr double kMostRelativeWeight = 17;
 
 }  // namespace
 
-double Reduction::Pull(uint64_t number, double active_share) const {
+double Reduction::Pull(uint64_t number, double active_share, double anchor) const {
   if (!pulled_) return 0;
   const auto time = static_cast<double>(number);
+  const double root = std::sqrt(time);
+  const double lag = algorithm_ >= 2 ? delay_ * (1 + delay_ / kStaleDelay) : delay_;
   // The fewer the groups, the less their noise averages out in the tilt.
   const double wanted =
-      std::max(kLeastPullStrength * std::sqrt(1 + 0.4 * delay_), active_share) * std::sqrt(time);
+      std::max(kLeastPullStrength * std::sqrt(1 + 0.4 * lag), active_share) * root;
   const double affordable = std::sqrt(time * (1 + delay_)) - spent_;
-  return std::max(0.0, std::min(wanted, affordable));
+  const double pull = std::max(0.0, std::min(wanted, affordable));
+  // At the oracle's choice, pull * |mean - anchor| is at most the tilt, which is at most 1. So a
+  // round spends at most 1, however hard the pull is.
+  if (algorithm_ < 2 || affordable < 1) return pull;
+  const double variance = std::max(anchor * (1 - anchor), kLeastAnchorVariance);
+  return pull * std::max(1.0, (kStiffness * root + kYoungStiffness) / (variance * time));
 }
 
 Choice Reduction::Choose(const Context& context, double anchor, uint64_t number,
                          uint32_t groups) const {
   const Grid& grid = *grid_;
-  const double pull = Pull(number, static_cast<double>(context.groups.size()) / groups);
   const double target = grid.Clip(anchor);
+  const double pull = Pull(number, static_cast<double>(context.groups.size()) / groups, target);
   const Split split = HalfspaceOracle(grid, grid.Locate(target).low, [&](uint32_t low) {
     return learner_->Tilt(context, low) + pull * (target - Pair{grid[low], grid[low + 1]});
   });

@@ -14,6 +14,7 @@
 #include "core/base/context.h"
 #include "core/base/grid.h"
 #include "core/base/weight.h"
+#include "core/config.h"
 #include "core/learners/learner.h"
 
 namespace calibrant::core {
@@ -28,8 +29,11 @@ struct Choice {
 class Reduction {
  public:
   // `grid` must outlive this. Unless `pulled`, the anchor only says where the oracle's walk starts.
-  Reduction(const Grid* grid, std::unique_ptr<Learner> learner, bool pulled)
-      : grid_(grid), learner_(std::move(learner)), pulled_(pulled) {}
+  Reduction(const Grid* grid, std::unique_ptr<Learner> learner, bool pulled,
+            uint32_t algorithm = kAlgorithmVersion)
+      : grid_(grid), learner_(std::move(learner)), pulled_(pulled), algorithm_(algorithm) {}
+
+  void Upgrade(uint32_t algorithm) { algorithm_ = algorithm; }
 
   // For the prediction with this `number`, counted from 1, on a stream with so many `groups`.
   Choice Choose(const Context& context, double anchor, uint64_t number, uint32_t groups) const;
@@ -53,12 +57,13 @@ class Reduction {
   void Load(ByteReader& reader);
 
  private:
-  double Pull(uint64_t number, double active_share) const;
+  double Pull(uint64_t number, double active_share, double anchor) const;
   double RelativeWeight(double weight);
 
   const Grid* grid_;
   std::unique_ptr<Learner> learner_;
   bool pulled_;
+  uint32_t algorithm_;
   uint64_t outcomes_ = 0;
   double delay_ = 0;           // d, the mean wait.
   double spent_ = 0;           // What the pull has added to the learner's rewards.

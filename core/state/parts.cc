@@ -32,7 +32,8 @@ Forecaster::Parts::Parts(const Config& settings, const GroupLimits& group_limits
       limits(group_limits),
       grid(config.grid),
       groups(std::move(known_groups)),
-      reduction(&grid, MakeLearner(config, groups.vocabulary()), config.anchor),
+      reduction(&grid, MakeLearner(config, groups.vocabulary()), config.anchor, config.algorithm),
+      anchor(config.algorithm),
       measures(&grid, config.recent_half_life),
       sample(config.audit_sample_size) {
   WidenSample();
@@ -48,6 +49,9 @@ void Forecaster::Parts::RecordPrediction(uint64_t max_groups) {
   }
   ticket.number = ++predictions;
   ticket.group_count = groups.size();
+  if (ticket.algorithm >= 2 && ticket.score && grid.IsFarOutside(*ticket.score)) {
+    ++scores_outside_grid;
+  }
   if (trees) trees->NotePrediction();
   if (groups.ChooseBands(ticket.context, predictions)) TrackNewGroups();
 }
@@ -163,7 +167,7 @@ void Forecaster::Parts::Learn(double outcome, double weight) {
 }
 
 void Forecaster::Parts::Forget() {
-  reduction = Reduction(&grid, MakeLearner(config, groups.vocabulary()), config.anchor);
+  reduction = Reduction(&grid, MakeLearner(config, groups.vocabulary()), config.anchor, config.algorithm);
   anchor = NewAnchor();
   for (uint32_t group = 0; group < groups.size(); ++group) {
     reduction.learner().AddGroup(groups.JoinsPrevious(group));
@@ -177,7 +181,7 @@ void Forecaster::Parts::Forget() {
 }
 
 Anchor Forecaster::Parts::NewAnchor() const {
-  Anchor fresh;
+  Anchor fresh(config.algorithm);
   for (uint32_t group = 0; config.anchor && group < groups.size(); ++group) {
     fresh.AddGroup(groups.IsJoint(group));
   }
@@ -218,6 +222,7 @@ void Forecaster::Parts::Save(std::string* state) const {
   }
   if (config.anchor) anchor.SaveAsText(writer);
   writer.Varint(whole_steps);
+  writer.Varint(scores_outside_grid);
   for (const uint64_t count : unanswered) writer.Varint(count);
   writer.Varint(mature ? 1 : 0);
   if (mature) mature->Save(writer);
@@ -247,12 +252,14 @@ std::unique_ptr<Forecaster::Parts> Forecaster::Parts::Load(Config config, const 
   p.measures.Load(reader);
   p.sample.Load(reader, p.groups.vocabulary(), p.grid.size());
   if (config.anchor) {
-    absl::StatusOr<Anchor> anchor = Anchor::Load(layout == 1 ? reader.Rest() : reader.Text());
+    absl::StatusOr<Anchor> anchor =
+        Anchor::Load(layout == 1 ? reader.Rest() : reader.Text(), config.algorithm);
     if (!anchor.ok() || anchor->group_count() != p.groups.size()) return nullptr;
     p.anchor = *std::move(anchor);
   }
   if (layout > 1) {
     p.whole_steps = reader.VarintUpTo(INT64_MAX);
+    p.scores_outside_grid = reader.VarintUpTo(predictions);
     for (uint64_t& count : p.unanswered) count = reader.VarintUpTo(INT64_MAX);
     if (reader.VarintUpTo(1) != 0) p.AddEmptyMatureMeasures().Load(reader);
     if (reader.VarintUpTo(1) != 0) {

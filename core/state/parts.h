@@ -63,8 +63,8 @@ struct Forecaster::Parts {
   //
   //   varints   the layout, which is 2; the algorithm; the count of predictions
   //   then      the Groups, Reduction, Measures and Sample; the Anchor as text, if it is on
-  //   varints   `whole_steps`; each group's unanswered events; whether there are mature Measures
-  //             and whether there is an EarlyAnchor, each followed by it
+  //   varints   `whole_steps`; `scores_outside_grid`; each group's unanswered events; whether there
+  //             are mature Measures and whether there is an EarlyAnchor, each followed by it
   //   then      with trees on, the TreeKeeper, and a varint of whether a TreeAnchor follows
   //
   // Layout 1 is of algorithm 1. It does not name that, and ends with the Anchor as plain bytes. It
@@ -93,6 +93,7 @@ struct Forecaster::Parts {
   std::vector<uint64_t> marks;       // By group: its bit of Traits::marks, or 0.
   uint64_t next_mark = 1;
   uint64_t predictions = 0;
+  uint64_t scores_outside_grid = 0;
   Ticket ticket;  // Of the call under way. It is kept so that a call allocates nothing.
 };
 

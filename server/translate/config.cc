@@ -52,12 +52,24 @@ absl::Status CheckFields(const Message& message, const std::string& path, const 
   return absl::OkStatus();
 }
 
+v1::Grid::Kind DefaultGridKind(const v1::StreamConfig& config) {
+  if (!config.grid().values().empty()) return v1::Grid::KIND_CUSTOM;
+  // FTPL's limits count the grid's points, so more of them would refuse configurations that fit.
+  const bool sized = config.grid().points() != 0 || config.horizon() != 0;
+  return sized || config.has_ftpl_learner() ? v1::Grid::KIND_ARCSINE : v1::Grid::KIND_TAPERED;
+}
+
+std::vector<double> PointsOfKind(const v1::Grid& grid) {
+  if (grid.kind() == v1::Grid::KIND_TAPERED) return core::TaperedGrid();
+  if (grid.kind() == v1::Grid::KIND_ARCSINE) return core::ArcsineGrid(grid.points());
+  if (grid.kind() == v1::Grid::KIND_UNIFORM) return core::UniformGrid(grid.points());
+  return core::LogitGrid(grid.points(), grid.min(), grid.max());
+}
+
 absl::Status ResolveGrid(v1::StreamConfig& config) {
   v1::Grid& grid = *config.mutable_grid();
   if (!v1::Grid::Kind_IsValid(grid.kind())) return InvalidConfig("grid.kind is unknown");
-  if (grid.kind() == v1::Grid::KIND_UNSPECIFIED) {
-    grid.set_kind(grid.values().empty() ? v1::Grid::KIND_ARCSINE : v1::Grid::KIND_CUSTOM);
-  }
+  if (grid.kind() == v1::Grid::KIND_UNSPECIFIED) grid.set_kind(DefaultGridKind(config));
   if (grid.kind() != v1::Grid::KIND_LOGIT && (grid.min() != 0 || grid.max() != 0)) {
     return InvalidConfig("grid.min and grid.max are only for a grid.kind of KIND_LOGIT");
   }
@@ -73,6 +85,13 @@ absl::Status ResolveGrid(v1::StreamConfig& config) {
                          grid.values_size());
   }
 
+  if (grid.kind() == v1::Grid::KIND_TAPERED) {
+    if (grid.points() == 0) grid.set_points(core::kTaperedGridPoints);
+    if (grid.points() != core::kTaperedGridPoints) {
+      return InvalidConfig("a tapered grid has ", core::kTaperedGridPoints, " points, not ",
+                           grid.points(), ": leave grid.points out, or use another grid.kind");
+    }
+  }
   if (grid.points() == 0) {
     grid.set_points(config.horizon() == 0 ? core::kDefaultGridPoints
                                           : core::GridPointsForHorizon(config.horizon(), 3));
@@ -81,11 +100,7 @@ absl::Status ResolveGrid(v1::StreamConfig& config) {
     return InvalidConfig("grid.points must be from 2 to ", core::kMaxGridPoints, ", not ",
                          grid.points());
   }
-  const std::vector<double> values = grid.kind() == v1::Grid::KIND_ARCSINE
-                                         ? core::ArcsineGrid(grid.points())
-                                     : grid.kind() == v1::Grid::KIND_UNIFORM
-                                         ? core::UniformGrid(grid.points())
-                                         : core::LogitGrid(grid.points(), grid.min(), grid.max());
+  const std::vector<double> values = PointsOfKind(grid);
   if (grid.values().empty()) grid.mutable_values()->Add(values.begin(), values.end());
   // Values resolved before are kept to the bit, even if this release would round them otherwise.
   if (std::ranges::equal(grid.values(), values,

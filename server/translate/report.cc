@@ -227,6 +227,7 @@ absl::Status FillReport(const core::Forecaster& forecaster, const v1::GetReportR
 
   const core::Measures& measures = forecaster.measures();
   report->set_outcome_count(measures.outcome_count());
+  report->set_scores_outside_grid(forecaster.scores_outside_grid());
   const core::Measures& mature = forecaster.mature_measures();
   report->set_mature_outcome_count(mature.outcome_count());
   FillWindows(

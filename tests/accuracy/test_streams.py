@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pandas as pd
 import pytest
 
+from bench.quality.measures import log_loss
 from tests.support.cli import COLUMNS, cli, cli_json, reference_dir
 
 SEEDS = [1, 2, 3, 4, 5]
@@ -26,6 +27,16 @@ PROTOTYPE = {
     ("cancellations", 1000): (0.0039, 0.1075),
     ("soccer", 0): (0.0106, 0.6376),
     ("soccer", 1000): (0.0114, 0.6381),
+}
+
+# The lowest log loss of any peer at a delay of 5,000, from docs/data/delayed.csv.
+BEST_PEER = {
+    "adult": 0.3295,
+    "bank": 0.3800,
+    "elec": 0.6745,
+    "flights": 0.5207,
+    "cancellations": 0.1080,
+    "soccer": 0.6375,
 }
 
 
@@ -82,3 +93,17 @@ def test_replay_reaches_the_figures(start_server, tmp_path, capsys, name, delay)
         )
     assert k <= 1.25 * target_k
     assert loss <= target_loss + 0.002
+
+
+@pytest.mark.parametrize("name", BEST_PEER)
+def test_a_long_delay_keeps_up_with_the_best_peer_and_the_score(tmp_path, name):
+    file = reference_dir() / "streams" / f"{name}.csv"
+    frame, _ = scorer_of(file)
+    segments = ",".join(frame.columns.drop(["score", "outcome"]))
+    output = tmp_path / "predictions.csv"
+    cli("replay", file, *COLUMNS, "--segments", segments, "--delay", 5000, "--output", output)
+
+    outcomes = frame.outcome.to_numpy()
+    answers = pd.read_csv(output, usecols=["mean_probability"]).mean_probability.to_numpy()
+    assert log_loss(outcomes, answers) <= BEST_PEER[name] + 0.001
+    assert log_loss(outcomes, answers) <= log_loss(outcomes, frame.score.to_numpy()) + 0.0005

@@ -342,7 +342,7 @@ def test_typos_and_clamped_features_are_counted(shared):
 def test_a_stream_stores_its_defaults_and_hides_a_random_seed(shared):
     one, other = Stream(shared, seed=None), Stream(shared, seed=None)
     config = one.created.config
-    assert (config.depth, config.anchor, len(config.grid.values)) == (2, True, 64)
+    assert (config.depth, config.anchor, len(config.grid.values)) == (2, True, 88)
     assert (config.outcome_window.seconds, config.expiry_grace.seconds) == (7 * 86400, 3600)
     assert not config.HasField("seed") and one.created.algorithm_version > 0
     events = history(100)[0]

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 #include <numbers>
+#include <span>
 #include <utility>
 #include <vector>
 
@@ -33,13 +34,30 @@ Context RandomContext(uint32_t groups, Dice& dice) {
 }
 
 TEST(GridTest, EachKindHasItsPoints) {
-  const std::vector<double> arcsine = DefaultGrid();
+  const std::vector<double> arcsine = ArcsineGrid(64);
   ASSERT_EQ(arcsine.size(), 64);
   for (int i = 0; i < 64; ++i) {
     EXPECT_NEAR(arcsine[i], std::pow(std::sin(std::numbers::pi * (i + 0.5) / 128), 2), 1e-15);
   }
   EXPECT_THAT(UniformGrid(5), ElementsAre(0, 0.25, 0.5, 0.75, 1));
   EXPECT_THAT(LogitGrid(3, 0.1, 0.5), ElementsAre(0.1, DoubleNear(0.25, 1e-15), 0.5));
+}
+
+TEST(GridTest, TheTaperedOneHasTheArcsineMiddleAndCostsLittleAnywhere) {
+  const std::vector<double> points = TaperedGrid(), arcsine = ArcsineGrid(64);
+  ASSERT_EQ(points.size(), kTaperedGridPoints);
+  EXPECT_EQ(points.front(), 1e-6);
+  EXPECT_EQ(points.back(), 1 - 1e-6);
+  EXPECT_FALSE(std::ranges::search(points, std::span(arcsine).subspan(3, 58)).empty());
+  EXPECT_EQ(Grid(points).Gap(), Grid(arcsine).Gap());
+  for (size_t i = 0; i + 1 < points.size(); ++i) {
+    ASSERT_LT(points[i], points[i + 1]);
+    for (const double upper : {0.3, 0.4, 0.5, 0.6, 0.7}) {
+      const double p = std::lerp(points[i], points[i + 1], upper);
+      const auto loss = [p](double q) { return -p * std::log(q) - (1 - p) * std::log(1 - q); };
+      EXPECT_LT(std::lerp(loss(points[i]), loss(points[i + 1]), upper), 1.006 * loss(p)) << p;
+    }
+  }
 }
 
 TEST(GridTest, AHorizonSizesItAsThePaperDoes) {
@@ -171,7 +189,7 @@ TEST(FiniteLearnerTest, EqualsAPlainDenseOne) {
   Dice dice(3);
   // Each size starts with algorithm 1, and is upgraded at once, midway or never.
   for (const auto& [buckets, upgrade_at] :
-       {std::pair{2U, 0}, {2, -1}, {64, 0}, {64, -1}, {65, 950}, {201, 0}}) {
+       {std::pair{2U, 0}, {2, -1}, {64, 0}, {64, -1}, {65, 950}, {88, 0}, {201, 0}}) {
     FiniteLearner sparse(buckets, /*algorithm=*/1);
     DenseLearner dense(buckets, /*algorithm=*/1);
     uint32_t groups = 0;

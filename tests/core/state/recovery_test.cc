@@ -90,6 +90,8 @@ std::vector<Setting> LaterSettings() {
 
 Setting WithAlgorithm1(Setting setting) {
   setting.config.algorithm = 1;
+  // The default when the fingerprints were taken.
+  if (setting.config.grid == DefaultGrid()) setting.config.grid = ArcsineGrid(64);
   return setting;
 }
 
@@ -211,18 +213,38 @@ TEST_P(Algorithm1Test, GivesThePinnedBits) {
             GetParam().config.discovery.has_value());
 }
 
-TEST_P(Algorithm1Test, AnUpgradeNeedsNoRestartToTakeEffect) {
-  Script running(WithAlgorithm1(GetParam()));
+TEST_P(Algorithm1Test, AnUpgradeKeepsWhatWasLearnedAndSurvivesARestart) {
+  Script kept(WithAlgorithm1(GetParam()));
+  Script upgraded(WithAlgorithm1(GetParam()));
   Script restarted(WithAlgorithm1(GetParam()));
-  for (Script* script : {&running, &restarted}) {
-    script->Run(100);
-    script->stream().forecaster().Upgrade();
-  }
+  for (Script* script : {&kept, &upgraded, &restarted}) script->Run(kScriptSteps);
+  const size_t before = kept.answers().size();
+  upgraded.stream().forecaster().Upgrade();
   TestStream& stream = restarted.stream();
-  ASSERT_TRUE(stream.Load(GetParam().config, GetParam().limits, stream.State()).ok());
-  running.Run(kScriptSteps);
-  restarted.Run(kScriptSteps);
-  EXPECT_EQ(running.Finish(), restarted.Finish());
+  stream.forecaster().Upgrade();
+  ASSERT_TRUE(stream.Load(stream.forecaster().config(), GetParam().limits, stream.State()).ok());
+  // These steps also observe the tickets of algorithm 1 that were still awaited.
+  for (Script* script : {&kept, &upgraded, &restarted}) script->Run(200);
+
+  EXPECT_EQ(restarted.Finish(), upgraded.Finish());
+  double distance = 0;
+  for (size_t i = before; i < kept.answers().size(); ++i) {
+    distance += std::abs(upgraded.answers()[i] - kept.answers()[i]);
+  }
+  EXPECT_LT(distance / static_cast<double>(kept.answers().size() - before), 0.01);
+}
+
+TEST_P(RecoveryTest, TheNewestAlgorithmGivesTheSameBitsWithEverySetOfInstructions) {
+  std::optional<uint64_t> first;
+  for (const int64_t target : hwy::SupportedAndGeneratedTargets()) {
+    hwy::SetSupportedTargetsForTest(target);
+    Script script(GetParam());
+    script.Run(kScriptSteps);
+    const uint64_t fingerprint = script.Finish();
+    if (!first) first = fingerprint;
+    EXPECT_EQ(fingerprint, first) << hwy::TargetName(target);
+  }
+  hwy::SetSupportedTargetsForTest(0);
 }
 
 TEST_P(Algorithm1Test, GivesThemWithEverySetOfInstructions) {

@@ -194,10 +194,12 @@ TEST(StepsTest, AStreamThatIsPromptAgainDropsItsSecondParts) {
 TEST(StepsTest, AnAlgorithmIsKeptUntilItIsUpgraded) {
   const Config newest = {.attributes = {"a"}};
   TestStream old({.attributes = {"a"}, .algorithm = 1});
-  TestStream without_early(newest);
+  TestStream without_early({.attributes = {"a"}, .algorithm = 1});
   EXPECT_EQ(PlayHeld(old, 500), PlayHeld(without_early, 500, /*early=*/false));
+  TestStream later_stream(newest);
+  PlayHeld(later_stream, 500);
   const std::string old_ticket = old.ticket();
-  EXPECT_FALSE(old.forecaster().CheckTicket(without_early.ticket()).ok());
+  EXPECT_FALSE(old.forecaster().CheckTicket(later_stream.ticket()).ok());
 
   ASSERT_TRUE(old.Load(newest, {}, old.State()).ok());
   ASSERT_TRUE(old.forecaster().Extend(newest).ok());

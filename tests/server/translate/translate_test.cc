@@ -55,11 +55,21 @@ constexpr char kRanges[] = "features { name: 'u' max: 1 } features { name: 'v' m
 TEST(ResolveConfigTest, AnEmptyConfigurationGetsEveryDefaultButTheSeed) {
   const v1::StreamConfig resolved = Resolve("").value();
   EXPECT_EQ(ToCoreConfig(resolved, 0), core::Config());
-  EXPECT_EQ(resolved.grid().kind(), v1::Grid::KIND_ARCSINE);
+  EXPECT_EQ(resolved.grid().kind(), v1::Grid::KIND_TAPERED);
   EXPECT_TRUE(resolved.has_finite_learner());
   EXPECT_EQ(resolved.outcome_window().seconds(), 7 * 24 * 3'600);
   EXPECT_EQ(resolved.expiry_grace().seconds(), 3'600);
   EXPECT_FALSE(resolved.has_seed() || resolved.has_default_outcome() || resolved.has_discovery());
+}
+
+TEST(ResolveConfigTest, AGridThatIsGivenASizeIsArcsine) {
+  for (const std::string& text :
+       std::vector<std::string>{"grid { points: 64 }", "horizon: 1000", Separated(3, "")}) {
+    EXPECT_EQ(Resolve(text).value().grid().kind(), v1::Grid::KIND_ARCSINE) << text;
+  }
+  EXPECT_EQ(CoreConfig("grid { kind: KIND_ARCSINE }").grid, core::ArcsineGrid(64));
+  EXPECT_EQ(CoreConfig("grid { kind: KIND_TAPERED } horizon: 1000").grid, core::TaperedGrid());
+  EXPECT_FALSE(Resolve("grid { kind: KIND_TAPERED points: 64 }").ok());
 }
 
 TEST(ResolveConfigTest, ResolvingAgainChangesNothing) {

@@ -9,7 +9,7 @@ KUIPER_MINIMUM_ROWS = 100
 
 
 def k(stream: Stream, predictions: Floats) -> float:
-    """The l1-multicalibration error on the default grid.
+    """The l1-multicalibration error on the arcsine grid of 64 points.
 
     A prediction off the grid is first rounded at random, without bias, to one of its neighbours.
     """

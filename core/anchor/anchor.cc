@@ -63,8 +63,8 @@ constexpr float kRestlessDispersion = 10;
 constexpr float kUsualInformation = 0.01;
 constexpr float kInformationFading = 1e-3;
 
-// The filter's step overshoots by far when an outcome was thought very unlikely. Until the gate
-// opens, no outcome moves a correction's logit by more than this.
+// The filter's step overshoots by far when an outcome was thought very unlikely. While the gate
+// has faith, no outcome moves a correction's logit by more than this.
 constexpr float kMostEarlyStep = 2;
 
 // An error measured on a sample is about this sure.
@@ -208,7 +208,9 @@ Anchor::Forecast Anchor::Predict(std::span<const ActiveGroup> groups,
                              : Sigmoid(blend_.Logit(forecast.memo));
   if (const float restless = Restlessness(); restless > 0) q += restless * (floor_.Apply(q) - q);
   // The score's lane and not the score, so that what an alarm or a Preset has proven gets through.
-  if (!gate_.is_open()) q = gate_.Apply(Sigmoid(forecast.memo.forecasts[0]), q);
+  if (const double share = gate_.Share(); share > 0) {
+    q += share * (Sigmoid(forecast.memo.forecasts[0]) - q);
+  }
   forecast.probability = q;
   return forecast;
 }
@@ -224,7 +226,7 @@ float Anchor::Guard(const Memo& memo, Side side, Float8 p, float outcome, float 
   information_ += (blended * (1 - blended) - information_) * kInformationFading;
   const float pace = std::clamp(information_ / kUsualInformation, kLeastPace, 1.F);
   // By today's coefficients, since the memo would show a wrong score only a whole delay later.
-  if (!gate_.is_open()) gate_.Learn(p.low[0], blended, side.Outcome(outcome), weight);
+  if (gate_.has_faith()) gate_.Learn(p.low[0], blended, side.Outcome(outcome), weight);
   floor_.Count(outcome, weight);
   if (Restlessness() > 0) floor_.Learn(blend_.Logit(memo), outcome, weight / dispersion(), pace);
   return pace;
@@ -242,7 +244,8 @@ void Anchor::Learn(std::span<const ActiveGroup> groups, const Memo& memo, double
   Coefficients sum = Start(input);
   AddMeansAndVariances(groups_.data(), groups, &sum);
   const float late = algorithm_ >= 2 ? Lateness(delay) : 0;
-  const Float8 swing_variance = kSwingVariance * (late * Restlessness());
+  const float exposure = late * Restlessness();
+  const Float8 swing_variance = kSwingVariance * exposure;
   const Float8 drift = patient ? Float8::All(1) : DriftRatios(late);
   if (late > 0) {
     sum.mean.intercept += swing_;
@@ -251,7 +254,7 @@ void Anchor::Learn(std::span<const ActiveGroup> groups, const Memo& memo, double
   const Float8 p = Sigmoid(CorrectedLogits(sum.mean, input.logit) * side.sign);
   const Float8 variance = sum.variance.intercept + sum.variance.slope * (input.logit * input.logit);
   Float8 curvature = p * (1 - p) * omega;
-  if (!gate_.is_open()) {
+  if (gate_.has_faith()) {
     const Float8 surprise = Max(y - p, p - y) * omega;
     curvature = Max(curvature, surprise * (1 / kMostEarlyStep) - 1 / (variance + 1e-9F));
   }
@@ -286,6 +289,7 @@ void Anchor::Learn(std::span<const ActiveGroup> groups, const Memo& memo, double
       RaiseAlarm(index);
   });
 
+  gate_.Wait(delay, exposure);
   const float pace = algorithm_ >= 2 ? Guard(memo, side, p, static_cast<float>(outcome), omega) : 1;
   blend_.Learn(memo, side, static_cast<float>(outcome), omega, delay, pace);
 }

@@ -12,6 +12,9 @@ constexpr double kFirstFaith = 0.95;
 // Whatever the outcomes say, faith fades over this much information, the sum of p(1 - p).
 constexpr double kFaithInformation = 100;
 constexpr double kLeastFaith = 1e-3;
+// The hold halves within the first wait, because a lasting bias looks like a storm at first.
+constexpr double kHalfHoldWaits = 0.3;
+constexpr double kEnoughWaits = 10;
 
 // The heights on offer, as parts of the rarer outcome's rate, and the first trust in each.
 constexpr Float8 kFloorHeights = Float8::Of({0, 0.004, 0.008, 0.016, 0.03, 0.06, 0.12, 0.25});
@@ -21,7 +24,7 @@ constexpr double kMostFloorWeight = 1e6;  // The rate follows about so many of t
 
 }  // namespace
 
-Gate::Gate(bool open) : faith_(open ? 0 : kFirstFaith) {}
+Gate::Gate(bool open) : faith_(open ? 0 : kFirstFaith), waits_(open ? kEnoughWaits : 0) {}
 
 void Gate::Learn(double score, double corrected, double outcome, double weight) {
   const double lead =
@@ -29,6 +32,23 @@ void Gate::Learn(double score, double corrected, double outcome, double weight) 
   const double doubt = (1 - faith_) * Exp(weight * lead);
   faith_ *= (1 - score * (1 - score) / kFaithInformation) / (faith_ + doubt);
   if (faith_ < kLeastFaith) faith_ = 0;
+}
+
+void Gate::Wait(double delay, double exposure) {
+  if (waits_ == kEnoughWaits) return;
+  waits_ = std::min(waits_ + 1 / (1 + delay), kEnoughWaits);
+  const double age = waits_ / kHalfHoldWaits;
+  hold_ = waits_ < kEnoughWaits ? exposure / (1 + age * age) : 0;
+}
+
+void Gate::Save(ByteWriter& writer) const {
+  for (const double number : {faith_, waits_, hold_}) writer.Fixed(number);
+}
+
+void Gate::Load(ByteReader& reader) {
+  faith_ = reader.DoubleIn(0, 1);
+  waits_ = reader.DoubleIn(0, kEnoughWaits);
+  hold_ = reader.DoubleIn(0, 1);
 }
 
 Floor::Floor() : trust_(kFirstFloorTrust) {}

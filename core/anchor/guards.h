@@ -1,4 +1,4 @@
-// Two guards on the anchor's forecast, from algorithm 2 on. Each follows Bayes' rule, so it costs
+// Two guards on the anchor's forecast, from algorithm 2 on. Each learns by Bayes' rule, so it costs
 // little where it is not needed.
 
 #ifndef CALIBRANT_CORE_ANCHOR_GUARDS_H_
@@ -10,24 +10,31 @@
 namespace calibrant::core {
 
 // Holds a new stream's forecast near the score, until outcomes show that the corrections do better
-// or are so many that the blend can tell by itself. Once open, it stays open.
+// or are so many that the blend can tell by itself. Where outcomes come late and in bursts, it also
+// holds back for about the first wait, since those outcomes may all be of one storm.
 class Gate {
  public:
+  // An `open` gate never holds anything back.
   explicit Gate(bool open);
 
-  bool is_open() const { return faith_ == 0; }
+  // Whether the score may yet need no correction. Once this is false, it stays so.
+  bool has_faith() const { return faith_ > 0; }
+  // The score's share of the forecast.
+  double Share() const { return faith_ + (1 - faith_) * hold_; }
 
   // `score` and `corrected` are probabilities strictly between 0 and 1.
-  double Apply(double score, double corrected) const {
-    return corrected + faith_ * (score - corrected);
-  }
   void Learn(double score, double corrected, double outcome, double weight);
+  // Takes every outcome. `exposure`, from 0 to 1, is how late and bursty they are.
+  void Wait(double delay, double exposure);
 
-  void Save(ByteWriter& writer) const { writer.Fixed(faith_); }
-  void Load(ByteReader& reader) { faith_ = reader.DoubleIn(0, 1); }
+  // Doubles of the faith, the waits and the hold.
+  void Save(ByteWriter& writer) const;
+  void Load(ByteReader& reader);
 
  private:
   double faith_;  // The chance that the score needs no correction.
+  double waits_;  // How many delays' worth of outcomes there have been.
+  double hold_ = 0;
 };
 
 // Keeps a forecast away from 0 and 1 where such certainty has not paid. When things change while

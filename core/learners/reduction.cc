@@ -12,7 +12,7 @@ constexpr double kLeastPullStrength = 0.015;
 // The tilt moves a prediction by tilt / pull, which is far too much beside a small probability or
 // on a young stream. There the pull is raised, so that the logit moves by at most the groups' mean
 // bet over a stiffness, which is kStiffness + kYoungStiffness / sqrt(t).
-constexpr double kStiffness = 1.5;
+constexpr double kStiffness = 1.25;
 constexpr double kYoungStiffness = 6;
 // A bet goes stale as its outcomes wait. Beyond this delay the pull grows in proportion to it.
 constexpr double kStaleDelay = 1'000;

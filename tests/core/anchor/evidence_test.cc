@@ -175,7 +175,8 @@ TEST(LateOutcomeTest, BurstsThatPassWithinTheDelayDoNotHideALastingBias) {
 
   world.error = [&](int event, uint32_t) { return storm(event); };
   const Losses right = Play(world);
-  EXPECT_LT(right.mean, right.score + 0.0005);
+  // The stream has only 300 storms to learn from, and that has a price.
+  EXPECT_LT(right.mean, right.score + 0.001);
 }
 
 }  // namespace

@@ -289,7 +289,9 @@ void Anchor::Learn(std::span<const ActiveGroup> groups, const Memo& memo, double
       RaiseAlarm(index);
   });
 
-  gate_.Wait(delay, exposure);
+  // Beside an early anchor, which patient steps imply, that one's own caution covers the first
+  // wait.
+  gate_.Wait(delay, patient ? 0 : exposure);
   const float pace = algorithm_ >= 2 ? Guard(memo, side, p, static_cast<float>(outcome), omega) : 1;
   blend_.Learn(memo, side, static_cast<float>(outcome), omega, delay, pace);
 }

@@ -11,8 +11,8 @@ namespace {
 constexpr double kLeastPullStrength = 0.015;
 // The tilt moves a prediction by tilt / pull, which is far too much beside a small probability or
 // on a young stream. There the pull is raised, so that the logit moves by at most the groups' mean
-// bet over a stiffness, which is kStiffness + kYoungStiffness / sqrt(t).
-constexpr double kStiffness = 1.25;
+// bet over a stiffness, which is 1 + kShareStiffness * a + kYoungStiffness / sqrt(t).
+constexpr double kShareStiffness = 4;
 constexpr double kYoungStiffness = 6;
 // A bet goes stale as its outcomes wait. Beyond this delay the pull grows in proportion to it.
 constexpr double kStaleDelay = 1'000;
@@ -37,7 +37,8 @@ double Reduction::Pull(uint64_t number, double active_share, double anchor) cons
   // round spends at most 1, however hard the pull is.
   if (algorithm_ < 2 || affordable < 1) return pull;
   const double variance = std::max(anchor * (1 - anchor), kLeastAnchorVariance);
-  return pull * std::max(1.0, (kStiffness * root + kYoungStiffness) / (variance * time));
+  const double stiffness_by_root = (1 + kShareStiffness * active_share) * root + kYoungStiffness;
+  return pull * std::max(1.0, stiffness_by_root / (variance * time));
 }
 
 Choice Reduction::Choose(const Context& context, double anchor, uint64_t number,

@@ -65,7 +65,13 @@ def test_an_upgrade_keeps_events_report_and_learning_through_a_kill(tmp_path):
             data = traffic.export(server.stub, stream)
             moved = server.stub.ImportStream(traffic.import_pieces(f"{stream}-moved", data))
             assert moved.algorithm_version == 2
-            assert question(server.stub, stream) == ANSWERS[stream]
+            answers = question(server.stub, stream)
+            for old in ("figures", "repeats", "outcomes"):
+                assert answers[old] == ANSWERS[stream][old]
+            # New events get the answers of algorithm 2, whichever way the stream came to it.
+            upgrade(server.stub, f"{stream}-copy")
+            assert question(server.stub, f"{stream}-copy") == answers
+            assert question(server.stub, f"{stream}-moved") == answers
 
 
 def test_an_export_from_a_later_release_is_refused(server):

@@ -15,7 +15,7 @@
 namespace calibrant::core {
 
 // The newest algorithm. It changes whenever the same calls would give other answers, and every
-// older one is kept. Version 2 uses outcomes that are not mature yet.
+// older one is kept. docs/method.md says how they differ.
 inline constexpr uint32_t kAlgorithmVersion = 2;
 
 inline constexpr uint32_t kMaxNames = 256;  // Of attributes, and of features.

@@ -103,11 +103,13 @@ void Forecaster::DropEarlyAnchor() { parts_->early.reset(); }
 void Forecaster::Forget() { parts_->Forget(); }
 
 void Forecaster::Upgrade(uint32_t algorithm) {
-  parts_->config.algorithm = std::clamp(algorithm, config().algorithm, kAlgorithmVersion);
-  parts_->WidenSample();
-  parts_->reduction.learner().Upgrade(config().algorithm);
-  parts_->reduction.Upgrade(config().algorithm);
-  parts_->anchor.Upgrade(config().algorithm);
+  Parts& p = *parts_;
+  algorithm = p.config.algorithm = std::clamp(algorithm, p.config.algorithm, kAlgorithmVersion);
+  p.WidenSample();
+  p.reduction.Upgrade(algorithm);
+  p.anchor.Upgrade(algorithm);
+  if (p.early) p.early->anchor().Upgrade(algorithm);
+  if (p.tree_anchor) p.tree_anchor->anchor().Upgrade(algorithm);
 }
 
 std::string_view Forecaster::ForOutcome(std::string_view ticket) { return FirstPart(ticket); }

@@ -18,6 +18,7 @@ from tests.support.timed import SEEDED, TIME_COLUMNS, TimedStream, real_streams,
 OTHER_SETTINGS = {
     "Set to `on-arrival`": "--learn-when=on-arrival",
     "Set to `due`": "--learn-when=due",
+    "With trees": "--trees=on",
 }
 
 # A method's log loss, and the rule that gave it.

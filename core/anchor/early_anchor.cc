@@ -81,8 +81,8 @@ void EarlyAnchor::Save(ByteWriter& writer) const {
   writer.Varint(guessed_ ? 1 : 0);
 }
 
-EarlyAnchor EarlyAnchor::Load(ByteReader& reader) {
-  absl::StatusOr<Anchor> anchor = Anchor::Load(reader.Text());
+EarlyAnchor EarlyAnchor::Load(ByteReader& reader, uint32_t algorithm) {
+  absl::StatusOr<Anchor> anchor = Anchor::Load(reader.Text(), algorithm);
   EarlyAnchor early(reader.Require(anchor.ok()) ? *std::move(anchor) : Anchor());
   early.trust_ = reader.Fixed<Float8>();
   early.delay_ = reader.DoubleIn(0, 1e19);

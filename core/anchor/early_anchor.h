@@ -54,7 +54,7 @@ class EarlyAnchor {
   // The Anchor as text; the trust in each share; a double delay; varints of the outcomes and of
   // whether any was a guess.
   void Save(ByteWriter& writer) const;
-  static EarlyAnchor Load(ByteReader& reader);
+  static EarlyAnchor Load(ByteReader& reader, uint32_t algorithm);
 
  private:
   Anchor anchor_;

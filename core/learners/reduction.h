@@ -33,7 +33,10 @@ class Reduction {
             uint32_t algorithm = kAlgorithmVersion)
       : grid_(grid), learner_(std::move(learner)), pulled_(pulled), algorithm_(algorithm) {}
 
-  void Upgrade(uint32_t algorithm) { algorithm_ = algorithm; }
+  void Upgrade(uint32_t algorithm) {
+    algorithm_ = algorithm;
+    learner_->Upgrade(algorithm);
+  }
 
   // For the prediction with this `number`, counted from 1, on a stream with so many `groups`.
   Choice Choose(const Context& context, double anchor, uint64_t number, uint32_t groups) const;

@@ -167,7 +167,8 @@ void Forecaster::Parts::Learn(double outcome, double weight) {
 }
 
 void Forecaster::Parts::Forget() {
-  reduction = Reduction(&grid, MakeLearner(config, groups.vocabulary()), config.anchor, config.algorithm);
+  reduction =
+      Reduction(&grid, MakeLearner(config, groups.vocabulary()), config.anchor, config.algorithm);
   anchor = NewAnchor();
   for (uint32_t group = 0; group < groups.size(); ++group) {
     reduction.learner().AddGroup(groups.JoinsPrevious(group));
@@ -263,14 +264,14 @@ std::unique_ptr<Forecaster::Parts> Forecaster::Parts::Load(Config config, const 
     for (uint64_t& count : p.unanswered) count = reader.VarintUpTo(INT64_MAX);
     if (reader.VarintUpTo(1) != 0) p.AddEmptyMatureMeasures().Load(reader);
     if (reader.VarintUpTo(1) != 0) {
-      p.early = EarlyAnchor::Load(reader);
+      p.early = EarlyAnchor::Load(reader, config.algorithm);
       reader.Require(config.anchor && p.early->anchor().group_count() == p.groups.size());
     }
   }
   if (p.trees) {
     p.trees->Load(reader);
     if (reader.VarintUpTo(1) != 0) {
-      p.tree_anchor = TreeAnchor::Load(reader);
+      p.tree_anchor = TreeAnchor::Load(reader, config.algorithm);
       reader.Require(p.tree_anchor->anchor().group_count() == p.groups.size());
     }
   }

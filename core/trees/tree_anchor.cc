@@ -62,8 +62,8 @@ void TreeAnchor::Save(ByteWriter& writer) const {
   writer.Fixed(trust_);
 }
 
-TreeAnchor TreeAnchor::Load(ByteReader& reader) {
-  absl::StatusOr<Anchor> anchor = Anchor::Load(reader.Text());
+TreeAnchor TreeAnchor::Load(ByteReader& reader, uint32_t algorithm) {
+  absl::StatusOr<Anchor> anchor = Anchor::Load(reader.Text(), algorithm);
   TreeAnchor loaded(reader.Require(anchor.ok()) ? *std::move(anchor) : Anchor());
   loaded.trust_ = reader.Fixed<Float8>();
   reader.Require(Within(loaded.trust_, 0, 1.001) && std::abs(Sum(loaded.trust_) - 1) < 1e-3);

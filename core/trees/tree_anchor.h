@@ -7,6 +7,7 @@
 #ifndef CALIBRANT_CORE_TREES_TREE_ANCHOR_H_
 #define CALIBRANT_CORE_TREES_TREE_ANCHOR_H_
 
+#include <cstdint>
 #include <span>
 
 #include "core/anchor/anchor.h"
@@ -50,7 +51,7 @@ class TreeAnchor {
 
   // The Anchor as text, and the trust in each share.
   void Save(ByteWriter& writer) const;
-  static TreeAnchor Load(ByteReader& reader);
+  static TreeAnchor Load(ByteReader& reader, uint32_t algorithm);
 
  private:
   Anchor anchor_;

@@ -102,8 +102,7 @@ bool TreeKeeper::Adopt(std::string_view fit) {
     if (result.outdates_previous || (young && result.forest.tree_count() > 0)) {
       slowness_ /= 2;
     } else {
-      slowness_ =
-          std::min(slowness_ + 1, young ? kMostSlownessWhileYoung : kMostSlowness);
+      slowness_ = std::min(slowness_ + 1, young ? kMostSlownessWhileYoung : kMostSlowness);
     }
     forest_ = std::make_shared<const Forest>(std::move(result.forest));
     ++fits_;
@@ -122,7 +121,8 @@ std::optional<double> TreeKeeper::Predict(const Context& context,
 }
 
 void TreeKeeper::Save(ByteWriter& writer) const {
-  for (const uint64_t count : {fits_, offered_, taken_, new_rows_, predictions_left_}) writer.Varint(count);
+  for (const uint64_t count : {fits_, offered_, taken_, new_rows_, predictions_left_})
+    writer.Varint(count);
   writer.Varint(slowness_);
   writer.Fixed(mean_outcome_);
   sample_.Save(writer);

@@ -49,8 +49,9 @@ class TreeKeeper {
   size_t tree_count() const { return forest_ ? forest_->tree_count() : 0; }
   size_t sample_size() const { return sample_.size(); }
 
-  // Varints: the counts of fits, of outcomes offered and taken, of new rows and of predictions left, and the
-  // slowness. A double mean outcome; the TreeSample; a varint of whether a Forest follows.
+  // Varints: the counts of fits, of outcomes offered and taken, of new rows and of predictions
+  // left, and the slowness. A double mean outcome; the TreeSample; a varint of whether a Forest
+  // follows.
   void Save(ByteWriter& writer) const;
   // Into a new object.
   void Load(ByteReader& reader);

@@ -13,7 +13,7 @@ import pandas as pd
 
 from bench.quality.measures import measure
 from bench.quality.peers import PEERS
-from bench.quality.report import OURS, SCORE, plot_by_delay, print_by_delay
+from bench.quality.report import OURS, SCORE, WITH_TREES, plot_by_delay, print_by_delay
 from bench.quality.streams import DEPTH, Stream
 from bench.quality.timed import compare_timed
 from bench.quality.wide import compare_wide
@@ -66,12 +66,12 @@ def parse_arguments() -> argparse.Namespace:
     return arguments
 
 
-def replay(stream: Stream, delay: int, seed: int) -> dict[str, float]:
+def replay(stream: Stream, delay: int, seed: int, trees: str = "off") -> dict[str, float]:
     """Runs `calibrant replay`, which starts a real server, with the default configuration."""
     with tempfile.TemporaryDirectory() as folder:
         output = Path(folder, "predictions.csv")
         flags = {"score": "score", "outcome": "outcome", "depth": DEPTH, "output": output}
-        flags |= {"delay": delay, "seed": seed}
+        flags |= {"delay": delay, "seed": seed, "trees": trees}
         if len(stream.segments.columns):
             flags["segments"] = ",".join(stream.segments.columns)
         run = subprocess.run(
@@ -100,6 +100,7 @@ def compare_untimed(arguments: argparse.Namespace) -> None:
             record(path.stem, delay, SCORE, measure(stream, stream.scores, stream.scores))
             for seed in range(1, arguments.seeds + 1):
                 record(path.stem, delay, OURS, replay(stream, delay, seed))
+                record(path.stem, delay, WITH_TREES, replay(stream, delay, seed, trees="on"))
         for peer in PEERS:
             print(f"{path.stem}: {peer.name}", file=sys.stderr)
             answers = peer.predict_cached(

@@ -13,6 +13,7 @@ from bench.markdown import print_table
 
 OURS = "Calibrant"
 SCORE = "The score"
+WITH_TREES = "With trees"
 
 
 def print_losses(title: str, first: str, losses: Mapping[str, Mapping[str, float]]) -> None:

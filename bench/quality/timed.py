@@ -10,7 +10,7 @@ import pandas as pd
 from bench.quality.clocks import ON_ARRIVAL, Clocks
 from bench.quality.measures import log_loss
 from bench.quality.peers import Isotonic, McGrad, VowpalWabbit
-from bench.quality.report import OURS, SCORE, plot_gains, print_losses
+from bench.quality.report import OURS, SCORE, WITH_TREES, plot_gains, print_losses
 from bench.quality.streams import Stream
 from tests.support.timed import SEEDED, TIME_COLUMNS, TimedStream, real_streams, seeded_stream
 
@@ -18,7 +18,7 @@ from tests.support.timed import SEEDED, TIME_COLUMNS, TimedStream, real_streams,
 OTHER_SETTINGS = {
     "Set to `on-arrival`": "--learn-when=on-arrival",
     "Set to `due`": "--learn-when=due",
-    "With trees": "--trees=on",
+    WITH_TREES: "--trees=on",
 }
 
 # A method's log loss, and the rule that gave it.

@@ -11,7 +11,7 @@ namespace {
 
 // The shares on offer, and the first trust in each.
 constexpr Float8 kTreeShares = Float8::Of({0, 0.15, 0.3, 0.5, 0.65, 0.8, 0.9, 1});
-constexpr Float8 kFirstTreeTrust = Float8::Of({0.86, 0.02, 0.02, 0.02, 0.02, 0.02, 0.02, 0.02});
+constexpr Float8 kFirstTreeTrust = Float8::Of({0.93, 0.01, 0.01, 0.01, 0.01, 0.01, 0.01, 0.01});
 
 // The part of the trust that is dealt out as at first, at each fit and for each outcome at even
 // odds. So without evidence the share sinks.

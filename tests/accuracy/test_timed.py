@@ -42,3 +42,9 @@ def test_no_pattern_of_waits_makes_it_worse_than_the_score(name, tmp_path):
 def test_the_seeded_waits_do_harm_a_stream_that_learns_on_arrival(tmp_path):
     ours, score = losses(seeded_stream("right, ones sooner", tmp_path), "--learn-when=on-arrival")
     assert ours > score + MOST_HARM
+
+
+@pytest.mark.parametrize("name", ["cdnow", "hotel without due times"])
+def test_trees_lose_nothing_under_real_clocks(name):
+    stream = real_streams(reference_dir() / "timed")[name]
+    assert losses(stream, "--trees=on")[0] <= losses(stream)[0] + 0.0005

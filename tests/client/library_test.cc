@@ -255,7 +255,7 @@ TEST(Calls, EnsureAcceptsOnlyAStreamThatHasTheSettings) {
   const std::string stream = NewStream(client);
   v1::StreamConfig config;
   config.add_attributes("b");
-  config.mutable_grid()->set_kind(v1::Grid::KIND_ARCSINE);
+  config.mutable_grid()->set_kind(v1::Grid::KIND_TAPERED);
   EXPECT_TRUE(client.EnsureStream(stream, config).ok());
   EXPECT_EQ(ReasonOf(client.CreateStream(stream, config).status()), v1::REASON_STREAM_EXISTS);
   config.set_clock(v1::StreamConfig::CLOCK_SERVER);

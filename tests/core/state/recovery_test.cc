@@ -217,21 +217,30 @@ TEST_P(Algorithm1Test, AnUpgradeKeepsWhatWasLearnedAndSurvivesARestart) {
   Script kept(WithAlgorithm1(GetParam()));
   Script upgraded(WithAlgorithm1(GetParam()));
   Script restarted(WithAlgorithm1(GetParam()));
-  for (Script* script : {&kept, &upgraded, &restarted}) script->Run(kScriptSteps);
+  Script forgetful(WithAlgorithm1(GetParam()));
+  for (Script* script : {&kept, &upgraded, &restarted, &forgetful}) script->Run(kScriptSteps);
+  forgetful.stream().forecaster().Forget();
   const size_t before = kept.answers().size();
   upgraded.stream().forecaster().Upgrade();
   TestStream& stream = restarted.stream();
   stream.forecaster().Upgrade();
   ASSERT_TRUE(stream.Load(stream.forecaster().config(), GetParam().limits, stream.State()).ok());
   // These steps also observe the tickets of algorithm 1 that were still awaited.
-  for (Script* script : {&kept, &upgraded, &restarted}) script->Run(200);
+  for (Script* script : {&kept, &upgraded, &restarted, &forgetful}) script->Run(200);
 
   EXPECT_EQ(restarted.Finish(), upgraded.Finish());
-  double distance = 0;
-  for (size_t i = before; i < kept.answers().size(); ++i) {
-    distance += std::abs(upgraded.answers()[i] - kept.answers()[i]);
+  const auto distance = [&](const Script& script) {
+    double sum = 0;
+    for (size_t i = before; i < kept.answers().size(); ++i) {
+      sum += std::abs(script.answers()[i] - kept.answers()[i]);
+    }
+    return sum / static_cast<double>(kept.answers().size() - before);
+  };
+  EXPECT_LT(distance(upgraded), distance(forgetful) / 4);
+  // FTPL draws other noise after an upgrade.
+  if (!GetParam().config.ftpl) {
+    EXPECT_LT(distance(upgraded), 0.01);
   }
-  EXPECT_LT(distance / static_cast<double>(kept.answers().size() - before), 0.01);
 }
 
 TEST_P(RecoveryTest, TheNewestAlgorithmGivesTheSameBitsWithEverySetOfInstructions) {

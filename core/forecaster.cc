@@ -165,7 +165,10 @@ absl::Status Forecaster::Extend(const Config& config) {
   if (absl::Status status = Validate(next); !status.ok()) return status;
   p.config = std::move(next);
   p.config_bytes = ConfigBytes(config);
+  const size_t inputs = attribute_names().size() + feature_names().size();
   p.groups.Declare(config, p.predictions);
+  if (p.trees && attribute_names().size() + feature_names().size() > inputs)
+    p.trees->NoteNewInputs();
   p.WidenSample();
   p.TrackNewGroups();
   p.SetUpTrees();

@@ -22,6 +22,7 @@ struct WideEvent {
   double truth = 0;
   double outcome = 0;
   std::vector<double> features;
+  std::vector<std::string> attributes;
 };
 
 // Features are uniform in [0, 1]. `error` gives what the score's logit lacks.
@@ -58,7 +59,8 @@ class FittingStream {
       : forecaster(core::Forecaster::Create(config, {}).value()) {}
 
   core::Prediction Predict(const WideEvent& event) {
-    return forecaster->Predict({event.score, {}, event.features}, &ticket);
+    const std::vector<std::string_view> values(event.attributes.begin(), event.attributes.end());
+    return forecaster->Predict({event.score, values, event.features}, &ticket);
   }
 
   // Takes the fit that is due, predicts, and learns the outcome at once.

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 #include <utility>
 
 #include "core/config.h"
@@ -9,25 +10,26 @@
 namespace calibrant::core {
 namespace {
 
-// The order of rarer values would be that of their own noise, which the trees would then learn.
-constexpr size_t kLeastRowsOfValue = 20;
 // An error is shrunk toward none as if by this much further information.
 constexpr double kErrorPrior = 10;
-// This bounds the size of a stored column.
-constexpr size_t kMostCodedValues = 1'024;
 // A booster's time goes with the codes as well as the rows, and few rows cannot tell many apart.
 constexpr size_t kSquaredCodesPerRow = 2;
 constexpr size_t kLeastRowsOfCode = 3;
 
 }  // namespace
 
-Column Column::OfNumbers(Source source, uint32_t id, std::vector<double> numbers) {
+double Column::Tally::Bias() const {
+  return rows == 0 ? std::numeric_limits<double>::quiet_NaN() : error / (information + kErrorPrior);
+}
+
+Column Column::OfNumbers(Source source, uint32_t id, std::vector<double> numbers,
+                         size_t most_codes) {
   Column column = {source, id};
   std::erase_if(numbers, [](double number) { return std::isnan(number); });
   std::ranges::sort(numbers);
   // A run of ties takes one code, however long, and the other codes share the rest.
-  const size_t most_codes = std::clamp<size_t>(
-      static_cast<size_t>(std::sqrt(kSquaredCodesPerRow * numbers.size())), 2, kLastCode);
+  most_codes = std::clamp<size_t>(
+      static_cast<size_t>(std::sqrt(kSquaredCodesPerRow * numbers.size())), 2, most_codes);
   const size_t usual = std::max(numbers.size() / most_codes, kLeastRowsOfCode);
   std::vector<size_t> runs;
   size_t rest = 0;
@@ -59,17 +61,12 @@ Column Column::OfNumbers(Source source, uint32_t id, std::vector<double> numbers
 Column Column::OfValues(uint32_t attribute, std::span<const Tally> tallies) {
   Column column = {Source::kAttribute, attribute};
   std::vector<std::pair<double, uint32_t>> errors;
-  for (uint32_t value = 0; value < std::min(tallies.size(), kMostCodedValues); ++value) {
-    const auto& [rows, error, information] = tallies[value];
-    if (rows < kLeastRowsOfValue) continue;
-    errors.emplace_back(error / (information + kErrorPrior), value);
-    column.codes.resize(value + 1, kMissingCode);
+  for (uint32_t value = 0; value < tallies.size(); ++value) {
+    if (tallies[value].rows > 0) errors.emplace_back(tallies[value].Bias(), value);
   }
   std::ranges::sort(errors);
-  const size_t code_count = std::min<size_t>(errors.size(), kLastCode);
-  for (size_t rank = 0; rank < errors.size(); ++rank) {
-    column.codes[errors[rank].second] = 1 + rank * code_count / errors.size();
-  }
+  column.codes.resize(tallies.size(), kMissingCode);
+  for (size_t rank = 0; rank < errors.size(); ++rank) column.codes[errors[rank].second] = 1 + rank;
   return column;
 }
 

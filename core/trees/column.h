@@ -18,20 +18,26 @@ namespace calibrant::core {
 // The codes of values that are present run from 1 to kLastCode.
 inline constexpr uint8_t kMissingCode = 0;
 inline constexpr uint8_t kLastCode = 254;
+// An attribute's later values count as missing, which bounds the size of a stored column.
+inline constexpr size_t kMostCodedValues = 2'000;
 
 struct Column {
   enum class Source : uint8_t { kScore, kFeature, kAttribute };
 
   // What the rows with one value of an attribute add up to.
   struct Tally {
+    // The score's error on them as a logit, shrunk toward 0 where they are few. NaN with no rows.
+    double Bias() const;
+
     size_t rows = 0;
     double error = 0;
     double information = 0;
   };
 
   // Cuts `numbers`, of which NaN are missing, into about equally many for each code.
-  static Column OfNumbers(Source source, uint32_t id, std::vector<double> numbers);
-  // `tallies` is by value. A value with few rows counts as missing, as does any that comes later.
+  static Column OfNumbers(Source source, uint32_t id, std::vector<double> numbers,
+                          size_t most_codes = kLastCode);
+  // A code for each value, of which `tallies` has at most kLastCode with any rows.
   static Column OfValues(uint32_t attribute, std::span<const Tally> tallies);
 
   uint8_t CodeOfNumber(double number) const;

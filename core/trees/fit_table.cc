@@ -20,6 +20,14 @@ constexpr int kMostNewtonSteps = 30;
 // Bounds a fit's memory where a stream has been given many more columns than its older rows have.
 constexpr size_t kMostCells = 8'000'000;
 
+// The order of many values is partly that of their own noise, which trees would then learn. So
+// there a row gets the bias that the other folds show for its value, and in steps too coarse to
+// tell the value by.
+constexpr size_t kFewValues = 16;
+constexpr size_t kRowsToRankValue = 500;
+constexpr size_t kFolds = 5;
+constexpr size_t kBiasCodes = 16;
+
 Forest::Line FitLine(std::span<const TreeRows::Row> rows) {
   double intercept = 0;
   double slope = 1;
@@ -65,6 +73,71 @@ std::vector<Cell> Gather(const TreeChunks& chunks, std::vector<Cell> TreeRows::*
   return column;
 }
 
+struct CodedColumn {
+  Column column;
+  std::vector<uint8_t> codes;  // By row.
+};
+
+CodedColumn CodeNumbers(Column::Source source, uint32_t id, const std::vector<double>& numbers,
+                        size_t most_codes = kLastCode) {
+  CodedColumn coded = {Column::OfNumbers(source, id, numbers, most_codes), {}};
+  coded.codes.reserve(numbers.size());
+  for (const double number : numbers) coded.codes.push_back(coded.column.CodeOfNumber(number));
+  return coded;
+}
+
+// Whether the biases go with the rows' own errors, by two standard deviations.
+bool Foretell(std::span<const double> biases, std::span<const Column::Tally> errors) {
+  double sum = 0;
+  double variance = 0;
+  for (size_t row = 0; row < biases.size(); ++row) {
+    if (std::isnan(biases[row])) continue;
+    sum += biases[row] * errors[row].error;
+    variance += biases[row] * biases[row] * errors[row].error * errors[row].error;
+  }
+  // Each pair of rows is in the sum twice, which doubles its variance.
+  return sum > 2 * std::sqrt(2 * variance);
+}
+
+// Gives no codes for many values that tell nothing. `errors` has a Tally of each row by itself.
+CodedColumn CodeValues(uint32_t id, std::span<const uint16_t> values,
+                       std::span<const Column::Tally> errors, size_t training_rows) {
+  const auto tally_of = [&](size_t end, size_t skipped_fold) {
+    std::vector<Column::Tally> tallies;
+    for (size_t row = 0; row < end; ++row) {
+      if (values[row] >= kMostCodedValues || row % kFolds == skipped_fold) continue;
+      tallies.resize(std::max<size_t>(tallies.size(), values[row] + 1));
+      Column::Tally& tally = tallies[values[row]];
+      tally = {tally.rows + 1, tally.error + errors[row].error,
+               tally.information + errors[row].information};
+    }
+    return tallies;
+  };
+  const std::vector<Column::Tally> trained = tally_of(training_rows, kFolds);
+  const size_t count = std::ranges::count_if(trained, &Column::Tally::rows);
+  if (count <= std::clamp<size_t>(training_rows / kRowsToRankValue, kFewValues, kLastCode)) {
+    CodedColumn coded = {Column::OfValues(id, trained), {}};
+    for (const uint16_t value : values) coded.codes.push_back(coded.column.CodeOfValue(value));
+    return coded;
+  }
+
+  std::vector<double> biases(values.size(), std::numeric_limits<double>::quiet_NaN());
+  for (size_t fold = 0; fold < kFolds; ++fold) {
+    const std::vector<Column::Tally> others = tally_of(training_rows, fold);
+    for (size_t row = fold; row < values.size(); row += kFolds) {
+      const auto& tallies = row < training_rows ? others : trained;
+      if (values[row] < tallies.size()) biases[row] = tallies[values[row]].Bias();
+    }
+  }
+  if (!Foretell(biases, errors)) return {};
+  CodedColumn coded = CodeNumbers(Column::Source::kAttribute, id, biases, kBiasCodes);
+  for (const Column::Tally& tally : tally_of(values.size(), kFolds)) {
+    coded.column.codes.push_back(coded.column.CodeOfNumber(tally.Bias()));
+  }
+  coded.column.edges.clear();
+  return coded;
+}
+
 }  // namespace
 
 size_t CountRows(const TreeChunks& chunks) {
@@ -84,41 +157,32 @@ FitTable::FitTable(const TreeChunks& chunks, size_t training_rows) {
   line = FitLine(std::span(rows).first(training_rows));
 
   std::vector<std::vector<uint8_t>> by_column;
-  const auto add = [&](Column column, const auto& cells, auto code_of) {
-    if (columns.size() == Forest::kMostColumns || columns.size() * rows.size() > kMostCells) return;
-    std::vector<uint8_t> coded;
-    coded.reserve(cells.size());
-    for (const auto cell : cells) coded.push_back(std::invoke(code_of, column, cell));
-    if (std::ranges::adjacent_find(coded, std::not_equal_to()) == coded.end()) return;
-    columns.push_back(std::move(column));
-    by_column.push_back(std::move(coded));
+  const auto add = [&](CodedColumn coded) {
+    if (columns.size() == Forest::kMostColumns || columns.size() * rows.size() > kMostCells ||
+        std::ranges::adjacent_find(coded.codes, std::not_equal_to()) == coded.codes.end()) {
+      return;
+    }
+    columns.push_back(std::move(coded.column));
+    by_column.push_back(std::move(coded.codes));
   };
 
-  std::vector<double> numbers;
-  std::vector<double> forecasts;
-  for (const TreeRows::Row& row : rows) {
-    numbers.push_back(row.logit);
-    forecasts.push_back(Sigmoid(line.At(row.logit)));
+  std::vector<double> logits;
+  std::vector<Column::Tally> errors;
+  for (const auto& [logit, outcome, weight] : rows) {
+    logits.push_back(logit);
+    const double p = Sigmoid(line.At(logit));
+    errors.push_back({1, weight * (outcome - p), weight * p * (1 - p)});
   }
-  add(Column::OfNumbers(Column::Source::kScore, 0, numbers), numbers, &Column::CodeOfNumber);
+  add(CodeNumbers(Column::Source::kScore, 0, logits));
   for (uint32_t id = 0; id < features; ++id) {
-    numbers = Gather(chunks, &TreeRows::features, &TreeRows::feature_count, id,
-                     std::numeric_limits<double>::quiet_NaN());
-    add(Column::OfNumbers(Column::Source::kFeature, id, numbers), numbers, &Column::CodeOfNumber);
+    add(CodeNumbers(Column::Source::kFeature, id,
+                    Gather(chunks, &TreeRows::features, &TreeRows::feature_count, id,
+                           std::numeric_limits<double>::quiet_NaN())));
   }
   for (uint32_t id = 0; id < attributes; ++id) {
-    const std::vector<uint16_t> values =
-        Gather(chunks, &TreeRows::values, &TreeRows::attribute_count, id, TreeRows::kUnknown);
-    std::vector<Column::Tally> tallies;
-    for (size_t row = 0; row < training_rows; ++row) {
-      if (values[row] == TreeRows::kUnknown) continue;
-      tallies.resize(std::max<size_t>(tallies.size(), values[row] + 1));
-      Column::Tally& tally = tallies[values[row]];
-      ++tally.rows;
-      tally.error += rows[row].weight * (rows[row].outcome - forecasts[row]);
-      tally.information += rows[row].weight * forecasts[row] * (1 - forecasts[row]);
-    }
-    add(Column::OfValues(id, tallies), values, &Column::CodeOfValue);
+    add(CodeValues(
+        id, Gather(chunks, &TreeRows::values, &TreeRows::attribute_count, id, TreeRows::kUnknown),
+        errors, training_rows));
   }
 
   codes.reserve(rows.size() * columns.size());

@@ -18,10 +18,11 @@ constexpr size_t kFirstFitRows = 500;
 // one teaches less, so the part grows.
 constexpr double kNewShare = 0.2;
 constexpr double kAmpleRows = 20'000;
-// While the sample holds most of the history, a fit that found nothing may well be followed by one
-// that does.
-constexpr uint32_t kMostSlownessWhileYoung = 1;
-constexpr uint32_t kMostSlowness = 5;
+// Only a fit can show that something has changed, so the pause is bounded. It stays short while the
+// sample holds most of the history, and where fits end early and so cost little.
+constexpr uint32_t kMostSlowness = 3;
+constexpr uint32_t kMostSlownessWhileEager = 1;
+constexpr size_t kMostTreesOfCheapFit = 20;
 
 // A fit is due after one prediction for so many of its rows, which gives it time.
 constexpr size_t kRowsPerPrediction = 16;
@@ -81,6 +82,11 @@ void TreeKeeper::NotePrediction() {
   }
 }
 
+void TreeKeeper::NoteNewInputs() {
+  slowness_ = 0;
+  taken_ = std::min<uint64_t>(taken_, sample_.size() + new_rows_);
+}
+
 void TreeKeeper::MakeRequest() {
   // Not the stream's seed, so that streams with the same history have the same trees.
   request_ = std::make_shared<const FitRequest>(
@@ -102,7 +108,10 @@ bool TreeKeeper::Adopt(std::string_view fit) {
     if (result.outdates_previous || (young && result.forest.tree_count() > 0)) {
       slowness_ /= 2;
     } else {
-      slowness_ = std::min(slowness_ + 1, young ? kMostSlownessWhileYoung : kMostSlowness);
+      slowness_ =
+          std::min(slowness_ + 1, young || result.forest.tree_count() <= kMostTreesOfCheapFit
+                                      ? kMostSlownessWhileEager
+                                      : kMostSlowness);
     }
     forest_ = std::make_shared<const Forest>(std::move(result.forest));
     ++fits_;

@@ -30,6 +30,9 @@ class TreeKeeper {
   // lets a fit have the whole of a burst of them.
   void NotePrediction();
 
+  // The stream has a further attribute or feature, so fits may gain much again.
+  void NoteNewInputs();
+
   // Null unless a fit is asked for. It stays the same object until Adopt.
   const std::shared_ptr<const FitRequest>& request() const { return request_; }
   // How many more predictions should be made before the fit is adopted, where that must be the same

@@ -17,7 +17,7 @@ namespace {
 
 // Calls then get nine tenths of a processor that they have to share with a fit.
 constexpr int kNiceness = 10;
-constexpr auto kStopPollInterval = std::chrono::milliseconds(20);
+constexpr auto kGiveUpPollInterval = std::chrono::milliseconds(2);
 
 double ThreadSeconds() {
   timespec time = {};
@@ -49,11 +49,11 @@ std::shared_ptr<Fitter::Job> Fitter::Start(std::shared_ptr<const core::FitReques
   return job;
 }
 
-void Fitter::Await(Job& job, const std::atomic<bool>& stopping) {
+void Fitter::Await(Job& job, absl::FunctionRef<bool()> give_up) {
   const auto start = std::chrono::steady_clock::now();
   std::unique_lock lock(mutex_);
   job.awaited_ = true;
-  while (!job.done_ && !stopping) finished_.wait_for(lock, kStopPollInterval);
+  while (!job.done_ && !give_up()) finished_.wait_for(lock, kGiveUpPollInterval);
   stats_.awaited_seconds +=
       std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
 }

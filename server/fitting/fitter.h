@@ -54,8 +54,8 @@ class Fitter {
   // Jobs run in turn. Dropping one abandons it.
   std::shared_ptr<Job> Start(std::shared_ptr<const core::FitRequest> request);
 
-  // Puts the job first in line, and waits until it is done or `stopping` is set.
-  void Await(Job& job, const std::atomic<bool>& stopping);
+  // Puts the job first in line, and waits until it is done or `give_up` says so.
+  void Await(Job& job, absl::FunctionRef<bool()> give_up);
 
   FitStats Stats() const;
 

@@ -33,6 +33,18 @@ class StreamService::Impl {
         dispatcher(env, scheduler),
         janitor(env, registry, scheduler) {}
 
+  // A call in its stream's queue. A live one tells a Backfill ahead of it not to wait for trees.
+  struct QueuedRows {
+    QueuedRows(std::shared_ptr<Stream> target, Rows given)
+        : stream(std::move(target)), rows(std::move(given)), live(stream->queued_live_calls) {
+      live.Set(rows.is_backfill ? 0 : 1);
+    }
+
+    const std::shared_ptr<Stream> stream;
+    const Rows rows;
+    Share live;
+  };
+
   // The path of every call that carries events or outcomes.
   template <typename Request, typename Response>
   void Apply(const Request& request, Response* response, Durability durability, Call call) {
@@ -54,12 +66,12 @@ class StreamService::Impl {
       }
     }
     const Pool pool = stream->PoolFor(rows);
-    auto work = [this, stream, response, queued = std::make_shared<Rows>(std::move(rows))] {
-      janitor.FreeMemory(stream.get());
+    auto work = [this, response, queued = std::make_shared<QueuedRows>(stream, std::move(rows))] {
+      janitor.FreeMemory(queued->stream.get());
       Results results;
-      CALIBRANT_RETURN_IF_ERROR(stream->Apply(*queued, &results));
-      janitor.CheckpointIfDue(stream);
-      return Respond(*queued, results, response);
+      CALIBRANT_RETURN_IF_ERROR(queued->stream->Apply(queued->rows, &results));
+      janitor.CheckpointIfDue(queued->stream);
+      return Respond(queued->rows, results, response);
     };
     dispatcher.Submit(stream->calls, pool, durability, std::move(work), std::move(call));
   }

@@ -264,8 +264,8 @@ std::vector<std::string> Warnings(const v1::Report& report) {
     warnings.push_back(
         Counted(outside, "event") +
         " had a score nearer to 0 or 1 than the grid reaches, and the answers stop at the grid's "
-        "end. If such rates are real, create a new stream with the default grid, which holds one "
-        "in a million, or with a logit grid that reaches further.");
+        "end. The default grid holds one in a million. If such rates are real, create a new "
+        "stream with a grid that holds them, such as a logit grid.");
   }
   std::ranges::move(LookAlikeWarnings(report), std::back_inserter(warnings));
   for (const auto& [counts, what] :

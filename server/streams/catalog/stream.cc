@@ -36,7 +36,7 @@ Stream::Stream(Environment& env, storage::v1::CatalogRecord record,
 Pool Stream::PoolFor(const Rows& rows) const {
   const auto record = facts_.record();
   const v1::StreamConfig& config = record->stream().config();
-  return config.trees() && (config.has_seed() || rows.is_backfill) ? Pool::kSlow : pool();
+  return config.trees() && (config.has_seed() || rows.is_backfill) ? Pool::kWaiting : pool();
 }
 
 std::optional<absl::Status> Stream::TryApply(const Rows& rows, Results* results) {
@@ -297,7 +297,7 @@ Micros Stream::GraceEnd() const {
 
 Moment Stream::Now() const {
   const Micros now = env_.Now();
-  return {.now = now, .in_grace = now < GraceEnd()};
+  return {.now = now, .in_grace = now < GraceEnd(), .live_calls = &queued_live_calls};
 }
 
 void Stream::Publish() {

@@ -75,6 +75,8 @@ class Stream {
   const std::shared_ptr<TaskQueue> checkpoints = std::make_shared<TaskQueue>();
   // Whether a call of DoDueWork is queued.
   std::atomic<bool> due_work_queued = false;
+  // How many of `calls` carry events or outcomes, and are no Backfill.
+  std::atomic<uint64_t> queued_live_calls = 0;
 
  private:
   using Work = absl::FunctionRef<absl::Status(Session&)>;

@@ -5,11 +5,21 @@
 namespace calibrant::server {
 
 Scheduler::Scheduler(size_t threads_per_pool) {
+  constexpr size_t kWaitingThreadsPerWorker = 16;
+  Workers& waiting = pools_[static_cast<size_t>(Pool::kWaiting)];
+  waiting.spare = kWaitingThreadsPerWorker * threads_per_pool;
   for (Workers& workers : pools_) {
-    for (size_t i = 0; i < threads_per_pool; ++i) {
+    for (size_t i = 0; i < (&workers == &waiting ? 1 : threads_per_pool); ++i) {
       threads_.emplace_back([this, &workers] { Work(workers); });
     }
   }
+}
+
+void Scheduler::MakeReady(std::shared_ptr<TaskQueue> queue, Workers& workers) {
+  workers.ready.push_back(std::move(queue));
+  if (workers.spare == 0 || workers.ready.size() <= workers.idle || stopping_) return;
+  --workers.spare;
+  threads_.emplace_back([this, &workers] { Work(workers); });
 }
 
 bool Scheduler::Submit(const std::shared_ptr<TaskQueue>& queue, Pool pool,
@@ -21,7 +31,7 @@ bool Scheduler::Submit(const std::shared_ptr<TaskQueue>& queue, Pool pool,
     ++unfinished_;
     queue->tasks_.emplace_back(pool, std::move(task));
     if (queue->size_++ > 0) return true;
-    workers.ready.push_back(queue);
+    MakeReady(queue, workers);
   }
   workers.wake.notify_one();
   return true;
@@ -30,8 +40,10 @@ bool Scheduler::Submit(const std::shared_ptr<TaskQueue>& queue, Pool pool,
 void Scheduler::Work(Workers& workers) {
   std::unique_lock lock(mutex_);
   while (true) {
+    ++workers.idle;
     workers.wake.wait(lock,
                       [&] { return !workers.ready.empty() || (stopping_ && unfinished_ == 0); });
+    --workers.idle;
     if (workers.ready.empty()) return;
     std::shared_ptr<TaskQueue> queue = std::move(workers.ready.front());
     workers.ready.pop_front();
@@ -45,8 +57,12 @@ void Scheduler::Work(Workers& workers) {
 
     if (--queue->size_ > 0) {
       Workers& next = pools_[static_cast<size_t>(queue->tasks_.front().first)];
-      next.ready.push_back(std::move(queue));
-      if (&next != &workers) next.wake.notify_one();
+      if (&next == &workers) {
+        workers.ready.push_back(std::move(queue));
+      } else {
+        MakeReady(std::move(queue), next);
+        next.wake.notify_one();
+      }
     }
     if (--unfinished_ == 0 && stopping_) {
       for (Workers& pool : pools_) pool.wake.notify_all();

@@ -19,7 +19,9 @@
 namespace calibrant::server {
 
 // Separate pools keep work that may take seconds from holding up work that takes microseconds.
-enum class Pool : uint8_t { kQuick, kSlow, kBackground };
+// kWaiting is for work that may sleep, and so starts threads as it needs them, many more than
+// others.
+enum class Pool : uint8_t { kQuick, kSlow, kBackground, kWaiting };
 
 class TaskQueue {
  public:
@@ -51,12 +53,16 @@ class Scheduler {
   struct Workers {
     std::deque<std::shared_ptr<TaskQueue>> ready;  // Queues whose next task is for this pool.
     std::condition_variable wake;
+    size_t idle = 0;
+    size_t spare = 0;  // Threads that may yet be started.
   };
 
+  // Needs `mutex_`.
+  void MakeReady(std::shared_ptr<TaskQueue> queue, Workers& workers);
   void Work(Workers& workers);
 
   std::mutex mutex_;
-  std::array<Workers, 3> pools_;
+  std::array<Workers, 4> pools_;
   size_t unfinished_ = 0;
   bool stopping_ = false;
   std::vector<std::thread> threads_;

@@ -285,7 +285,8 @@ class Applier {
     attributes_.CountIgnored(row);
     features_.CountIgnored(row);
     const Arrival arrival = ArrivalAt(event.time, event.due);
-    if (session_.config().trees()) CALIBRANT_RETURN_IF_ERROR(session_.AdoptFit(arrival));
+    if (session_.config().trees())
+      CALIBRANT_RETURN_IF_ERROR(session_.AdoptFit(arrival, *moment_.live_calls));
     const core::Prediction prediction =
         session_.Predict(fetched_.ids[row], EventAt(row), event.fingerprint, arrival);
     *answer = {v1::ROW_RESULT_OK, prediction.probability, prediction.mean_probability};

@@ -14,6 +14,7 @@ namespace calibrant::server {
 struct Moment {
   Micros now = 0;         // The server's clock.
   bool in_grace = false;  // Nothing expires or comes due by the server's clock.
+  const std::atomic<uint64_t>* live_calls = nullptr;  // That are queued on the stream.
 };
 
 // How far time has come for a stream between its calls.

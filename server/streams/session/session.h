@@ -55,7 +55,8 @@ class Session {
   // Comes before each Predict, and puts a finished fit of trees to use. A live call never waits for
   // one. But a stream with a seed, or a history on a stream that is not live, must answer the same
   // on every run: there a fit comes into use at a set prediction, which waits for it if need be.
-  absl::Status AdoptFit(const Arrival& arrival);
+  // A stream is live from the moment that any `live_calls` are queued.
+  absl::Status AdoptFit(const Arrival& arrival, const std::atomic<uint64_t>& live_calls);
   // False if none of so many events can wait.
   bool MayAwaitFit(size_t events, bool is_backfill) const;
 

@@ -7,7 +7,7 @@
 namespace calibrant::server {
 namespace {
 
-// A stream counts as live for so long after a prediction that was not part of a history.
+// A stream counts as live for so long after a call that was not part of a history.
 constexpr Micros kLiveTime = 60'000'000;
 
 }  // namespace
@@ -27,14 +27,15 @@ void Session::StartFit() {
   }
 }
 
-absl::Status Session::AdoptFit(const Arrival& arrival) {
-  if (!arrival.is_backfill) live_until_ = arrival.received + kLiveTime;
+absl::Status Session::AdoptFit(const Arrival& arrival, const std::atomic<uint64_t>& live_calls) {
+  if (!arrival.is_backfill || live_calls > 0) live_until_ = arrival.received + kLiveTime;
   StartFit();
   if (!fit_) return absl::OkStatus();
   if (config_.has_seed() || arrival.received >= live_until_) {
     if (forecaster_->trees()->PredictionsBeforeFit() > 0) return absl::OkStatus();
-    env_.fitter->Await(*fit_, env_.stopping);
-    if (fit_->result() == nullptr) return Stopping();
+    env_.fitter->Await(*fit_,
+                       [&] { return env_.stopping || (!config_.has_seed() && live_calls > 0); });
+    if (env_.stopping) return Stopping();
   }
   const std::string* fit = fit_->result();
   if (fit == nullptr) return absl::OkStatus();

@@ -63,6 +63,40 @@ TEST(TreeAccuracyTest, TreesLoseTheirShareOnceWhatTheyFoundIsGone) {
   EXPECT_LT(Excess(stream, 5'500, 8'000, draw), 0.003);
 }
 
+TEST(TreeAccuracyTest, AChangeAfterALongCalmIsFoundSoon) {
+  core::Config config = FittingStream::ConfigOf(2, true);
+  config.tree_sample_size = 2'000;
+  FittingStream stream(config);
+  const auto draw = [](uint64_t n) {
+    return DrawWideEvent(n, 2, -1,
+                         [n](const Features& x) { return n < 20'000 ? 0 : Checkerboard(x); });
+  };
+  // Without trees it is 0.09.
+  EXPECT_LT(Excess(stream, 23'000, 24'000, draw), 0.03);
+}
+
+TEST(TreeAccuracyTest, AnAttributeWithManyValuesIsUsedOnlyForWhatItTells) {
+  const auto draw = [](uint64_t n) {
+    const uint64_t shop = n % 199;
+    WideEvent event = DrawWideEvent(
+        n, 2, 0, [=](const Features& x) { return Checkerboard(x) + (shop % 2 == 0 ? 0.5 : -0.5); });
+    for (const uint64_t value : {shop, n % 211, n % 307, n % 401}) {
+      event.attributes.push_back(std::to_string(value));
+    }
+    return event;
+  };
+  const auto excess_with = [&](const std::vector<std::string>& attributes) {
+    core::Config config = FittingStream::ConfigOf(2, true);
+    config.attributes = attributes;
+    config.depth = 0;  // So that only the trees see them.
+    FittingStream stream(config);
+    return Excess(stream, 6'000, 12'000, draw);
+  };
+  const double with_shop = excess_with({"shop"});
+  EXPECT_LT(with_shop, excess_with({}) - 0.005);
+  EXPECT_LT(excess_with({"shop", "noise 1", "noise 2", "noise 3"}), with_shop + 0.003);
+}
+
 TEST(TreeAccuracyTest, ASmallSampleReachesBackFarEnoughForRareOutcomes) {
   const auto draw = [](uint64_t n) {
     return DrawWideEvent(n, 2, -7.5, [](const Features& x) { return 1.5 * Checkerboard(x); });
@@ -83,13 +117,14 @@ TEST(TreeAccuracyTest, FitsGrowRareWhileTheyGainNothingAndFollowAChange) {
   const auto fits_in = [&](size_t events, double sign) {
     const uint64_t before = stream.forecaster->trees()->fits();
     for (size_t i = 0; i < events; ++i) {
-      stream.Step(
-          DrawWideEvent(n++, 2, -1, [=](const Features& x) { return sign * Checkerboard(x); }));
+      stream.Step(DrawWideEvent(n++, 2, -1,
+                                [=](const Features& x) { return 2.5 * sign * Checkerboard(x); }));
     }
     return stream.forecaster->trees()->fits() - before;
   };
   const uint64_t early = fits_in(15'000, 1);
-  EXPECT_LT(3 * fits_in(15'000, 1), early);
+  EXPECT_LE(fits_in(15'000, 1), 37 / 4);  // With no pause there would be 37.
+  EXPECT_GT(early, 10);
   EXPECT_LE(stream.forecaster->trees()->sample_size(), 2'500);
   EXPECT_GE(fits_in(20'000, -1), 2);
   EXPECT_GT(stream.forecaster->tree_share(), 0.7);

@@ -41,8 +41,8 @@ TEST(ColumnTest, TiesTakeOneCodeAndLeaveTheOthersToTheRest) {
   EXPECT_LE(*codes.rbegin(), kLastCode);
 }
 
-TEST(ColumnTest, ValuesGoByTheirErrorAndRareOrNewOnesAreMissing) {
-  const std::vector<Column::Tally> tallies = {{100, 9, 20}, {3, 3, 1}, {100, -9, 20}, {100, 0, 20}};
+TEST(ColumnTest, ValuesGoByTheirErrorAndUnseenOnesAreMissing) {
+  const std::vector<Column::Tally> tallies = {{100, 9, 20}, {0, 0, 0}, {100, -9, 20}, {100, 0, 20}};
   const Column column = Column::OfValues(0, tallies);
   EXPECT_THAT(column.codes, testing::ElementsAre(3, kMissingCode, 1, 2));
   EXPECT_EQ(column.CodeOfValue(kUnknownValue), kMissingCode);
@@ -53,7 +53,7 @@ TEST(ForestTest, TheFlatCopyGivesTheLibrarysOwnSums) {
   std::vector<Context> contexts;
   for (uint32_t n = 0; n < 2'000; ++n) {
     const bench::WideEvent event = Draw(n);
-    contexts.push_back({{n % 7 == 0 ? n : n % 5}, event.features});
+    contexts.push_back({{n % 7 == 0 ? 5'000 : n % 5}, event.features});
     const auto outcome = static_cast<float>(n % 5 == 3 ? 1 : event.outcome);
     sample.Add(contexts.back(), {n % 9 == 0 ? NAN : static_cast<float>(n % 13), outcome}, 5'000);
   }

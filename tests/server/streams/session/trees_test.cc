@@ -45,9 +45,9 @@ class TreesTest : public testing::Test, public Harness {
     while (marker->result() == nullptr) std::this_thread::yield();
   }
 
-  absl::Status Backfill(int from, int to) {
+  absl::Status Backfill(int from, int to, const std::string& stream = "s") {
     v1::BackfillRequest request;
-    request.set_stream_id("s");
+    request.set_stream_id(stream);
     v1::FeatureColumn* x = request.mutable_events()->add_features();
     x->set_name("x");
     for (int n = from; n < to; ++n) {
@@ -107,6 +107,16 @@ TEST_F(TreesTest, NeitherALiveCallNorAHistoryBesideItWaitsForAFit) {
   EXPECT_EQ(Report("s").trees().fits(), 1);
 }
 
+TEST_F(TreesTest, AHistoryStopsWaitingWhenALiveCallComes) {
+  HoldFits();
+  ASSERT_EQ(Create("s", kWithFeature), absl::OkStatus());
+  auto history = std::async(std::launch::async, [&] { return Backfill(0, 1'000); });
+  entered_.wait(false);
+  EXPECT_EQ(Predict(NthEvent("s", 0)).status(), absl::OkStatus());
+  EXPECT_EQ(history.get(), absl::OkStatus());
+  EXPECT_EQ(Report("s").trees().fits(), 0);
+}
+
 TEST_F(TreesTest, AHistoryTakesTheSameFitsHoweverItIsCut) {
   std::vector<std::string> reports;
   for (const int rows : {1'000, 10}) {
@@ -119,17 +129,24 @@ TEST_F(TreesTest, AHistoryTakesTheSameFitsHoweverItIsCut) {
   EXPECT_EQ(reports[0], reports[1]);
 }
 
-TEST_F(TreesTest, ASeededStreamThatWaitsHoldsUpNoOtherAndNoStop) {
+TEST_F(TreesTest, SeededStreamsThatWaitHoldUpNoOtherAndNoStop) {
   options.workers = 1;
   HoldFits();
-  ASSERT_EQ(Create("s", kSeededWithFeature), absl::OkStatus());
-  ASSERT_EQ(Create("other", "clock: CLOCK_SERVER"), absl::OkStatus());
-  auto waiting = std::async(std::launch::async, [&] { return Backfill(0, 1'000); });
-  entered_.wait(false);
-  Drive("other", 0, 10, 0);
-  EXPECT_EQ(Report("other").outcome_count(), 10);
+  std::vector<std::future<absl::Status>> waiting;
+  for (const std::string name : {"a", "b", "c"}) {
+    ASSERT_EQ(Create(name, kSeededWithFeature), absl::OkStatus());
+    waiting.push_back(
+        std::async(std::launch::async, [=, this] { return Backfill(0, 1'000, name); }));
+  }
+  while (service->Stats().fits.queued < waiting.size()) std::this_thread::yield();
+  for (const char* config : {"clock: CLOCK_SERVER", "attributes: 'a' discovery {}"}) {
+    ASSERT_EQ(Create("other", config), absl::OkStatus());
+    Drive("other", 0, 10, 0);
+    EXPECT_TRUE(Export("other").ok());
+    ASSERT_EQ(Delete("other"), absl::OkStatus());
+  }
   service->Stop();
-  EXPECT_TRUE(Refused(waiting.get(), v1::REASON_NOT_SERVING));
+  for (auto& call : waiting) EXPECT_TRUE(Refused(call.get(), v1::REASON_NOT_SERVING));
 }
 
 TEST_F(TreesTest, RecoveryAndImportsFitNothingAgain) {

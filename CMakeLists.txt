@@ -5,6 +5,7 @@ project(Calibrant VERSION 0.1.0 LANGUAGES C CXX
 option(CALIBRANT_BUILD_PROGRAMS "Build the server and the command line" ${PROJECT_IS_TOP_LEVEL})
 option(CALIBRANT_INSTALL "Add the rules for installing" ${PROJECT_IS_TOP_LEVEL})
 option(CALIBRANT_BUILD_TESTS "Build the tests" OFF)
+option(CALIBRANT_LONG_TESTS "Among them, the long statistical ones" ON)
 option(CALIBRANT_BUILD_BENCH "Offer the benchmarks as targets" OFF)
 option(CALIBRANT_WERROR "Treat warnings as errors" OFF)
 

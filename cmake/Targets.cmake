@@ -53,6 +53,9 @@ endfunction()
 
 # calibrant_test(NAME SOURCES file... [DEPS target...])
 function(calibrant_test name)
+  if(name MATCHES "_long_test$" AND NOT CALIBRANT_LONG_TESTS)
+    return()
+  endif()
   calibrant_program(${name} ${ARGN})
   target_link_libraries(${name} PRIVATE GTest::gmock GTest::gtest_main)
   # GoogleTest's macros are slow to optimise, and the time of a test goes to the code under it.

@@ -18,7 +18,8 @@ def buildah(tmp_path_factory):
     with Buildah(tmp_path_factory.mktemp("buildah")) as buildah:
         # Only Docker's format has health checks.
         build = ["bud", "--format=docker", "--isolation=chroot", "--pull-never", f"--tag={IMAGE}"]
-        subprocess.run([*buildah.command, *build, f"--build-arg=BASE={BASE}", ROOT], check=True)
+        build += [f"--build-arg=BASE={BASE}", "--build-arg=BUILD_TYPE=None"]
+        subprocess.run([*buildah.command, *build, ROOT], check=True)
         yield buildah
 
 

@@ -5,6 +5,8 @@ source "$(dirname "$0")/../../tools/env.sh"
 
 build asan
 need_python test
-# The longest statistical tests run no code that the others do not.
-ctest --preset asan -j "$JOBS" --label-exclude _long_test --exclude-regex AnOldStream
-CALIBRANT_BIN_DIR=$PWD/build/asan/bin pytest -q -n "$JOBS" --dist loadfile tests/process
+# The longest statistical tests and the docs' commands run no code that the others do not.
+ctest --preset asan -j "$JOBS" \
+  --exclude-regex 'AnOldStream|TenThousandGroups|ARightScoreLoses|SoDoMixedScores|TenTimesOff'
+CALIBRANT_BIN_DIR=$PWD/build/asan/bin pytest -q -n "$JOBS" --dist loadfile tests/process \
+  --ignore tests/process/test_readme.py

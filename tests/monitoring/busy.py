@@ -31,5 +31,6 @@ def server_with_every_metric(directory: Path) -> Iterator[Server]:
                 )
             )
             server.stub.Observe(events_pb2.ObserveRequest(**event, outcome=i % 3 == 0))
+        server.stub.Predict(events_pb2.PredictRequest(stream_id="orders", score=1e-9))
         send_slow_outcomes(server, "slow", rows=300, is_lost=lambda score: score > 0.5)
         yield server

@@ -8,7 +8,7 @@ from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Map
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class StreamConfig(_message.Message):
-    __slots__ = ("attributes", "depth", "features", "bands", "rules", "classes", "grid", "horizon", "finite_learner", "ftpl_learner", "anchor", "seed", "recent_half_life", "outcome_window", "default_outcome", "expiry_grace", "audit_sample_size", "discovery", "clock", "learn_when", "trees", "tree_sample_size")
+    __slots__ = ("attributes", "depth", "features", "bands", "rules", "classes", "grid", "horizon", "finite_learner", "ftpl_learner", "anchor", "seed", "recent_half_life", "outcome_window", "default_outcome", "expiry_grace", "audit_sample_size", "discovery", "clock", "learn_when", "trees", "tree_sample_size", "mode", "keep_inputs")
     class Clock(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
         __slots__ = ()
         CLOCK_UNSPECIFIED: _ClassVar[StreamConfig.Clock]
@@ -27,6 +27,16 @@ class StreamConfig(_message.Message):
     LEARN_WHEN_AUTO: StreamConfig.LearnWhen
     LEARN_WHEN_ON_ARRIVAL: StreamConfig.LearnWhen
     LEARN_WHEN_DUE: StreamConfig.LearnWhen
+    class Mode(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+        __slots__ = ()
+        MODE_UNSPECIFIED: _ClassVar[StreamConfig.Mode]
+        MODE_ACTIVE: _ClassVar[StreamConfig.Mode]
+        MODE_SHADOW: _ClassVar[StreamConfig.Mode]
+        MODE_GUARDED: _ClassVar[StreamConfig.Mode]
+    MODE_UNSPECIFIED: StreamConfig.Mode
+    MODE_ACTIVE: StreamConfig.Mode
+    MODE_SHADOW: StreamConfig.Mode
+    MODE_GUARDED: StreamConfig.Mode
     ATTRIBUTES_FIELD_NUMBER: _ClassVar[int]
     DEPTH_FIELD_NUMBER: _ClassVar[int]
     FEATURES_FIELD_NUMBER: _ClassVar[int]
@@ -49,6 +59,8 @@ class StreamConfig(_message.Message):
     LEARN_WHEN_FIELD_NUMBER: _ClassVar[int]
     TREES_FIELD_NUMBER: _ClassVar[int]
     TREE_SAMPLE_SIZE_FIELD_NUMBER: _ClassVar[int]
+    MODE_FIELD_NUMBER: _ClassVar[int]
+    KEEP_INPUTS_FIELD_NUMBER: _ClassVar[int]
     attributes: _containers.RepeatedScalarFieldContainer[str]
     depth: int
     features: _containers.RepeatedCompositeFieldContainer[FeatureRange]
@@ -71,7 +83,9 @@ class StreamConfig(_message.Message):
     learn_when: StreamConfig.LearnWhen
     trees: bool
     tree_sample_size: int
-    def __init__(self, attributes: _Optional[_Iterable[str]] = ..., depth: _Optional[int] = ..., features: _Optional[_Iterable[_Union[FeatureRange, _Mapping]]] = ..., bands: _Optional[_Iterable[_Union[Bands, _Mapping]]] = ..., rules: _Optional[_Iterable[_Union[Rule, _Mapping]]] = ..., classes: _Optional[_Iterable[_Union[FunctionClass, _Mapping]]] = ..., grid: _Optional[_Union[Grid, _Mapping]] = ..., horizon: _Optional[int] = ..., finite_learner: _Optional[_Union[FiniteLearner, _Mapping]] = ..., ftpl_learner: _Optional[_Union[FtplLearner, _Mapping]] = ..., anchor: bool = ..., seed: _Optional[int] = ..., recent_half_life: _Optional[int] = ..., outcome_window: _Optional[_Union[_duration_pb2.Duration, _Mapping]] = ..., default_outcome: _Optional[float] = ..., expiry_grace: _Optional[_Union[_duration_pb2.Duration, _Mapping]] = ..., audit_sample_size: _Optional[int] = ..., discovery: _Optional[_Union[Discovery, _Mapping]] = ..., clock: _Optional[_Union[StreamConfig.Clock, str]] = ..., learn_when: _Optional[_Union[StreamConfig.LearnWhen, str]] = ..., trees: bool = ..., tree_sample_size: _Optional[int] = ...) -> None: ...
+    mode: StreamConfig.Mode
+    keep_inputs: bool
+    def __init__(self, attributes: _Optional[_Iterable[str]] = ..., depth: _Optional[int] = ..., features: _Optional[_Iterable[_Union[FeatureRange, _Mapping]]] = ..., bands: _Optional[_Iterable[_Union[Bands, _Mapping]]] = ..., rules: _Optional[_Iterable[_Union[Rule, _Mapping]]] = ..., classes: _Optional[_Iterable[_Union[FunctionClass, _Mapping]]] = ..., grid: _Optional[_Union[Grid, _Mapping]] = ..., horizon: _Optional[int] = ..., finite_learner: _Optional[_Union[FiniteLearner, _Mapping]] = ..., ftpl_learner: _Optional[_Union[FtplLearner, _Mapping]] = ..., anchor: bool = ..., seed: _Optional[int] = ..., recent_half_life: _Optional[int] = ..., outcome_window: _Optional[_Union[_duration_pb2.Duration, _Mapping]] = ..., default_outcome: _Optional[float] = ..., expiry_grace: _Optional[_Union[_duration_pb2.Duration, _Mapping]] = ..., audit_sample_size: _Optional[int] = ..., discovery: _Optional[_Union[Discovery, _Mapping]] = ..., clock: _Optional[_Union[StreamConfig.Clock, str]] = ..., learn_when: _Optional[_Union[StreamConfig.LearnWhen, str]] = ..., trees: bool = ..., tree_sample_size: _Optional[int] = ..., mode: _Optional[_Union[StreamConfig.Mode, str]] = ..., keep_inputs: bool = ...) -> None: ...
 
 class FeatureRange(_message.Message):
     __slots__ = ("name", "min", "max")

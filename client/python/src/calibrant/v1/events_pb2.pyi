@@ -16,6 +16,8 @@ class RowResult(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     ROW_RESULT_EVENT_EXPIRED: _ClassVar[RowResult]
     ROW_RESULT_EVENT_CONFLICT: _ClassVar[RowResult]
     ROW_RESULT_NO_OUTCOME: _ClassVar[RowResult]
+    ROW_RESULT_CORRECTED: _ClassVar[RowResult]
+    ROW_RESULT_INPUTS_NOT_KEPT: _ClassVar[RowResult]
 ROW_RESULT_UNSPECIFIED: RowResult
 ROW_RESULT_OK: RowResult
 ROW_RESULT_REPEAT: RowResult
@@ -23,6 +25,8 @@ ROW_RESULT_EVENT_NOT_FOUND: RowResult
 ROW_RESULT_EVENT_EXPIRED: RowResult
 ROW_RESULT_EVENT_CONFLICT: RowResult
 ROW_RESULT_NO_OUTCOME: RowResult
+ROW_RESULT_CORRECTED: RowResult
+ROW_RESULT_INPUTS_NOT_KEPT: RowResult
 
 class PredictRequest(_message.Message):
     __slots__ = ("stream_id", "event_id", "score", "attributes", "features", "time", "due_time")
@@ -57,34 +61,40 @@ class PredictRequest(_message.Message):
     def __init__(self, stream_id: _Optional[str] = ..., event_id: _Optional[str] = ..., score: _Optional[float] = ..., attributes: _Optional[_Mapping[str, str]] = ..., features: _Optional[_Mapping[str, float]] = ..., time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., due_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
 
 class PredictResponse(_message.Message):
-    __slots__ = ("event_id", "probability", "mean_probability")
+    __slots__ = ("event_id", "probability", "mean_probability", "calibrated")
     EVENT_ID_FIELD_NUMBER: _ClassVar[int]
     PROBABILITY_FIELD_NUMBER: _ClassVar[int]
     MEAN_PROBABILITY_FIELD_NUMBER: _ClassVar[int]
+    CALIBRATED_FIELD_NUMBER: _ClassVar[int]
     event_id: str
     probability: float
     mean_probability: float
-    def __init__(self, event_id: _Optional[str] = ..., probability: _Optional[float] = ..., mean_probability: _Optional[float] = ...) -> None: ...
+    calibrated: bool
+    def __init__(self, event_id: _Optional[str] = ..., probability: _Optional[float] = ..., mean_probability: _Optional[float] = ..., calibrated: bool = ...) -> None: ...
 
 class ObserveRequest(_message.Message):
-    __slots__ = ("stream_id", "event_id", "outcome", "weight", "time")
+    __slots__ = ("stream_id", "event_id", "outcome", "weight", "time", "correct")
     STREAM_ID_FIELD_NUMBER: _ClassVar[int]
     EVENT_ID_FIELD_NUMBER: _ClassVar[int]
     OUTCOME_FIELD_NUMBER: _ClassVar[int]
     WEIGHT_FIELD_NUMBER: _ClassVar[int]
     TIME_FIELD_NUMBER: _ClassVar[int]
+    CORRECT_FIELD_NUMBER: _ClassVar[int]
     stream_id: str
     event_id: str
     outcome: float
     weight: float
     time: _timestamp_pb2.Timestamp
-    def __init__(self, stream_id: _Optional[str] = ..., event_id: _Optional[str] = ..., outcome: _Optional[float] = ..., weight: _Optional[float] = ..., time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
+    correct: bool
+    def __init__(self, stream_id: _Optional[str] = ..., event_id: _Optional[str] = ..., outcome: _Optional[float] = ..., weight: _Optional[float] = ..., time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., correct: bool = ...) -> None: ...
 
 class ObserveResponse(_message.Message):
-    __slots__ = ("repeat",)
+    __slots__ = ("repeat", "corrected")
     REPEAT_FIELD_NUMBER: _ClassVar[int]
+    CORRECTED_FIELD_NUMBER: _ClassVar[int]
     repeat: bool
-    def __init__(self, repeat: bool = ...) -> None: ...
+    corrected: bool
+    def __init__(self, repeat: bool = ..., corrected: bool = ...) -> None: ...
 
 class DiscardRequest(_message.Message):
     __slots__ = ("stream_id", "event_ids", "time")
@@ -163,16 +173,18 @@ class OutcomeColumns(_message.Message):
     def __init__(self, event_ids: _Optional[_Iterable[str]] = ..., outcomes: _Optional[_Union[NumberColumn, _Mapping]] = ..., weights: _Optional[_Union[NumberColumn, _Mapping]] = ..., times: _Optional[_Union[TimeColumn, _Mapping]] = ...) -> None: ...
 
 class PredictionColumns(_message.Message):
-    __slots__ = ("event_ids", "probabilities", "mean_probabilities", "results")
+    __slots__ = ("event_ids", "probabilities", "mean_probabilities", "results", "calibrated")
     EVENT_IDS_FIELD_NUMBER: _ClassVar[int]
     PROBABILITIES_FIELD_NUMBER: _ClassVar[int]
     MEAN_PROBABILITIES_FIELD_NUMBER: _ClassVar[int]
     RESULTS_FIELD_NUMBER: _ClassVar[int]
+    CALIBRATED_FIELD_NUMBER: _ClassVar[int]
     event_ids: _containers.RepeatedScalarFieldContainer[str]
     probabilities: _containers.RepeatedScalarFieldContainer[float]
     mean_probabilities: _containers.RepeatedScalarFieldContainer[float]
     results: _containers.RepeatedScalarFieldContainer[RowResult]
-    def __init__(self, event_ids: _Optional[_Iterable[str]] = ..., probabilities: _Optional[_Iterable[float]] = ..., mean_probabilities: _Optional[_Iterable[float]] = ..., results: _Optional[_Iterable[_Union[RowResult, str]]] = ...) -> None: ...
+    calibrated: _containers.RepeatedScalarFieldContainer[bool]
+    def __init__(self, event_ids: _Optional[_Iterable[str]] = ..., probabilities: _Optional[_Iterable[float]] = ..., mean_probabilities: _Optional[_Iterable[float]] = ..., results: _Optional[_Iterable[_Union[RowResult, str]]] = ..., calibrated: _Optional[_Iterable[bool]] = ...) -> None: ...
 
 class BatchPredictRequest(_message.Message):
     __slots__ = ("stream_id", "events")
@@ -189,12 +201,14 @@ class BatchPredictResponse(_message.Message):
     def __init__(self, predictions: _Optional[_Union[PredictionColumns, _Mapping]] = ...) -> None: ...
 
 class BatchObserveRequest(_message.Message):
-    __slots__ = ("stream_id", "outcomes")
+    __slots__ = ("stream_id", "outcomes", "correct")
     STREAM_ID_FIELD_NUMBER: _ClassVar[int]
     OUTCOMES_FIELD_NUMBER: _ClassVar[int]
+    CORRECT_FIELD_NUMBER: _ClassVar[int]
     stream_id: str
     outcomes: OutcomeColumns
-    def __init__(self, stream_id: _Optional[str] = ..., outcomes: _Optional[_Union[OutcomeColumns, _Mapping]] = ...) -> None: ...
+    correct: bool
+    def __init__(self, stream_id: _Optional[str] = ..., outcomes: _Optional[_Union[OutcomeColumns, _Mapping]] = ..., correct: bool = ...) -> None: ...
 
 class BatchObserveResponse(_message.Message):
     __slots__ = ("results",)

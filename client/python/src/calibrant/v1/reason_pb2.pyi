@@ -34,6 +34,9 @@ class Reason(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     REASON_UNAUTHENTICATED: _ClassVar[Reason]
     REASON_PERMISSION_DENIED: _ClassVar[Reason]
     REASON_MOVING: _ClassVar[Reason]
+    REASON_INPUTS_NOT_KEPT: _ClassVar[Reason]
+    REASON_UNKNOWN_ROUTE: _ClassVar[Reason]
+    REASON_CROSS_SITE: _ClassVar[Reason]
 REASON_UNSPECIFIED: Reason
 REASON_INVALID_VALUE: Reason
 REASON_INVALID_CONFIG: Reason
@@ -62,3 +65,6 @@ REASON_FORMAT_TOO_NEW: Reason
 REASON_UNAUTHENTICATED: Reason
 REASON_PERMISSION_DENIED: Reason
 REASON_MOVING: Reason
+REASON_INPUTS_NOT_KEPT: Reason
+REASON_UNKNOWN_ROUTE: Reason
+REASON_CROSS_SITE: Reason

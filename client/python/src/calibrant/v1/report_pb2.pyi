@@ -8,7 +8,7 @@ from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Map
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class GetReportRequest(_message.Message):
-    __slots__ = ("stream_id", "page_size", "page_token", "order")
+    __slots__ = ("stream_id", "page_size", "page_token", "order", "false_alarm_chance")
     class Order(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
         __slots__ = ()
         ORDER_UNSPECIFIED: _ClassVar[GetReportRequest.Order]
@@ -31,14 +31,16 @@ class GetReportRequest(_message.Message):
     PAGE_SIZE_FIELD_NUMBER: _ClassVar[int]
     PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
     ORDER_FIELD_NUMBER: _ClassVar[int]
+    FALSE_ALARM_CHANCE_FIELD_NUMBER: _ClassVar[int]
     stream_id: str
     page_size: int
     page_token: str
     order: GetReportRequest.Order
-    def __init__(self, stream_id: _Optional[str] = ..., page_size: _Optional[int] = ..., page_token: _Optional[str] = ..., order: _Optional[_Union[GetReportRequest.Order, str]] = ...) -> None: ...
+    false_alarm_chance: float
+    def __init__(self, stream_id: _Optional[str] = ..., page_size: _Optional[int] = ..., page_token: _Optional[str] = ..., order: _Optional[_Union[GetReportRequest.Order, str]] = ..., false_alarm_chance: _Optional[float] = ...) -> None: ...
 
 class Report(_message.Message):
-    __slots__ = ("stream_id", "outcome_count", "outcome_weight", "multicalibration_error", "lifetime", "recent", "groups", "next_page_token", "group_count", "classes", "events", "ignored_names", "clamped_features", "value_limit_attributes", "group_limit_attributes", "history", "mature", "mature_outcome_count", "mature_recent", "mature_history", "waits", "unanswered", "trees", "scores_outside_grid")
+    __slots__ = ("stream_id", "outcome_count", "outcome_weight", "multicalibration_error", "lifetime", "recent", "groups", "next_page_token", "group_count", "classes", "events", "ignored_names", "clamped_features", "value_limit_attributes", "group_limit_attributes", "history", "mature", "mature_outcome_count", "mature_recent", "mature_history", "waits", "unanswered", "trees", "scores_outside_grid", "guard")
     STREAM_ID_FIELD_NUMBER: _ClassVar[int]
     OUTCOME_COUNT_FIELD_NUMBER: _ClassVar[int]
     OUTCOME_WEIGHT_FIELD_NUMBER: _ClassVar[int]
@@ -63,6 +65,7 @@ class Report(_message.Message):
     UNANSWERED_FIELD_NUMBER: _ClassVar[int]
     TREES_FIELD_NUMBER: _ClassVar[int]
     SCORES_OUTSIDE_GRID_FIELD_NUMBER: _ClassVar[int]
+    GUARD_FIELD_NUMBER: _ClassVar[int]
     stream_id: str
     outcome_count: int
     outcome_weight: float
@@ -87,7 +90,36 @@ class Report(_message.Message):
     unanswered: UnansweredReport
     trees: TreeReport
     scores_outside_grid: int
-    def __init__(self, stream_id: _Optional[str] = ..., outcome_count: _Optional[int] = ..., outcome_weight: _Optional[float] = ..., multicalibration_error: _Optional[float] = ..., lifetime: _Optional[_Union[WindowReport, _Mapping]] = ..., recent: _Optional[_Union[WindowReport, _Mapping]] = ..., groups: _Optional[_Iterable[_Union[GroupReport, _Mapping]]] = ..., next_page_token: _Optional[str] = ..., group_count: _Optional[int] = ..., classes: _Optional[_Iterable[_Union[ClassReport, _Mapping]]] = ..., events: _Optional[_Union[EventCounts, _Mapping]] = ..., ignored_names: _Optional[_Iterable[_Union[NamedCount, _Mapping]]] = ..., clamped_features: _Optional[_Iterable[_Union[NamedCount, _Mapping]]] = ..., value_limit_attributes: _Optional[_Iterable[_Union[NamedCount, _Mapping]]] = ..., group_limit_attributes: _Optional[_Iterable[_Union[NamedCount, _Mapping]]] = ..., history: _Optional[_Iterable[_Union[Period, _Mapping]]] = ..., mature: _Optional[_Union[WindowReport, _Mapping]] = ..., mature_outcome_count: _Optional[int] = ..., mature_recent: _Optional[_Union[WindowReport, _Mapping]] = ..., mature_history: _Optional[_Iterable[_Union[Period, _Mapping]]] = ..., waits: _Optional[_Union[WaitReport, _Mapping]] = ..., unanswered: _Optional[_Union[UnansweredReport, _Mapping]] = ..., trees: _Optional[_Union[TreeReport, _Mapping]] = ..., scores_outside_grid: _Optional[int] = ...) -> None: ...
+    guard: GuardReport
+    def __init__(self, stream_id: _Optional[str] = ..., outcome_count: _Optional[int] = ..., outcome_weight: _Optional[float] = ..., multicalibration_error: _Optional[float] = ..., lifetime: _Optional[_Union[WindowReport, _Mapping]] = ..., recent: _Optional[_Union[WindowReport, _Mapping]] = ..., groups: _Optional[_Iterable[_Union[GroupReport, _Mapping]]] = ..., next_page_token: _Optional[str] = ..., group_count: _Optional[int] = ..., classes: _Optional[_Iterable[_Union[ClassReport, _Mapping]]] = ..., events: _Optional[_Union[EventCounts, _Mapping]] = ..., ignored_names: _Optional[_Iterable[_Union[NamedCount, _Mapping]]] = ..., clamped_features: _Optional[_Iterable[_Union[NamedCount, _Mapping]]] = ..., value_limit_attributes: _Optional[_Iterable[_Union[NamedCount, _Mapping]]] = ..., group_limit_attributes: _Optional[_Iterable[_Union[NamedCount, _Mapping]]] = ..., history: _Optional[_Iterable[_Union[Period, _Mapping]]] = ..., mature: _Optional[_Union[WindowReport, _Mapping]] = ..., mature_outcome_count: _Optional[int] = ..., mature_recent: _Optional[_Union[WindowReport, _Mapping]] = ..., mature_history: _Optional[_Iterable[_Union[Period, _Mapping]]] = ..., waits: _Optional[_Union[WaitReport, _Mapping]] = ..., unanswered: _Optional[_Union[UnansweredReport, _Mapping]] = ..., trees: _Optional[_Union[TreeReport, _Mapping]] = ..., scores_outside_grid: _Optional[int] = ..., guard: _Optional[_Union[GuardReport, _Mapping]] = ...) -> None: ...
+
+class GuardReport(_message.Message):
+    __slots__ = ("calibrating", "finding", "gain_evidence", "harm_evidence", "gain_findings", "harm_findings", "change_time")
+    class Finding(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+        __slots__ = ()
+        FINDING_UNSPECIFIED: _ClassVar[GuardReport.Finding]
+        FINDING_NONE: _ClassVar[GuardReport.Finding]
+        FINDING_GAIN: _ClassVar[GuardReport.Finding]
+        FINDING_HARM: _ClassVar[GuardReport.Finding]
+    FINDING_UNSPECIFIED: GuardReport.Finding
+    FINDING_NONE: GuardReport.Finding
+    FINDING_GAIN: GuardReport.Finding
+    FINDING_HARM: GuardReport.Finding
+    CALIBRATING_FIELD_NUMBER: _ClassVar[int]
+    FINDING_FIELD_NUMBER: _ClassVar[int]
+    GAIN_EVIDENCE_FIELD_NUMBER: _ClassVar[int]
+    HARM_EVIDENCE_FIELD_NUMBER: _ClassVar[int]
+    GAIN_FINDINGS_FIELD_NUMBER: _ClassVar[int]
+    HARM_FINDINGS_FIELD_NUMBER: _ClassVar[int]
+    CHANGE_TIME_FIELD_NUMBER: _ClassVar[int]
+    calibrating: bool
+    finding: GuardReport.Finding
+    gain_evidence: float
+    harm_evidence: float
+    gain_findings: int
+    harm_findings: int
+    change_time: _timestamp_pb2.Timestamp
+    def __init__(self, calibrating: bool = ..., finding: _Optional[_Union[GuardReport.Finding, str]] = ..., gain_evidence: _Optional[float] = ..., harm_evidence: _Optional[float] = ..., gain_findings: _Optional[int] = ..., harm_findings: _Optional[int] = ..., change_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
 
 class TreeReport(_message.Message):
     __slots__ = ("fits", "tree_count", "sample_size", "share", "fitting", "inputs")
@@ -182,7 +214,7 @@ class NamedCount(_message.Message):
     def __init__(self, name: _Optional[str] = ..., count: _Optional[int] = ...) -> None: ...
 
 class EventCounts(_message.Message):
-    __slots__ = ("predicted", "awaited", "remembered", "observed", "held", "defaulted", "expired", "discarded", "refused_late", "refused_unknown", "refused_conflict", "timed_before_event")
+    __slots__ = ("predicted", "awaited", "remembered", "observed", "held", "defaulted", "expired", "discarded", "refused_late", "refused_unknown", "refused_conflict", "timed_before_event", "corrected", "shadowed")
     PREDICTED_FIELD_NUMBER: _ClassVar[int]
     AWAITED_FIELD_NUMBER: _ClassVar[int]
     REMEMBERED_FIELD_NUMBER: _ClassVar[int]
@@ -195,6 +227,8 @@ class EventCounts(_message.Message):
     REFUSED_UNKNOWN_FIELD_NUMBER: _ClassVar[int]
     REFUSED_CONFLICT_FIELD_NUMBER: _ClassVar[int]
     TIMED_BEFORE_EVENT_FIELD_NUMBER: _ClassVar[int]
+    CORRECTED_FIELD_NUMBER: _ClassVar[int]
+    SHADOWED_FIELD_NUMBER: _ClassVar[int]
     predicted: int
     awaited: int
     remembered: int
@@ -207,18 +241,32 @@ class EventCounts(_message.Message):
     refused_unknown: int
     refused_conflict: int
     timed_before_event: int
-    def __init__(self, predicted: _Optional[int] = ..., awaited: _Optional[int] = ..., remembered: _Optional[int] = ..., observed: _Optional[int] = ..., held: _Optional[int] = ..., defaulted: _Optional[int] = ..., expired: _Optional[int] = ..., discarded: _Optional[int] = ..., refused_late: _Optional[int] = ..., refused_unknown: _Optional[int] = ..., refused_conflict: _Optional[int] = ..., timed_before_event: _Optional[int] = ...) -> None: ...
+    corrected: int
+    shadowed: int
+    def __init__(self, predicted: _Optional[int] = ..., awaited: _Optional[int] = ..., remembered: _Optional[int] = ..., observed: _Optional[int] = ..., held: _Optional[int] = ..., defaulted: _Optional[int] = ..., expired: _Optional[int] = ..., discarded: _Optional[int] = ..., refused_late: _Optional[int] = ..., refused_unknown: _Optional[int] = ..., refused_conflict: _Optional[int] = ..., timed_before_event: _Optional[int] = ..., corrected: _Optional[int] = ..., shadowed: _Optional[int] = ...) -> None: ...
 
 class WindowReport(_message.Message):
-    __slots__ = ("calibrated", "score")
+    __slots__ = ("calibrated", "score", "gain")
     CALIBRATED_FIELD_NUMBER: _ClassVar[int]
     SCORE_FIELD_NUMBER: _ClassVar[int]
+    GAIN_FIELD_NUMBER: _ClassVar[int]
     calibrated: Accuracy
     score: Accuracy
-    def __init__(self, calibrated: _Optional[_Union[Accuracy, _Mapping]] = ..., score: _Optional[_Union[Accuracy, _Mapping]] = ...) -> None: ...
+    gain: Gain
+    def __init__(self, calibrated: _Optional[_Union[Accuracy, _Mapping]] = ..., score: _Optional[_Union[Accuracy, _Mapping]] = ..., gain: _Optional[_Union[Gain, _Mapping]] = ...) -> None: ...
+
+class Gain(_message.Message):
+    __slots__ = ("log_loss", "lower", "upper")
+    LOG_LOSS_FIELD_NUMBER: _ClassVar[int]
+    LOWER_FIELD_NUMBER: _ClassVar[int]
+    UPPER_FIELD_NUMBER: _ClassVar[int]
+    log_loss: float
+    lower: float
+    upper: float
+    def __init__(self, log_loss: _Optional[float] = ..., lower: _Optional[float] = ..., upper: _Optional[float] = ...) -> None: ...
 
 class Accuracy(_message.Message):
-    __slots__ = ("weight", "multicalibration_error", "brier_score", "log_loss", "max_sigmas", "noise_sigmas", "reliability")
+    __slots__ = ("weight", "multicalibration_error", "brier_score", "log_loss", "max_sigmas", "noise_sigmas", "reliability", "auc")
     WEIGHT_FIELD_NUMBER: _ClassVar[int]
     MULTICALIBRATION_ERROR_FIELD_NUMBER: _ClassVar[int]
     BRIER_SCORE_FIELD_NUMBER: _ClassVar[int]
@@ -226,6 +274,7 @@ class Accuracy(_message.Message):
     MAX_SIGMAS_FIELD_NUMBER: _ClassVar[int]
     NOISE_SIGMAS_FIELD_NUMBER: _ClassVar[int]
     RELIABILITY_FIELD_NUMBER: _ClassVar[int]
+    AUC_FIELD_NUMBER: _ClassVar[int]
     weight: float
     multicalibration_error: float
     brier_score: float
@@ -233,7 +282,8 @@ class Accuracy(_message.Message):
     max_sigmas: float
     noise_sigmas: float
     reliability: _containers.RepeatedCompositeFieldContainer[ReliabilityPoint]
-    def __init__(self, weight: _Optional[float] = ..., multicalibration_error: _Optional[float] = ..., brier_score: _Optional[float] = ..., log_loss: _Optional[float] = ..., max_sigmas: _Optional[float] = ..., noise_sigmas: _Optional[float] = ..., reliability: _Optional[_Iterable[_Union[ReliabilityPoint, _Mapping]]] = ...) -> None: ...
+    auc: float
+    def __init__(self, weight: _Optional[float] = ..., multicalibration_error: _Optional[float] = ..., brier_score: _Optional[float] = ..., log_loss: _Optional[float] = ..., max_sigmas: _Optional[float] = ..., noise_sigmas: _Optional[float] = ..., reliability: _Optional[_Iterable[_Union[ReliabilityPoint, _Mapping]]] = ..., auc: _Optional[float] = ...) -> None: ...
 
 class ReliabilityPoint(_message.Message):
     __slots__ = ("probability", "mean_outcome", "weight")
@@ -310,15 +360,33 @@ class GroupReport(_message.Message):
     def __init__(self, name: _Optional[str] = ..., kind: _Optional[_Union[GroupReport.Kind, str]] = ..., values: _Optional[_Iterable[_Union[AttributeValue, _Mapping]]] = ..., tracked_since_prediction: _Optional[int] = ..., outcome_count: _Optional[int] = ..., lifetime: _Optional[_Union[GroupWindow, _Mapping]] = ..., recent: _Optional[_Union[GroupWindow, _Mapping]] = ..., mature: _Optional[_Union[GroupWindow, _Mapping]] = ..., mature_recent: _Optional[_Union[GroupWindow, _Mapping]] = ..., mature_outcome_count: _Optional[int] = ..., intervals: _Optional[_Iterable[_Union[FeatureInterval, _Mapping]]] = ...) -> None: ...
 
 class GroupWindow(_message.Message):
-    __slots__ = ("calibrated", "score")
+    __slots__ = ("calibrated", "score", "verdict")
+    class Verdict(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+        __slots__ = ()
+        VERDICT_UNSPECIFIED: _ClassVar[GroupWindow.Verdict]
+        VERDICT_TOO_FEW: _ClassVar[GroupWindow.Verdict]
+        VERDICT_WITHIN_NOISE: _ClassVar[GroupWindow.Verdict]
+        VERDICT_CORRECTED: _ClassVar[GroupWindow.Verdict]
+        VERDICT_BETTER_STILL_OFF: _ClassVar[GroupWindow.Verdict]
+        VERDICT_OFF: _ClassVar[GroupWindow.Verdict]
+        VERDICT_WORSE: _ClassVar[GroupWindow.Verdict]
+    VERDICT_UNSPECIFIED: GroupWindow.Verdict
+    VERDICT_TOO_FEW: GroupWindow.Verdict
+    VERDICT_WITHIN_NOISE: GroupWindow.Verdict
+    VERDICT_CORRECTED: GroupWindow.Verdict
+    VERDICT_BETTER_STILL_OFF: GroupWindow.Verdict
+    VERDICT_OFF: GroupWindow.Verdict
+    VERDICT_WORSE: GroupWindow.Verdict
     CALIBRATED_FIELD_NUMBER: _ClassVar[int]
     SCORE_FIELD_NUMBER: _ClassVar[int]
+    VERDICT_FIELD_NUMBER: _ClassVar[int]
     calibrated: GroupAccuracy
     score: GroupAccuracy
-    def __init__(self, calibrated: _Optional[_Union[GroupAccuracy, _Mapping]] = ..., score: _Optional[_Union[GroupAccuracy, _Mapping]] = ...) -> None: ...
+    verdict: GroupWindow.Verdict
+    def __init__(self, calibrated: _Optional[_Union[GroupAccuracy, _Mapping]] = ..., score: _Optional[_Union[GroupAccuracy, _Mapping]] = ..., verdict: _Optional[_Union[GroupWindow.Verdict, str]] = ...) -> None: ...
 
 class GroupAccuracy(_message.Message):
-    __slots__ = ("weight", "mean_prediction", "mean_outcome", "error", "sigmas", "variance", "significant")
+    __slots__ = ("weight", "mean_prediction", "mean_outcome", "error", "sigmas", "variance", "significant", "net_sigmas", "detectable_error")
     WEIGHT_FIELD_NUMBER: _ClassVar[int]
     MEAN_PREDICTION_FIELD_NUMBER: _ClassVar[int]
     MEAN_OUTCOME_FIELD_NUMBER: _ClassVar[int]
@@ -326,6 +394,8 @@ class GroupAccuracy(_message.Message):
     SIGMAS_FIELD_NUMBER: _ClassVar[int]
     VARIANCE_FIELD_NUMBER: _ClassVar[int]
     SIGNIFICANT_FIELD_NUMBER: _ClassVar[int]
+    NET_SIGMAS_FIELD_NUMBER: _ClassVar[int]
+    DETECTABLE_ERROR_FIELD_NUMBER: _ClassVar[int]
     weight: float
     mean_prediction: float
     mean_outcome: float
@@ -333,7 +403,9 @@ class GroupAccuracy(_message.Message):
     sigmas: float
     variance: float
     significant: bool
-    def __init__(self, weight: _Optional[float] = ..., mean_prediction: _Optional[float] = ..., mean_outcome: _Optional[float] = ..., error: _Optional[float] = ..., sigmas: _Optional[float] = ..., variance: _Optional[float] = ..., significant: bool = ...) -> None: ...
+    net_sigmas: float
+    detectable_error: float
+    def __init__(self, weight: _Optional[float] = ..., mean_prediction: _Optional[float] = ..., mean_outcome: _Optional[float] = ..., error: _Optional[float] = ..., sigmas: _Optional[float] = ..., variance: _Optional[float] = ..., significant: bool = ..., net_sigmas: _Optional[float] = ..., detectable_error: _Optional[float] = ...) -> None: ...
 
 class ClassReport(_message.Message):
     __slots__ = ("name", "exact", "lifetime_error", "recent_error", "score_lifetime_error", "score_recent_error")

@@ -3,6 +3,7 @@
 import grpc
 
 from calibrant.v1 import events_pb2 as calibrant_dot_v1_dot_events__pb2
+from calibrant.v1 import inspect_pb2 as calibrant_dot_v1_dot_inspect__pb2
 from calibrant.v1 import report_pb2 as calibrant_dot_v1_dot_report__pb2
 from calibrant.v1 import stream_pb2 as calibrant_dot_v1_dot_stream__pb2
 
@@ -60,6 +61,16 @@ class CalibrationServiceStub(object):
                 '/calibrant.v1.CalibrationService/FindWorstGroups',
                 request_serializer=calibrant_dot_v1_dot_report__pb2.FindWorstGroupsRequest.SerializeToString,
                 response_deserializer=calibrant_dot_v1_dot_report__pb2.FindWorstGroupsResponse.FromString,
+                )
+        self.Preview = channel.unary_unary(
+                '/calibrant.v1.CalibrationService/Preview',
+                request_serializer=calibrant_dot_v1_dot_inspect__pb2.PreviewRequest.SerializeToString,
+                response_deserializer=calibrant_dot_v1_dot_inspect__pb2.PreviewResponse.FromString,
+                )
+        self.ListEvents = channel.unary_unary(
+                '/calibrant.v1.CalibrationService/ListEvents',
+                request_serializer=calibrant_dot_v1_dot_inspect__pb2.ListEventsRequest.SerializeToString,
+                response_deserializer=calibrant_dot_v1_dot_inspect__pb2.ListEventsResponse.FromString,
                 )
         self.CreateStream = channel.unary_unary(
                 '/calibrant.v1.CalibrationService/CreateStream',
@@ -167,6 +178,20 @@ class CalibrationServiceServicer(object):
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def Preview(self, request, context):
+        """Says what Predict would answer now and what moves that answer, and changes nothing.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListEvents(self, request, context):
+        """Lists the remembered events, with their answers and outcomes.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def CreateStream(self, request, context):
         """Creates a stream.
         """
@@ -189,7 +214,7 @@ class CalibrationServiceServicer(object):
         raise NotImplementedError('Method not implemented!')
 
     def UpdateStream(self, request, context):
-        """Adds groups to a live stream, or changes its window, its clock or when it learns.
+        """Adds groups to a live stream, or changes its mode, its window, its clock or when it learns.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -265,6 +290,16 @@ def add_CalibrationServiceServicer_to_server(servicer, server):
                     servicer.FindWorstGroups,
                     request_deserializer=calibrant_dot_v1_dot_report__pb2.FindWorstGroupsRequest.FromString,
                     response_serializer=calibrant_dot_v1_dot_report__pb2.FindWorstGroupsResponse.SerializeToString,
+            ),
+            'Preview': grpc.unary_unary_rpc_method_handler(
+                    servicer.Preview,
+                    request_deserializer=calibrant_dot_v1_dot_inspect__pb2.PreviewRequest.FromString,
+                    response_serializer=calibrant_dot_v1_dot_inspect__pb2.PreviewResponse.SerializeToString,
+            ),
+            'ListEvents': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListEvents,
+                    request_deserializer=calibrant_dot_v1_dot_inspect__pb2.ListEventsRequest.FromString,
+                    response_serializer=calibrant_dot_v1_dot_inspect__pb2.ListEventsResponse.SerializeToString,
             ),
             'CreateStream': grpc.unary_unary_rpc_method_handler(
                     servicer.CreateStream,
@@ -454,6 +489,40 @@ class CalibrationService(object):
         return grpc.experimental.unary_unary(request, target, '/calibrant.v1.CalibrationService/FindWorstGroups',
             calibrant_dot_v1_dot_report__pb2.FindWorstGroupsRequest.SerializeToString,
             calibrant_dot_v1_dot_report__pb2.FindWorstGroupsResponse.FromString,
+            options, channel_credentials,
+            insecure, call_credentials, compression, wait_for_ready, timeout, metadata)
+
+    @staticmethod
+    def Preview(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(request, target, '/calibrant.v1.CalibrationService/Preview',
+            calibrant_dot_v1_dot_inspect__pb2.PreviewRequest.SerializeToString,
+            calibrant_dot_v1_dot_inspect__pb2.PreviewResponse.FromString,
+            options, channel_credentials,
+            insecure, call_credentials, compression, wait_for_ready, timeout, metadata)
+
+    @staticmethod
+    def ListEvents(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(request, target, '/calibrant.v1.CalibrationService/ListEvents',
+            calibrant_dot_v1_dot_inspect__pb2.ListEventsRequest.SerializeToString,
+            calibrant_dot_v1_dot_inspect__pb2.ListEventsResponse.FromString,
             options, channel_credentials,
             insecure, call_credentials, compression, wait_for_ready, timeout, metadata)
 

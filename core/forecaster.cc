@@ -5,7 +5,6 @@
 
 #include "absl/strings/str_cat.h"
 #include "core/base/display.h"
-#include "core/base/random.h"
 #include "core/state/parts.h"
 
 namespace calibrant::core {
@@ -13,6 +12,18 @@ namespace {
 
 absl::Status ForeignTicket() {
   return absl::InvalidArgumentError("the ticket was not issued by this forecaster");
+}
+
+bool IsValid(const Outcome& outcome) {
+  return outcome.value >= 0 && outcome.value <= 1 && outcome.weight > 0;
+}
+
+absl::Status InvalidOutcome() {
+  return absl::InvalidArgumentError("an outcome is in [0, 1], and its weight is positive");
+}
+
+Outcome Bounded(const Outcome& outcome) {
+  return {outcome.value, std::clamp(outcome.weight, kLeastWeight, kMostWeight)};
 }
 
 }  // namespace
@@ -28,33 +39,9 @@ Prediction Forecaster::Predict(const Event& event, std::string* ticket) {
   issued.algorithm = p.config.algorithm;
   p.RecordPrediction(p.limits.max_groups);
   p.PrefetchLearned(/*to_learn=*/false);
-
-  double anchor = event.score.value_or(0.5);
-  issued.memo.reset();
-  issued.early_memo.reset();
-  issued.tree_memo.reset();
-  if (p.config.anchor) {
-    const Anchor::Forecast forecast = p.anchor.Predict(issued.context.groups, event.score);
-    anchor = forecast.probability;
-    issued.memo = forecast.memo;
-  }
-  const double plain = anchor;
-  if (p.early) {
-    anchor = p.early->Predict(issued.context.groups, event.score, anchor, p.evidence(),
-                              &issued.early_memo.emplace());
-  }
-  if (p.trees && p.tree_anchor) {
-    if (const std::optional<double> trees = p.trees->Predict(issued.context, event.score)) {
-      anchor = p.tree_anchor->Predict(issued.context.groups, {*trees, plain, anchor},
-                                      &issued.tree_memo.emplace());
-    }
-  }
-  issued.choice = p.reduction.Choose(issued.context, anchor, issued.number, issued.group_count);
-  Random random(p.config.seed, Random::kPrediction, issued.number);
-  issued.drew_upper = random.Uniform() < issued.choice.split.upper;
-
+  const Prediction prediction = p.Choose(p.Forecast().with_trees);
   EncodeTicket(issued, ticket);
-  return {p.grid[issued.drawn_bucket()], p.grid.Mean(issued.choice.split)};
+  return prediction;
 }
 
 absl::Status Forecaster::Observe(std::string_view ticket, double outcome, double weight) {
@@ -63,17 +50,23 @@ absl::Status Forecaster::Observe(std::string_view ticket, double outcome, double
 }
 
 absl::Status Forecaster::Take(std::string_view ticket, double outcome, double weight, Steps steps) {
-  if (!(outcome >= 0 && outcome <= 1 && weight > 0)) {
-    return absl::InvalidArgumentError("an outcome is in [0, 1], and its weight is positive");
-  }
-  if (!parts_->Decode(ticket, /*fresh=*/false)) return ForeignTicket();
-  parts_->Take(outcome, std::clamp(weight, kLeastWeight, kMostWeight), steps);
+  if (!IsValid({outcome, weight})) return InvalidOutcome();
+  if (!parts_->Decode(ticket, TicketUse::kOutcome)) return ForeignTicket();
+  parts_->Take(outcome, Bounded({outcome, weight}).weight, steps);
+  return absl::OkStatus();
+}
+
+absl::Status Forecaster::Correct(std::string_view ticket, const Outcome& earlier,
+                                 const Outcome& later, Steps steps) {
+  if (!IsValid(earlier) || !IsValid(later)) return InvalidOutcome();
+  if (!parts_->Decode(ticket, TicketUse::kReading)) return ForeignTicket();
+  parts_->Correct(Bounded(earlier), Bounded(later), steps);
   return absl::OkStatus();
 }
 
 absl::Status Forecaster::Look(std::string_view ticket) {
   Parts& p = *parts_;
-  if (!p.Decode(ticket, /*fresh=*/false)) return ForeignTicket();
+  if (!p.Decode(ticket, TicketUse::kOutcome)) return ForeignTicket();
   p.groups.Find(p.ticket.group_count, &p.ticket.context);
   return absl::OkStatus();
 }
@@ -84,6 +77,8 @@ Traits Forecaster::traits() const {
   for (const ActiveGroup& group : p.ticket.context.groups) traits.marks |= p.marks[group.index];
   return traits;
 }
+
+std::optional<double> Forecaster::score() const { return parts_->ticket.score; }
 
 absl::Status Forecaster::CountUnanswered(std::string_view ticket) {
   if (absl::Status status = Look(ticket); !status.ok()) return status;
@@ -114,14 +109,16 @@ void Forecaster::Upgrade(uint32_t algorithm) {
 
 std::string_view Forecaster::ForOutcome(std::string_view ticket) { return FirstPart(ticket); }
 
+void Forecaster::Slim(std::string_view ticket, std::string* slim) { SlimTicket(ticket, slim); }
+
 absl::Status Forecaster::Replay(std::string_view ticket) {
-  if (!parts_->Decode(ticket, /*fresh=*/true)) return ForeignTicket();
+  if (!parts_->Decode(ticket, TicketUse::kReplay)) return ForeignTicket();
   parts_->RecordPrediction(parts_->ticket.group_count);
   return absl::OkStatus();
 }
 
 absl::Status Forecaster::CheckTicket(std::string_view ticket) const {
-  return parts_->Decode(ticket, /*fresh=*/false) ? absl::OkStatus() : ForeignTicket();
+  return parts_->Decode(ticket, TicketUse::kOutcome) ? absl::OkStatus() : ForeignTicket();
 }
 
 absl::Status Forecaster::Check(const Event& event) const {

@@ -31,6 +31,8 @@ class Groups;
 class Measures;
 class Sample;
 class TreeKeeper;
+struct Inputs;
+struct Preview;
 
 // The paper's context x, with the caller's score.
 struct Event {
@@ -50,6 +52,11 @@ struct Traits {
   // A bit for each of its groups that is one attribute value, a band or a rule. Past the first 64
   // such groups, they share bits.
   uint64_t marks = 0;
+};
+
+struct Outcome {
+  double value = 0;  // In [0, 1].
+  double weight = 1;
 };
 
 // What to do with an outcome. One that takes time goes through these at different moments, and
@@ -97,9 +104,14 @@ class Forecaster {
   // Observe, in parts. Observe is the first four at once.
   absl::Status Take(std::string_view ticket, double outcome, double weight, Steps steps);
 
+  // Replaces an outcome that has taken these steps. A slim ticket will do.
+  absl::Status Correct(std::string_view ticket, const Outcome& earlier, const Outcome& later,
+                       Steps steps);
+
   // Of the event in the latest call that took or gave a ticket. Look is such a call, and does no
   // more.
   Traits traits() const;
+  std::optional<double> score() const;
   absl::Status Look(std::string_view ticket);
 
   // Counts an event that will never have an outcome against its groups.
@@ -120,6 +132,18 @@ class Forecaster {
 
   // The beginning of a ticket, which is all that Observe needs. It is under 4 KiB.
   static std::string_view ForOutcome(std::string_view ticket);
+
+  // Replaces `slim` with the part of a ticket that Correct and ReadInputs need, which is no longer.
+  static void Slim(std::string_view ticket, std::string* slim);
+
+  // These three are in inspect.cc. The event must pass Check. If it is the first with some
+  // combination of values, Predict then adds a group, which can move the answer a little.
+  Preview Explain(const Event& event) const;
+  // Just after Predict: replaces `extras` with what the ticket lacks of the event, which is values
+  // past their attribute's limit, up to 8 KiB of them, and features as they were before clamping.
+  void NoteExtras(const Event& event, std::string* extras) const;
+  // False if either is damaged. A slim ticket will do, and no extras.
+  bool ReadInputs(std::string_view ticket, std::string_view extras, Inputs* inputs) const;
 
   // Has the effect of the Predict call that issued `ticket`, without computing its answer again.
   // A saved state, then Replay, Observe and Extend in the original order, recover a forecaster.

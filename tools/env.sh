@@ -42,6 +42,20 @@ need_python() {
   PATH=$VENV/bin:$PATH
 }
 
+# need_conda NAME PACKAGE...: puts build/tools/NAME, with these from conda-forge, first on the PATH.
+# Fails if it needs micromamba and there is none.
+need_conda() {
+  local folder=$PWD/build/tools/$1
+  shift
+  if [[ $(cat "$folder/installed" 2>/dev/null) != "$*" ]]; then
+    command -v micromamba >/dev/null || return 1
+    rm -rf "$folder"
+    micromamba create -q -y -p "$folder" -c conda-forge "$@" >/dev/null || return 1
+    echo "$*" >"$folder/installed"
+  fi
+  PATH=$folder/bin:$PATH
+}
+
 # build PRESET [TARGET...]: configures if need be, and builds. Release goes to build/, and another
 # preset to build/PRESET/. Builds that share a DEV_BUILD_LOCK file take turns. With
 # DEV_BUILD_ONLY set, the calling script ends here.

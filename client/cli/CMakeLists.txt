@@ -23,9 +23,9 @@ calibrant_program(calibrant
   SOURCES main.cc
           commands/backfill.cc commands/batch.cc commands/demo.cc commands/demo_file.cc
           commands/events.cc commands/payments.cc commands/rehearsal.cc commands/replay.cc
-          commands/settings.cc commands/setup.cc commands/streams.cc
+          commands/event_log.cc commands/settings.cc commands/setup.cc commands/streams.cc
           process/console.cc process/private_server.cc process/signals.cc
-          report/json.cc report/page.cc report/summary.cc report/waits.cc
+          report/explanation.cc report/json.cc report/page.cc report/summary.cc report/waits.cc
   DEPS calibrant_cli_files CLI11::CLI11 nlohmann_json::nlohmann_json Threads::Threads)
 target_include_directories(calibrant PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/generated)
 target_compile_definitions(calibrant PRIVATE CALIBRANT_VERSION="${PROJECT_VERSION}")

@@ -44,6 +44,7 @@ class CommandLine {
     AddReplay();
     AddDemo();
     AddEventCommands();
+    AddInspectCommands();
     AddReportCommands();
     AddStreamCommands();
   }
@@ -174,6 +175,10 @@ class CommandLine {
     flags.Time("--outcome-window", config_.outcome_window, "How long an outcome is awaited (7d)");
     flags.Time("--expiry-grace", config_.expiry_grace, "How long expiry waits after downtime (1h)");
     AddLearnWhen(flags);
+    flags.Choice("--mode", config_.mode, {"active", "shadow", "guarded"},
+                 "Answer calibrated, with the score, or as the evidence says (active)");
+    flags.Choice("--keep-inputs", config_.keep_inputs, {"on", "off"},
+                 "Keep scores and attributes, for `events` and late corrections (on)");
     flags.Text("--set", "NAME=VALUE", config_.settings, "Any setting that is a single value");
     flags.Path("--config", config_.file, "Any settings as JSON. Flags add to it");
   }
@@ -250,14 +255,18 @@ class CommandLine {
     }
   }
 
+  void AddInputs(Flags& flags) {
+    flags.Number("--score", event_.score, "Your model's probability");
+    flags.Text("-a,--attribute", "NAME=VALUE", event_.attributes, "Once for each attribute");
+    flags.Text("-f,--feature", "NAME=NUMBER", event_.features, "Once for each feature");
+  }
+
   void AddEventCommands() {
     Flags predict = AddOnStream("predict", "Give an event's calibrated probability",
                                 " payments --id order-17 --score 0.12 -a country=DE -f amount=80",
                                 [this] { return RunPredict(common_, event_); });
     predict.Text("--id", "ID", event_.id, "The event's id, made up if left out");
-    predict.Number("--score", event_.score, "Your model's probability");
-    predict.Text("-a,--attribute", "NAME=VALUE", event_.attributes, "Once for each attribute");
-    predict.Text("-f,--feature", "NAME=NUMBER", event_.features, "Once for each feature");
+    AddInputs(predict);
     predict.Moment("--time", event_.time, "When it happened, such as 2016-03-14T21:05:00Z (now)");
     predict.Moment("--due-time", event_.due_time, "When its outcome will be known at the latest");
     AddDateOrder(predict, event_.date_order);
@@ -267,6 +276,7 @@ class CommandLine {
     observe.Text("ID", "", event_.id, "The event's id")->required();
     observe.Text("OUTCOME", "", event_.outcome, "A number in [0, 1], true or false")->required();
     observe.Number("--weight", event_.weight, "How many events this one stands for (1)");
+    observe.Switch("--correct", event_.correct, "Replace the outcome that the event has");
     observe.Moment("--time", event_.time, "When it became known (now)");
     AddDateOrder(observe, event_.date_order);
 
@@ -277,6 +287,22 @@ class CommandLine {
     discard.Moment("--time", event_.time,
                    "When that became known; with no ID it only moves a caller's clock");
     AddDateOrder(discard, event_.date_order);
+  }
+
+  void AddInspectCommands() {
+    Flags explain = AddOnStream("explain", "Say what the answer would be and why, changing nothing",
+                                " payments --score 0.12 -a country=DE",
+                                [this] { return RunExplain(common_, event_, report_.top); });
+    AddInputs(explain);
+    explain.Count("--top", report_.top, "How many groups to show (10)");
+
+    Flags events = AddOnStream("events", "List remembered events, with their answers and outcomes",
+                               " payments --since 2016-03-14 --output events.csv",
+                               [this] { return RunEvents(common_, event_, file_); });
+    events.Text("--id", "ID", event_.id, "Only this event");
+    events.Moment("--since", event_.time, "Only events of this time or later");
+    AddDateOrder(events, event_.date_order);
+    events.Path("--output", file_, "CSV, or JSON lines if it ends in .jsonl; add .gz to compress");
   }
 
   void AddReportCommands() {

@@ -18,6 +18,7 @@ namespace {
 
 // What the server forgives as rounding, and so what a fallback forgives.
 constexpr double kScoreSlack = 1e-6;
+constexpr uint32_t kLargestEventPage = 1000;
 
 void MakeUpIds(v1::EventColumns* events) {
   std::string prefix;
@@ -33,6 +34,13 @@ void SetTime(absl::Time time, google::protobuf::Timestamp* stamp) {
   const timespec parts = absl::ToTimespec(time);
   stamp->set_seconds(parts.tv_sec);
   stamp->set_nanos(parts.tv_nsec / 1000 * 1000);
+}
+
+template <typename Request>
+void SetInputs(const Event& event, Request* request) {
+  if (event.score) request->set_score(*event.score);
+  for (const auto& [name, value] : event.attributes) (*request->mutable_attributes())[name] = value;
+  for (const auto& [name, value] : event.features) (*request->mutable_features())[name] = value;
 }
 
 // The prediction that stands in when the server gives none.
@@ -99,6 +107,34 @@ absl::Status CheckAnswered(const v1::PredictionColumns& columns, int rows) {
   return absl::OkStatus();
 }
 
+absl::StatusOr<v1::ObserveResponse> SendOutcome(Transport& transport, const std::string& stream_id,
+                                                const Outcome& outcome, bool correct) {
+  v1::ObserveRequest request;
+  request.set_stream_id(stream_id);
+  request.set_correct(correct);
+  request.set_event_id(outcome.event_id);
+  if (outcome.outcome) request.set_outcome(*outcome.outcome);
+  if (outcome.weight) request.set_weight(*outcome.weight);
+  if (outcome.time) SetTime(*outcome.time, request.mutable_time());
+  v1::ObserveResponse response;
+  CALIBRANT_TRY(transport.Call("Observe", request, &response));
+  return response;
+}
+
+absl::StatusOr<v1::BatchObserveResponse> SendOutcomes(Transport& transport,
+                                                      const std::string& stream_id,
+                                                      v1::OutcomeColumns outcomes, bool correct) {
+  const int rows = outcomes.event_ids_size();
+  CALIBRANT_TRY(CheckRows(outcomes, rows));
+  v1::BatchObserveRequest request;
+  request.set_stream_id(stream_id);
+  request.set_correct(correct);
+  *request.mutable_outcomes() = std::move(outcomes);
+  v1::BatchObserveResponse response;
+  CALIBRANT_TRY(SendInPieces(transport, "BatchObserve", request, rows, &response));
+  return response;
+}
+
 }  // namespace
 
 std::string NewEventId() {
@@ -115,9 +151,7 @@ absl::StatusOr<Prediction> Client::Predict(const std::string& stream_id, const E
   v1::PredictRequest request;
   request.set_stream_id(stream_id);
   request.set_event_id(event.event_id.empty() ? NewEventId() : event.event_id);
-  if (event.score) request.set_score(*event.score);
-  for (const auto& [name, value] : event.attributes) (*request.mutable_attributes())[name] = value;
-  for (const auto& [name, value] : event.features) (*request.mutable_features())[name] = value;
+  SetInputs(event, &request);
   if (event.time) SetTime(*event.time, request.mutable_time());
   if (event.due_time) SetTime(*event.due_time, request.mutable_due_time());
 
@@ -129,20 +163,47 @@ absl::StatusOr<Prediction> Client::Predict(const std::string& stream_id, const E
     return FallBack(request.event_id(), *event.score);
   }
   CALIBRANT_TRY(status);
-  return Prediction{response.event_id(), response.probability(), response.mean_probability()};
+  return Prediction{.event_id = response.event_id(),
+                    .probability = response.probability(),
+                    .mean_probability = response.mean_probability(),
+                    .calibrated = response.calibrated() || !response.has_calibrated()};
 }
 
 absl::StatusOr<v1::ObserveResponse> Client::Observe(const std::string& stream_id,
                                                     const Outcome& outcome) const {
-  v1::ObserveRequest request;
+  return SendOutcome(*transport_, stream_id, outcome, /*correct=*/false);
+}
+
+absl::StatusOr<v1::ObserveResponse> Client::Correct(const std::string& stream_id,
+                                                    const Outcome& outcome) const {
+  return SendOutcome(*transport_, stream_id, outcome, /*correct=*/true);
+}
+
+absl::StatusOr<v1::PreviewResponse> Client::Preview(const std::string& stream_id,
+                                                    const Event& event) const {
+  v1::PreviewRequest request;
   request.set_stream_id(stream_id);
-  request.set_event_id(outcome.event_id);
-  if (outcome.outcome) request.set_outcome(*outcome.outcome);
-  if (outcome.weight) request.set_weight(*outcome.weight);
-  if (outcome.time) SetTime(*outcome.time, request.mutable_time());
-  v1::ObserveResponse response;
-  CALIBRANT_TRY(transport_->Call("Observe", request, &response));
+  SetInputs(event, &request);
+  v1::PreviewResponse response;
+  CALIBRANT_TRY(transport_->Call("Preview", request, &response));
   return response;
+}
+
+absl::Status Client::ListEvents(
+    const std::string& stream_id, const EventFilter& filter,
+    const std::function<absl::Status(const v1::ListEventsResponse&)>& take) const {
+  v1::ListEventsRequest request;
+  request.set_stream_id(stream_id);
+  request.set_page_size(kLargestEventPage);
+  request.set_event_id(filter.event_id);
+  if (filter.since) SetTime(*filter.since, request.mutable_since());
+  do {
+    v1::ListEventsResponse page;
+    CALIBRANT_TRY(transport_->Call("ListEvents", request, &page));
+    CALIBRANT_TRY(take(page));
+    request.set_page_token(page.next_page_token());
+  } while (!request.page_token().empty());
+  return absl::OkStatus();
 }
 
 absl::StatusOr<std::vector<Prediction>> Client::BatchPredict(const std::string& stream_id,
@@ -170,7 +231,8 @@ absl::StatusOr<std::vector<Prediction>> Client::BatchPredict(const std::string& 
   predictions.reserve(rows);
   for (int row = 0; row < answered; ++row) {
     predictions.push_back({answers.event_ids(row), answers.probabilities(row),
-                           answers.mean_probabilities(row), false, answers.results(row)});
+                           answers.mean_probabilities(row), false, answers.results(row),
+                           row >= answers.calibrated_size() || answers.calibrated(row)});
   }
   for (int row = answered; row < rows; ++row) {
     CALIBRANT_LET(own, FallBack(request.events().event_ids(row), scores.values(row)));
@@ -181,14 +243,12 @@ absl::StatusOr<std::vector<Prediction>> Client::BatchPredict(const std::string& 
 
 absl::StatusOr<v1::BatchObserveResponse> Client::BatchObserve(const std::string& stream_id,
                                                               v1::OutcomeColumns outcomes) const {
-  const int rows = outcomes.event_ids_size();
-  CALIBRANT_TRY(CheckRows(outcomes, rows));
-  v1::BatchObserveRequest request;
-  request.set_stream_id(stream_id);
-  *request.mutable_outcomes() = std::move(outcomes);
-  v1::BatchObserveResponse response;
-  CALIBRANT_TRY(SendInPieces(*transport_, "BatchObserve", request, rows, &response));
-  return response;
+  return SendOutcomes(*transport_, stream_id, std::move(outcomes), /*correct=*/false);
+}
+
+absl::StatusOr<v1::BatchObserveResponse> Client::BatchCorrect(const std::string& stream_id,
+                                                              v1::OutcomeColumns outcomes) const {
+  return SendOutcomes(*transport_, stream_id, std::move(outcomes), /*correct=*/true);
 }
 
 absl::StatusOr<v1::DiscardResponse> Client::Discard(const std::string& stream_id,

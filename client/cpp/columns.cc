@@ -190,6 +190,7 @@ v1::BatchPredictRequest Slice(const v1::BatchPredictRequest& whole, int begin, i
 
 v1::BatchObserveRequest Slice(const v1::BatchObserveRequest& whole, int begin, int end) {
   v1::BatchObserveRequest piece = ForSameStream(whole);
+  piece.set_correct(whole.correct());
   CopyRows(whole.outcomes(), begin, end, piece.mutable_outcomes());
   return piece;
 }

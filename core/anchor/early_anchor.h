@@ -43,6 +43,11 @@ class EarlyAnchor {
   // Learns an outcome, or a `guess` at one, that `waited` for so many other predictions.
   void Learn(std::span<const ActiveGroup> groups, const Anchor::Memo& memo, double outcome,
              double weight, uint64_t waited, bool guess);
+  // Learns a further outcome that stands for a correction.
+  void Amend(std::span<const ActiveGroup> groups, const Anchor::Memo& memo, double outcome,
+             double weight) {
+    anchor_.Learn(groups, memo, outcome, weight, delay_);
+  }
   // Judges the two forecasts by a mature outcome.
   void Judge(const Memo& memo, double outcome, double weight);
 

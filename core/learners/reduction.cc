@@ -77,6 +77,11 @@ double Reduction::Learn(const Context& context, const Choice& choice, double out
   return relative;
 }
 
+void Reduction::Correct(const Context& context, Split split, double ones, double weight) {
+  const Pair residuals = ones - weight * Pair{(*grid_)[split.low], (*grid_)[split.low + 1]};
+  learner_->Learn(context, {split.low, Pair{1 - split.upper, split.upper} * residuals});
+}
+
 void Reduction::Save(ByteWriter& writer) const {
   writer.Varint(outcomes_);
   for (const double number : {delay_, spent_, weight_sum_, typical_weight_}) writer.Fixed(number);

@@ -46,6 +46,10 @@ class Reduction {
   double Learn(const Context& context, const Choice& choice, double outcome, double weight,
                uint64_t waited);
 
+  // Adds to a learned outcome: `ones` to its relative weight times its value, and `weight` to the
+  // former.
+  void Correct(const Context& context, Split split, double ones, double weight);
+
   Learner& learner() { return *learner_; }
   const Learner& learner() const { return *learner_; }
   // What Learn would make of `weight`, but for the weight's own effect.

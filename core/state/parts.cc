@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "core/base/prefetch.h"
+#include "core/base/random.h"
 #include "core/learners/finite_learner.h"
 #include "core/learners/ftpl_learner.h"
 #include "core/measures/discovery.h"
@@ -86,6 +87,38 @@ bool Forecaster::Parts::PrefetchLearned(bool to_learn) {
   return true;
 }
 
+Forecaster::Parts::Forecasts Forecaster::Parts::Forecast() {
+  const Context& context = ticket.context;
+  ticket.memo.reset();
+  ticket.early_memo.reset();
+  ticket.tree_memo.reset();
+  double plain = ticket.score.value_or(0.5);
+  if (config.anchor) {
+    const Anchor::Forecast forecast = anchor.Predict(context.groups, ticket.score);
+    plain = forecast.probability;
+    ticket.memo = forecast.memo;
+  }
+  Forecasts all = {plain, plain, plain};
+  if (early) {
+    all.with_trees = all.with_early = early->Predict(context.groups, ticket.score, plain,
+                                                     evidence(), &ticket.early_memo.emplace());
+  }
+  if (trees && tree_anchor) {
+    if (const std::optional<double> fitted = trees->Predict(context, ticket.score)) {
+      all.with_trees = tree_anchor->Predict(context.groups, {*fitted, plain, all.with_early},
+                                            &ticket.tree_memo.emplace());
+    }
+  }
+  return all;
+}
+
+Prediction Forecaster::Parts::Choose(double forecast) {
+  ticket.choice = reduction.Choose(ticket.context, forecast, ticket.number, ticket.group_count);
+  Random random(config.seed, Random::kPrediction, ticket.number);
+  ticket.drew_upper = random.Uniform() < ticket.choice.split.upper;
+  return {grid[ticket.drawn_bucket()], grid.Mean(ticket.choice.split)};
+}
+
 void Forecaster::Parts::Take(double outcome, double weight, Steps steps) {
   KeepApart(steps);
   const Context& context = ticket.context;
@@ -146,6 +179,11 @@ void Forecaster::Parts::Learn(double outcome, double weight) {
   const double relative_weight =
       reduction.Learn(context, ticket.choice, outcome, weight, predictions - ticket.number);
   if (prefetching) measures.PrefetchCells(context.groups, ticket.drawn_bucket(), ticket.score);
+  TeachForecasts(outcome, weight, relative_weight);
+}
+
+void Forecaster::Parts::TeachForecasts(double outcome, double weight, double relative_weight) {
+  const Context& context = ticket.context;
   const bool patient = early && whole_steps < kPatientRun;
   if (ticket.memo) {
     anchor.Learn(context.groups, *ticket.memo, outcome, relative_weight, reduction.delay(),

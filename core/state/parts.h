@@ -35,17 +35,29 @@ struct Forecaster::Parts {
   bool TrackNewGroups();
   // Asks for what the ticket's groups have learned. Returns whether that was worth doing.
   bool PrefetchLearned(bool to_learn);
-  // Reads `bytes` into `ticket`, if they are of the next prediction (`fresh`) or an earlier one.
-  bool Decode(std::string_view bytes, bool fresh) {
-    return ReadIssuedTicket({config, groups, reduction.learner(), predictions}, bytes, fresh,
-                            ticket);
+  // Reads `bytes` into `ticket`, if they are fit for this use.
+  bool Decode(std::string_view bytes, TicketUse use) {
+    return ReadIssuedTicket({config, groups, reduction.learner(), predictions}, bytes, use, ticket);
   }
+
+  // The anchor alone, then with each of the parts that add to it.
+  struct Forecasts {
+    double plain, with_early, with_trees;
+  };
+  // For the event in `ticket`, whose memos it sets.
+  Forecasts Forecast();
+  // Likewise, and sets its choice.
+  Prediction Choose(double forecast);
 
   // Takes the outcome of the event in `ticket`.
   void Take(double outcome, double weight, Steps steps);
   // Makes the parts that these steps set apart, or drops them after a long run without any.
   void KeepApart(Steps steps);
   void Learn(double outcome, double weight);
+  // The share of Learn that is not the learner's.
+  void TeachForecasts(double outcome, double weight, double relative_weight);
+  // In parts_correct.cc.
+  void Correct(const Outcome& earlier, const Outcome& later, Steps steps);
   void Forget();
   // Makes or drops the trees' parts, as the configuration says.
   void SetUpTrees();

@@ -1,5 +1,6 @@
 #include "core/state/ticket.h"
 
+#include <algorithm>
 #include <span>
 
 #include "core/base/bytes.h"
@@ -69,6 +70,29 @@ void EncodeTicket(const Ticket& ticket, std::string* bytes) {
 
 std::string_view FirstPart(std::string_view bytes) {
   return bytes.substr(0, ByteReader(bytes).Fixed<PartSize>());
+}
+
+void SlimTicket(std::string_view bytes, std::string* slim) {
+  bytes = FirstPart(bytes);
+  ByteReader reader(bytes);
+  reader.Fixed<PartSize>();
+  reader.Varint();
+  reader.Varint();
+  const size_t flags_at = bytes.size() - reader.left();
+  const uint64_t flags = reader.Varint();
+  reader.Varint();
+  reader.Fixed<double>();
+  const size_t pull_at = bytes.size() - reader.left();
+  const size_t memos_at = pull_at + ((flags & kHasScore) != 0 ? 3 : 2) * sizeof(double);
+  const size_t memos = ((flags & kHasMemo) != 0 ? sizeof(Anchor::Memo) : 0) +
+                       ((flags & kHasEarlyMemo) != 0 ? sizeof(EarlyAnchor::Memo) : 0) +
+                       ((flags & kHasTreeMemo) != 0 ? sizeof(TreeAnchor::Memo) : 0);
+  slim->assign(bytes);
+  if (!reader.ok() || memos_at + memos > bytes.size()) return;
+  slim->erase(memos_at, memos);
+  std::fill_n(slim->data() + pull_at, 2 * sizeof(double), '\0');
+  (*slim)[flags_at] &= static_cast<char>(~(kHasMemo | kHasEarlyMemo | kHasTreeMemo));
+  ByteCursor(slim->data()).Fixed(static_cast<PartSize>(slim->size()));
 }
 
 bool DecodeTicket(std::string_view bytes, Ticket* ticket) {

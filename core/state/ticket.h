@@ -11,7 +11,8 @@
 //   lists    each a varint count, then its items: value ids (varints), features (doubles), clamped
 //            features (varints), new values (a varint attribute and a text)
 //
-// Only a replay needs the last two lists, and they are left out if both are empty.
+// Only a replay needs the last two lists, and they are left out if both are empty. A slim ticket
+// lacks those and the memos, and has 0 for the pull and the anchor.
 
 #ifndef CALIBRANT_CORE_STATE_TICKET_H_
 #define CALIBRANT_CORE_STATE_TICKET_H_
@@ -49,6 +50,9 @@ void EncodeTicket(const Ticket& ticket, std::string* bytes);
 
 // Of bytes that EncodeTicket gave. It is a ticket too.
 std::string_view FirstPart(std::string_view bytes);
+
+// Replaces `slim`. Damaged bytes give damaged bytes, and no more of them.
+void SlimTicket(std::string_view bytes, std::string* slim);
 
 // Checks what can be checked without the forecaster. `ticket` is left with views into `bytes`.
 bool DecodeTicket(std::string_view bytes, Ticket* ticket);

@@ -4,12 +4,13 @@
 
 namespace calibrant::core {
 
-bool ReadIssuedTicket(const Issuer& issuer, std::string_view bytes, bool fresh, Ticket& ticket) {
+bool ReadIssuedTicket(const Issuer& issuer, std::string_view bytes, TicketUse use, Ticket& ticket) {
+  const bool fresh = use == TicketUse::kReplay;
   const auto& [config, groups, learner, predictions] = issuer;
   const Vocabulary& vocabulary = groups.vocabulary();
   if (!DecodeTicket(bytes, &ticket) || ticket.algorithm > config.algorithm ||
       !vocabulary.Accepts(ticket, fresh) || ticket.choice.split.low + 1 >= config.grid.size() ||
-      ticket.memo.has_value() != config.anchor) {
+      (use != TicketUse::kReading && ticket.memo.has_value() != config.anchor)) {
     return false;
   }
   Context& context = ticket.context;

@@ -21,8 +21,14 @@ struct Issuer {
   uint64_t predictions;
 };
 
-// Reads `bytes` into `ticket`, if they are of the next prediction (`fresh`) or an earlier one.
-bool ReadIssuedTicket(const Issuer& issuer, std::string_view bytes, bool fresh, Ticket& ticket);
+enum class TicketUse : uint8_t {
+  kReplay,   // Of the next prediction.
+  kOutcome,  // Of an earlier one.
+  kReading,  // Likewise, and it may be slim.
+};
+
+// Reads `bytes` into `ticket`, if they are fit for this use.
+bool ReadIssuedTicket(const Issuer& issuer, std::string_view bytes, TicketUse use, Ticket& ticket);
 
 }  // namespace calibrant::core
 

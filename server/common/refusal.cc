@@ -45,6 +45,7 @@ absl::StatusCode CodeOf(v1::Reason reason) {
     case v1::REASON_DATA_DAMAGED:
       return absl::StatusCode::kDataLoss;
     case v1::REASON_FORMAT_TOO_NEW:
+    case v1::REASON_INPUTS_NOT_KEPT:
       return absl::StatusCode::kFailedPrecondition;
     case v1::REASON_UNAUTHENTICATED:
       return absl::StatusCode::kUnauthenticated;

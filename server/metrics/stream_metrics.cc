@@ -174,6 +174,34 @@ void WriteMaturity(Streams streams, Exposition& out) {
       });
 }
 
+void WriteRollout(Streams streams, Exposition& out) {
+  using S = const StreamSummary&;
+  out.Gauge("mode", "1 for the stream's mode.");
+  for (const StreamSummary* stream : streams) {
+    const char* mode = stream->mode == v1::StreamConfig::MODE_SHADOW    ? "shadow"
+                       : stream->mode == v1::StreamConfig::MODE_GUARDED ? "guarded"
+                                                                        : "active";
+    out.Add({{"stream", stream->report.stream_id()}, {"mode", mode}}, 1);
+  }
+  AddEachStream(streams, out.Gauge("calibrating", "1 if callers get calibrated answers now."),
+                [](S s) -> double { return s.report.guard().calibrating(); });
+  AddEachCount(streams, out.Counter("shadowed_events_total", "Events answered with their score."),
+               &v1::EventCounts::shadowed);
+  AddEachCount(streams, out.Counter("corrected_outcomes_total", "Outcomes replaced by callers."),
+               &v1::EventCounts::corrected);
+  const auto add_both = [&](auto gain, auto harm) {
+    for (const StreamSummary* stream : streams) {
+      const v1::Report& report = stream->report;
+      out.Add({{"stream", report.stream_id()}, {"finding", "gain"}}, (report.guard().*gain)());
+      out.Add({{"stream", report.stream_id()}, {"finding", "harm"}}, (report.guard().*harm)());
+    }
+  };
+  out.Gauge("guard_evidence", "How far mature events have come toward a proof, which is 1.");
+  add_both(&v1::GuardReport::gain_evidence, &v1::GuardReport::harm_evidence);
+  out.Counter("guard_findings_total", "Proofs, each of which turns a guarded stream on or off.");
+  add_both(&v1::GuardReport::gain_findings, &v1::GuardReport::harm_findings);
+}
+
 void WriteTrees(Streams streams, Exposition& out) {
   using S = const StreamSummary&;
   AddEachStream(streams, out.Gauge("trees", "Boosted trees in use, if they are on."),
@@ -343,6 +371,7 @@ void WriteStreamMetrics(std::span<const std::shared_ptr<const StreamSummary>> su
   WriteAccuracy(streams, out);
   WriteTraffic(streams, out);
   WriteMaturity(streams, out);
+  WriteRollout(streams, out);
   WriteTrees(streams, out);
   WriteInputFaults(streams, out);
   WriteDetails(Streams(streams).first(detailed), out);

@@ -24,6 +24,7 @@ class Handlers final : public grpc::Service {
     // limits, forwarding and metrics all follow from the line.
     Unary("GetReport", Role::kRead, &StreamService::GetReport);
     Unary("FindWorstGroups", Role::kRead, &StreamService::FindWorstGroups);
+    Unary("Preview", Role::kRead, &StreamService::Preview);
     Unary("GetStream", Role::kRead, &StreamService::GetStream);
     Unary("ListStreams", Role::kRead, &StreamService::ListStreams);
     Unary("Predict", Role::kPredict, &StreamService::Predict);
@@ -36,6 +37,7 @@ class Handlers final : public grpc::Service {
     Unary("UpdateStream", Role::kAdmin, &StreamService::UpdateStream);
     Unary("UpgradeStream", Role::kAdmin, &StreamService::UpgradeStream);
     Unary("DeleteStream", Role::kAdmin, &StreamService::DeleteStream);
+    Unary("ListEvents", Role::kAdmin, &StreamService::ListEvents);
     Export("ExportStream", Role::kAdmin);
     Import("ImportStream", Role::kAdmin);
   }

@@ -7,6 +7,7 @@
 #include <cstdint>
 #include <optional>
 
+#include "calibrant/v1/config.pb.h"
 #include "calibrant/v1/report.pb.h"
 #include "server/fitting/fitter.h"
 #include "server/storage/store.h"
@@ -29,6 +30,7 @@ struct StreamSummary {
   double last_outcome_seconds = 0;
   double outcome_window_seconds = 0;
   bool has_default_outcome = false;
+  v1::StreamConfig::Mode mode = v1::StreamConfig::MODE_ACTIVE;
 };
 
 struct ClusterStats {

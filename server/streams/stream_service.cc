@@ -87,6 +87,15 @@ class StreamService::Impl {
         std::move(call));
   }
 
+  // Runs slow reading while the stream's calls go on.
+  template <typename Work>
+  void BesideStream(std::string_view id, Call call, Work work) {
+    const auto found = registry.Find(id);
+    if (!found.ok()) return dispatcher.Answer(found.status(), std::move(call));
+    dispatcher.Submit((*found)->side_calls, Pool::kSlow, Durability::kReadOnly,
+                      [stream = *found, work] { return work(*stream); }, std::move(call));
+  }
+
   Environment env;
   Registry registry;
   Scheduler scheduler;
@@ -149,12 +158,23 @@ void StreamService::GetReport(const v1::GetReportRequest& request, v1::Report* r
 
 void StreamService::FindWorstGroups(const v1::FindWorstGroupsRequest& request,
                                     v1::FindWorstGroupsResponse* response, Call call) {
-  const auto found = impl_->registry.Find(request.stream_id());
-  if (!found.ok()) return impl_->dispatcher.Answer(found.status(), std::move(call));
-  impl_->dispatcher.Submit(
-      (*found)->side_calls, Pool::kSlow, Durability::kReadOnly,
-      [stream = *found, &request, response] { return stream->FindWorstGroups(request, response); },
-      std::move(call));
+  impl_->BesideStream(request.stream_id(), std::move(call), [&request, response](Stream& stream) {
+    return stream.FindWorstGroups(request, response);
+  });
+}
+
+void StreamService::Preview(const v1::PreviewRequest& request, v1::PreviewResponse* response,
+                            Call call) {
+  impl_->OnStream(
+      request.stream_id(), Durability::kReadOnly, std::move(call),
+      [&request, response](const auto& stream) { return stream->Preview(request, response); });
+}
+
+void StreamService::ListEvents(const v1::ListEventsRequest& request,
+                               v1::ListEventsResponse* response, Call call) {
+  impl_->BesideStream(request.stream_id(), std::move(call), [&request, response](Stream& stream) {
+    return stream.ListEvents(request, response);
+  });
 }
 
 void StreamService::CreateStream(const v1::CreateStreamRequest& request, v1::Stream* response,

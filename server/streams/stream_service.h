@@ -15,6 +15,7 @@
 
 #include "absl/status/statusor.h"
 #include "calibrant/v1/events.pb.h"
+#include "calibrant/v1/inspect.pb.h"
 #include "calibrant/v1/report.pb.h"
 #include "calibrant/v1/stream.pb.h"
 #include "server/streams/call.h"
@@ -46,6 +47,9 @@ class StreamService {
   void GetReport(const v1::GetReportRequest& request, v1::Report* response, Call call);
   void FindWorstGroups(const v1::FindWorstGroupsRequest& request,
                        v1::FindWorstGroupsResponse* response, Call call);
+  void Preview(const v1::PreviewRequest& request, v1::PreviewResponse* response, Call call);
+  void ListEvents(const v1::ListEventsRequest& request, v1::ListEventsResponse* response,
+                  Call call);
 
   void CreateStream(const v1::CreateStreamRequest& request, v1::Stream* response, Call call);
   void GetStream(const v1::GetStreamRequest& request, v1::Stream* response, Call call);

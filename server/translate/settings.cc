@@ -26,6 +26,7 @@ absl::Status CheckDuration(const char* field, const google::protobuf::Duration& 
 }
 
 void FillTreeSampleSize(Api& api) { api.set_tree_sample_size(core::Config().tree_sample_size); }
+void FillMode(Api& api) { api.set_mode(Api::MODE_ACTIVE); }
 
 // One field of StreamConfig. Any of the functions may be left out.
 struct Setting {
@@ -109,6 +110,11 @@ constexpr Setting kSettings[] = {
      .fill_stored = FillTreeSampleSize,
      .to_core = [](const Api& api,
                    core::Config& to) { to.tree_sample_size = api.tree_sample_size(); }},
+    {.field = Api::kModeFieldNumber, .can_change = true, .fill = FillMode, .fill_stored = FillMode},
+    {.field = Api::kKeepInputsFieldNumber,
+     .can_change = true,
+     .fill = [](Api& api) { api.set_keep_inputs(true); },
+     .fill_stored = [](Api& api) { api.set_keep_inputs(false); }},
 };
 
 const google::protobuf::FieldDescriptor* FieldOf(const Setting& setting) {

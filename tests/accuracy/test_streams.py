@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pandas as pd
 import pytest
 
+from bench.guard import compare
 from bench.quality.measures import log_loss
 from tests.support.cli import COLUMNS, cli, cli_json, reference_dir
 
@@ -107,3 +108,14 @@ def test_a_long_delay_keeps_up_with_the_best_peer_and_the_score(tmp_path, name):
     answers = pd.read_csv(output, usecols=["mean_probability"]).mean_probability.to_numpy()
     assert log_loss(outcomes, answers) <= BEST_PEER[name] + 0.001
     assert log_loss(outcomes, answers) <= log_loss(outcomes, frame.score.to_numpy()) + 0.0005
+
+
+@pytest.mark.parametrize("name", ["adult", "bank", "elec", "cancellations"])
+def test_a_guard_keeps_most_of_the_gain(name):
+    file = reference_dir() / "streams" / f"{name}.csv"
+    active, guarded = (compare.replay(file, "--mode", mode) for mode in ("active", "guarded"))
+    score, on, under_guard = (
+        log_loss(active.outcome.to_numpy(), column.to_numpy())
+        for column in (active.score, active.mean_probability, guarded.mean_probability)
+    )
+    assert on < under_guard <= score - 0.8 * (score - on)

@@ -48,3 +48,10 @@ def test_the_seeded_waits_do_harm_a_stream_that_learns_on_arrival(tmp_path):
 def test_trees_lose_nothing_under_real_clocks(name):
     stream = real_streams(reference_dir() / "timed")[name]
     assert losses(stream, "--trees=on")[0] <= losses(stream)[0] + 0.0005
+
+
+def test_a_guard_keeps_the_score_where_learning_does_harm():
+    hotel = real_streams(reference_dir() / "timed")["hotel"]
+    active, score = losses(hotel, "--learn-when=on-arrival")
+    assert active > score + 0.01
+    assert losses(hotel, "--learn-when=on-arrival", "--mode=guarded")[0] <= score + 0.01

@@ -2,7 +2,7 @@
 
 import grpc
 import pytest
-from calibrant.v1 import events_pb2, report_pb2, service_pb2, stream_pb2
+from calibrant.v1 import events_pb2, inspect_pb2, report_pb2, service_pb2, stream_pb2
 
 from tests.cluster.nodes import Cluster
 from tests.monitoring.prometheus import check_cluster
@@ -51,8 +51,11 @@ def every_call(stub, name):
         "Discard": events_pb2.DiscardRequest(event_ids=["b-49", "unknown"], **stream),
         "Backfill": traffic.backfill(name, traffic.ids("f", 500)),
         "FindWorstGroups": report_pb2.FindWorstGroupsRequest(**stream),
+        "Preview": inspect_pb2.PreviewRequest(score=0.3, **stream),
     }
     results |= {method: getattr(stub, method)(request) for method, request in requests.items()}
+    page = stub.ListEvents(inspect_pb2.ListEventsRequest(**stream))
+    results["ListEvents"] = [(e.event_id, e.probability, e.state) for e in page.events]
     update = stream_pb2.UpdateStreamRequest(config={"attributes": ["a0", "a1"]}, **stream)
     results["UpdateStream"] = stub.UpdateStream(update).config
     results["UpgradeStream"] = stub.UpgradeStream(stream_pb2.UpgradeStreamRequest(**stream)).config

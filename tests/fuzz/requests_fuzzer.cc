@@ -30,6 +30,10 @@ void Take(const Step& step, Harness& harness) {
       return call(&StreamService::GetReport, step.get_report());
     case Step::kFindWorstGroups:
       return call(&StreamService::FindWorstGroups, step.find_worst_groups());
+    case Step::kPreview:
+      return call(&StreamService::Preview, step.preview());
+    case Step::kListEvents:
+      return call(&StreamService::ListEvents, step.list_events());
     case Step::kCreateStream: {
       v1::CreateStreamRequest request = step.create_stream();
       request.mutable_config()->set_seed(request.config().seed());  // So that a finding repeats.

@@ -40,7 +40,7 @@ rooms() {
 
 rooms core 'groups: base' 'anchor: base' 'waits: base' 'learners: base groups' \
   'measures: base groups' 'trees: base anchor' 'state: base groups anchor learners measures trees'
-forbid 'core/(forecaster|report)\.h' core/{base,groups,anchor,waits,learners,measures,trees}
+forbid 'core/(forecaster|inspect|report)\.h' core/{base,groups,anchor,waits,learners,measures,trees}
 rooms server/streams 'events: base' 'dispatch: base' 'session: base events' \
   'catalog: base events session dispatch'
 forbid 'server/streams/(stream_service|node)\.h' server/streams/*/

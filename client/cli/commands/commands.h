@@ -44,6 +44,8 @@ struct ConfigFlags {
   std::string clock;                  // "server", "caller" or empty.
   std::string learn_when;             // "auto", "on-arrival", "due" or empty.
   std::string trees;                  // "on", "off" or empty.
+  std::string mode;                   // "active", "shadow", "guarded" or empty.
+  std::string keep_inputs;            // "on", "off" or empty.
   std::vector<std::string> settings;  // Each "NAME=VALUE".
 };
 
@@ -64,12 +66,17 @@ struct EventFlags {
   std::vector<std::string> features;    // Each "NAME=NUMBER".
   std::string outcome;
   std::optional<double> weight;
+  bool correct = false;
   std::string time;
   std::string due_time;
   std::string date_order;
 };
 
 absl::Status RunPredict(const CommonFlags& common, const EventFlags& flags);
+absl::Status RunExplain(const CommonFlags& common, const EventFlags& flags,
+                        std::optional<uint32_t> top);
+// Those with the `id`, or from the `time` on.
+absl::Status RunEvents(const CommonFlags& common, const EventFlags& flags, const std::string& file);
 absl::Status RunObserve(const CommonFlags& common, const EventFlags& flags);
 absl::Status RunDiscard(const CommonFlags& common, const std::vector<std::string>& ids,
                         const EventFlags& flags);

@@ -1,17 +1,16 @@
-// The subcommands for one event: predict, observe and discard.
+// The subcommands for one event: predict, explain, observe and discard.
 
 #include <algorithm>
 #include <set>
 
 #include "absl/strings/str_cat.h"
-#include "absl/time/clock.h"
 #include "client/cli/commands/commands.h"
 #include "client/cli/commands/setup.h"
 #include "client/cli/process/console.h"
+#include "client/cli/report/explanation.h"
 #include "client/cli/report/json.h"
 #include "client/cli/text/numbers.h"
 #include "client/cli/text/text.h"
-#include "client/cli/text/times.h"
 #include "client/cpp/status.h"
 
 namespace calibrant::cli {
@@ -19,21 +18,6 @@ namespace {
 
 absl::Status GivenTwice(const std::string& name) {
   return absl::InvalidArgumentError(Quoted(name) + " is given twice");
-}
-
-// Nothing if the flag was not given.
-absl::StatusOr<std::optional<absl::Time>> TimeOf(const char* flag, const std::string& text,
-                                                 const EventFlags& flags) {
-  if (text.empty()) return std::nullopt;
-  if (text == "now") return absl::Now();
-  const auto [day_first, month_first, assumed] = ReadTime(text, DateOrderNamed(flags.date_order));
-  const std::string subject = absl::StrCat(flag, ": ", Quoted(text), " ");
-  if (!day_first && !month_first) return absl::InvalidArgumentError(subject + kNotATime);
-  if (day_first && month_first && day_first != month_first) {
-    return absl::InvalidArgumentError(subject + kDayOrMonth);
-  }
-  if (assumed != nullptr) Note(subject + assumed);
-  return day_first ? day_first : month_first;
 }
 
 absl::StatusOr<client::Event> EventOf(const EventFlags& flags) {
@@ -86,11 +70,25 @@ absl::Status RunPredict(const CommonFlags& common, const EventFlags& flags) {
   if (common.json) {
     return Print(Indented({{"event_id", answer.event_id},
                            {"probability", JsonNumber(answer.probability)},
-                           {"mean_probability", JsonNumber(answer.mean_probability)}}));
+                           {"mean_probability", JsonNumber(answer.mean_probability)},
+                           {"calibrated", answer.calibrated}}));
   }
   return Print(FormatTable("ll", {{"event_id", answer.event_id},
                                   {"probability", FormatNumber(answer.probability)},
-                                  {"mean_probability", FormatNumber(answer.mean_probability)}}));
+                                  {"mean_probability", FormatNumber(answer.mean_probability)},
+                                  {"calibrated", answer.calibrated ? "true" : "false"}}));
+}
+
+absl::Status RunExplain(const CommonFlags& common, const EventFlags& flags,
+                        std::optional<uint32_t> top) {
+  CALIBRANT_LET(event, EventOf(flags));
+  CALIBRANT_LET(client, Connect(common));
+  CALIBRANT_LET(preview, client.Preview(common.stream, event));
+  for (const std::string& name : preview.ignored_names()) {
+    Note("the stream does not use " + Quoted(name) + ". See `calibrant get`");
+  }
+  return Print(common.json ? Indented(ToJson(preview))
+                           : Explanation(preview, event.score, top.value_or(10)));
 }
 
 absl::Status RunObserve(const CommonFlags& common, const EventFlags& flags) {
@@ -101,8 +99,11 @@ absl::Status RunObserve(const CommonFlags& common, const EventFlags& flags) {
   }
   CALIBRANT_LET(time, TimeOf("--time", flags.time, flags));
   CALIBRANT_LET(client, Connect(common));
-  CALIBRANT_LET(answer, client.Observe(common.stream, {flags.id, outcome, flags.weight, time}));
+  const client::Outcome sent = {flags.id, outcome, flags.weight, time};
+  CALIBRANT_LET(answer, flags.correct ? client.Correct(common.stream, sent)
+                                      : client.Observe(common.stream, sent));
   if (common.json) return Print(Indented(ToJson(answer)));
+  if (answer.corrected()) return Print("Corrected.\n");
   return Print(answer.repeat() ? "Observed already: a repeat changes nothing.\n" : "Observed.\n");
 }
 

@@ -6,6 +6,7 @@
 
 #include "absl/strings/str_replace.h"
 #include "absl/strings/str_split.h"
+#include "absl/time/clock.h"
 #include "client/cli/commands/settings.h"
 #include "client/cli/file/text_source.h"
 #include "client/cli/process/console.h"
@@ -14,6 +15,7 @@
 #include "client/cli/report/summary.h"
 #include "client/cli/text/numbers.h"
 #include "client/cli/text/text.h"
+#include "client/cli/text/times.h"
 #include "client/cpp/config.h"
 #include "client/cpp/status.h"
 #include "google/protobuf/util/json_util.h"
@@ -92,6 +94,20 @@ absl::StatusOr<std::pair<std::string, std::string>> SplitPair(const std::string&
   return std::pair(text.substr(0, equals), text.substr(equals + 1));
 }
 
+absl::StatusOr<std::optional<absl::Time>> TimeOf(const char* flag, const std::string& text,
+                                                 const EventFlags& flags) {
+  if (text.empty()) return std::nullopt;
+  if (text == "now") return absl::Now();
+  const auto [day_first, month_first, assumed] = ReadTime(text, DateOrderNamed(flags.date_order));
+  const std::string subject = absl::StrCat(flag, ": ", Quoted(text), " ");
+  if (!day_first && !month_first) return absl::InvalidArgumentError(subject + kNotATime);
+  if (day_first && month_first && day_first != month_first) {
+    return absl::InvalidArgumentError(subject + kDayOrMonth);
+  }
+  if (assumed != nullptr) Note(subject + assumed);
+  return day_first ? day_first : month_first;
+}
+
 absl::StatusOr<v1::StreamConfig> ReadConfig(const ConfigFlags& flags) {
   v1::StreamConfig config;
   if (!flags.file.empty()) {
@@ -117,6 +133,8 @@ absl::StatusOr<v1::StreamConfig> ReadConfig(const ConfigFlags& flags) {
     if (!name.empty() && !client::HasFeature(config, name)) config.add_features()->set_name(name);
   }
   if (!flags.trees.empty()) config.set_trees(flags.trees == "on");
+  if (!flags.keep_inputs.empty()) config.set_keep_inputs(flags.keep_inputs == "on");
+  if (!flags.mode.empty()) CALIBRANT_TRY(SetSetting("mode", flags.mode, &config));
   if (flags.depth) config.set_depth(*flags.depth);
   if (flags.seed) config.set_seed(*flags.seed);
   if (flags.default_outcome) config.set_default_outcome(*flags.default_outcome);

@@ -34,6 +34,10 @@ absl::StatusOr<std::pair<std::string, std::string>> SplitPair(const std::string&
 // The --config file, if any, with the other flags added to it.
 absl::StatusOr<v1::StreamConfig> ReadConfig(const ConfigFlags& flags);
 
+// Nothing if the flag was not given.
+absl::StatusOr<std::optional<absl::Time>> TimeOf(const char* flag, const std::string& text,
+                                                 const EventFlags& flags);
+
 // The names that a configuration reads from an event, each once.
 struct EventNames {
   std::vector<std::string> attributes;

@@ -110,7 +110,7 @@ absl::Status RunUpdate(const CommonFlags& common, const ConfigFlags& flags) {
   if (change.ByteSizeLong() == 0) {
     return absl::InvalidArgumentError(
         "nothing to change: give --attributes, --features, --bands, --trees, --outcome-window, "
-        "--expiry-grace, --clock, --learn-when, --set or --config");
+        "--expiry-grace, --clock, --learn-when, --mode, --keep-inputs, --set or --config");
   }
   CALIBRANT_LET(client, Connect(common));
   CALIBRANT_LET(stored, client.GetStream(common.stream));

@@ -3,8 +3,11 @@
 #include <spdlog/spdlog.h>
 
 #include <algorithm>
+#include <thread>
 
 #include "server/common/refusal.h"
+#include "server/streams/session/event_listing.h"
+#include "server/streams/session/preview.h"
 #include "server/streams/session/stream_report.h"
 #include "server/translate/config.h"
 
@@ -15,6 +18,7 @@ using std::chrono::steady_clock;
 
 constexpr size_t kDueSlice = 256;
 constexpr auto kLongestSearchReplay = std::chrono::seconds(2);
+constexpr auto kPauseForCalls = std::chrono::microseconds(200);
 
 }  // namespace
 
@@ -95,13 +99,41 @@ absl::Status Stream::FindWorstGroups(const v1::FindWorstGroupsRequest& request,
   return (*audit)(response);
 }
 
+absl::Status Stream::Preview(const v1::PreviewRequest& request, v1::PreviewResponse* response) {
+  return WithSession([&](Session& session) {
+    upkeep_.NoteUse(env_.Now());
+    return FillPreview(session, request, env_.options.limits, response);
+  });
+}
+
+absl::Status Stream::ListEvents(const v1::ListEventsRequest& request,
+                                v1::ListEventsResponse* response) {
+  EventListing listing(request, owner_, response);
+  CALIBRANT_RETURN_IF_ERROR(listing.ReadRequest(env_.options.limits));
+  while (!listing.done()) {
+    // A mutex is not fair: without the pause, this would take it again before a waiting call woke.
+    if (calls->size() > 0) std::this_thread::sleep_for(kPauseForCalls);
+    CALIBRANT_RETURN_IF_ERROR(WithSession([&](Session& session) {
+      upkeep_.NoteUse(env_.Now());
+      return listing.AddSlice(session);
+    }));
+  }
+  return absl::OkStatus();
+}
+
 absl::Status Stream::Update(const v1::UpdateStreamRequest& request) {
   return WithSession([&](Session& session) {
     const auto config = UpdatedConfig(session.config(), request, env_.options.limits);
     CALIBRANT_RETURN_IF_ERROR(config.status());
     CALIBRANT_RETURN_IF_ERROR(CheckConfigSize(*config));
+    const bool new_mode = config->mode() != session.config().mode();
     CALIBRANT_RETURN_IF_ERROR(session.Reconfigure(*config));
-    return CommitChange(session);
+    CALIBRANT_RETURN_IF_ERROR(CommitChange(session));
+    if (new_mode) {
+      spdlog::info("stream {} is now in {}", Quoted(id_),
+                   v1::StreamConfig::Mode_Name(config->mode()));
+    }
+    return absl::OkStatus();
   });
 }
 
@@ -267,9 +299,23 @@ absl::Status Stream::Run(Work work) {
     if (searches_) search_time_ += steady_clock::now() - start;
   }
   if (session_->uncommitted()) session_ = nullptr;
+  if (session_) LogFindings();
   if (session_ && facts_.summary_pending()) RefreshSummary();
   Publish();
   return status.ok() ? status : Fail(status);
+}
+
+void Stream::LogFindings() {
+  const bool guarded = session_->config().mode() == v1::StreamConfig::MODE_GUARDED;
+  for (const Finding finding : session_->TakeFindings()) {
+    if (finding == v1::GuardReport::FINDING_GAIN) {
+      spdlog::info("stream {} has proved more accurate than its score{}", Quoted(id_),
+                   guarded ? ", and now gives calibrated answers" : "");
+    } else {
+      spdlog::warn("stream {} has proved less accurate than its score{}", Quoted(id_),
+                   guarded ? ", and answers with the score" : "");
+    }
+  }
 }
 
 absl::Status Stream::Load(Session::Source source) {

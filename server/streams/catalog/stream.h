@@ -38,6 +38,8 @@ class Stream {
   absl::Status Report(const v1::GetReportRequest& request, v1::Report* report);
   absl::Status FindWorstGroups(const v1::FindWorstGroupsRequest& request,
                                v1::FindWorstGroupsResponse* response);
+  absl::Status Preview(const v1::PreviewRequest& request, v1::PreviewResponse* response);
+  absl::Status ListEvents(const v1::ListEventsRequest& request, v1::ListEventsResponse* response);
   absl::Status Update(const v1::UpdateStreamRequest& request);
   absl::Status Upgrade();
 
@@ -91,6 +93,7 @@ class Stream {
   absl::Status CommitChange(Session& session);
   absl::Status Fail(const absl::Status& status);
   void RetireLocked(const absl::Status& reason);
+  void LogFindings();
   // Brings `upkeep_` and the count of memory up to date.
   void Publish();
   void RefreshSummary();

@@ -5,6 +5,8 @@
 #include <bit>
 #include <utility>
 
+#include "core/forecaster.h"
+
 namespace calibrant::server {
 namespace {
 
@@ -57,12 +59,13 @@ Fate BlockFates::At(uint64_t slot) const {
 
 void BlockFates::Note(uint64_t slot, const Fate& fate) {
   settled_ |= uint32_t{1} << slot;
-  if (!fate.needs_ticket()) finished_ |= uint32_t{1} << slot;
+  finished_ = (finished_ & ~(uint32_t{1} << slot)) | uint32_t{!fate.needs_ticket()} << slot;
 }
 
 void BlockFates::Add(uint64_t slot, const Fate& fate) {
   if (Has(slot)) {
-    if (fate.state != EventState::kLearned || (finished_ >> slot & 1) != 0) return;
+    const bool matures = fate.state == EventState::kLearned && (finished_ >> slot & 1) == 0;
+    if (!matures && !fate.corrected) return;
     core::ByteReader reader(bytes_);
     while (reader.Fixed<uint8_t>() != slot) Fate::Read(reader);
     const size_t start = bytes_.size() - reader.left() - 1;
@@ -120,10 +123,14 @@ void EventBlock::KeepOnly(uint32_t slots) {
 std::string EventBlock::WithoutTickets(uint32_t finished) const {
   if (finished == 0) return bytes_;
   std::string bytes;
+  std::string slim;
   core::AppendAtMost(bytes_.size(), &bytes, [&](auto& writer) {
     for (uint32_t slot = 0; slot < count_; ++slot) {
       EventRecord record = At(slot);
-      if ((finished >> slot & 1) != 0) record.ticket = {};
+      if ((finished >> slot & 1) != 0) {
+        core::Forecaster::Slim(record.keeps_inputs ? record.ticket : "", &slim);
+        record.ticket = slim;
+      }
       record.Write(writer);
     }
   });

@@ -32,7 +32,8 @@ class BlockFates {
   // Of a slot that it has.
   Fate At(uint64_t slot) const;
 
-  // Each keeps the fate of a slot that already has one, unless that has matured into kLearned.
+  // Each keeps the fate of a slot that already has one, unless that has matured into kLearned or
+  // been corrected.
   void Add(uint64_t slot, const Fate& fate);
   void Add(const BlockFates& more);
 
@@ -65,7 +66,8 @@ class EventBlock {
   // Frees all but the records of the slots that have a bit in `slots`.
   void KeepOnly(uint32_t slots);
 
-  // The block's bytes, less the tickets of the slots that have a bit in `finished`.
+  // The block's bytes, less the tickets of the slots that have a bit in `finished`. Those of events
+  // that keep their inputs are made slim instead.
   std::string WithoutTickets(uint32_t finished) const;
 
   const std::string& bytes() const { return bytes_; }

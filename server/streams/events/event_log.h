@@ -58,6 +58,10 @@ class EventLog {
   // The event that has the id at `place` now. The result lives until the next Add.
   std::optional<RememberedEvent> Find(const FetchedIds& fetched, size_t place) const;
 
+  // What At needs for the remembered events with these numbers, which may come in any order.
+  absl::StatusOr<StoredBlocks> Read(std::vector<uint64_t> numbers) const;
+  RememberedEvent At(uint64_t number, const StoredBlocks& stored) const;
+
   // A remembered event, for walks through them in order. The result lives until the next Get or
   // Add.
   absl::StatusOr<RememberedEvent> Get(uint64_t number);
@@ -93,11 +97,8 @@ class EventLog {
 
  private:
   bool IsStored(uint64_t block) const { return block < first_block_; }
-  // What At needs for the events with these numbers, which may come in any order.
-  absl::StatusOr<StoredBlocks> Read(std::vector<uint64_t> numbers) const;
   absl::StatusOr<StoredBlocks> ReadRange(uint64_t first, uint64_t end) const;
   const EventBlock& BlockOf(uint64_t number, const StoredBlocks& stored) const;
-  RememberedEvent At(uint64_t number, const StoredBlocks& stored) const;
   std::optional<uint64_t> FindRecent(const RecentEvents& recent, const FetchedIds::Id& id) const;
 
   Environment& env_;

@@ -3,16 +3,13 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <cmath>
-#include <limits>
 
 #include "absl/container/flat_hash_set.h"
 #include "server/common/refusal.h"
+#include "server/streams/session/binding.h"
 
 namespace calibrant::server {
 namespace {
-
-constexpr double kNoNumber = std::numeric_limits<double>::quiet_NaN();
 
 // How much overdue expiry one call will do so as to use an id again.
 constexpr size_t kCatchUpSlice = 1'024;
@@ -30,52 +27,10 @@ constexpr Micros kFurthestAhead = 300'000'000;
 
 constexpr size_t kRowsAhead = 2;
 
-// A report names only so many, and a journal entry must stay small.
-constexpr int kMostIgnoredNamesInOneCall = 64;
-
-bool IsPresent(std::string_view value) { return !value.empty(); }
-bool IsPresent(double value) { return !std::isnan(value); }
-
-// Puts a request's columns in the order that the forecaster expects.
-template <typename Value>
-class Binding {
- public:
-  Binding(const NamedValues<Value>& given, const std::vector<std::string>& wanted, Value missing)
-      : given_(given), row_(wanted.size(), missing) {
-    for (size_t column = 0; column < given.names.size(); ++column) {
-      const auto found = std::ranges::find(wanted, given.names[column]);
-      if (found == wanted.end()) {
-        ignored_.push_back({column, 0});
-      } else {
-        used_.push_back({column, static_cast<size_t>(found - wanted.begin())});
-      }
-    }
-  }
-
-  std::span<const Value> Row(size_t row) {
-    for (const auto& [column, slot] : used_) row_[slot] = given_.at(row, column);
-    return row_;
-  }
-
-  void CountIgnored(size_t row) {
-    for (auto& [column, count] : ignored_) count += IsPresent(given_.at(row, column)) ? 1 : 0;
-  }
-
-  void AddIgnored(storage::v1::Tally* tally) const {
-    for (const auto& [column, count] : ignored_) {
-      if (count == 0 || tally->ignored_names_size() >= kMostIgnoredNamesInOneCall) continue;
-      v1::NamedCount* name = tally->add_ignored_names();
-      name->set_name(std::string(given_.names[column]));
-      name->set_count(count);
-    }
-  }
-
- private:
-  const NamedValues<Value>& given_;
-  absl::InlinedVector<Value, 12> row_;
-  absl::InlinedVector<std::pair<size_t, size_t>, 12> used_;
-  absl::InlinedVector<std::pair<size_t, uint64_t>, 2> ignored_;
-};
+Results::Answer AnswerOf(v1::RowResult result, const EventRecord& record) {
+  return {result, record.shadow.value_or(record.probability),
+          record.shadow.value_or(record.mean_probability), !record.shadow};
+}
 
 class Applier {
  public:
@@ -90,8 +45,7 @@ class Applier {
                                             : rows.is_backfill ? kDueInTimedBackfill
                                                                : kDueInTimedCall)),
         events_(session.events()),
-        attributes_(rows.attributes, session.forecaster().attribute_names(), {}),
-        features_(rows.features, session.forecaster().feature_names(), kNoNumber) {}
+        binding_(rows, session.forecaster()) {}
 
   absl::Status Run(Results* results) {
     CALIBRANT_RETURN_IF_ERROR(CheckEvents());
@@ -123,8 +77,7 @@ class Applier {
     }
     if (caller_clock_ && rows_.is_discard)
       CALIBRANT_RETURN_IF_ERROR(MoveClock(rows_.discard_time, /*with_due=*/true));
-    attributes_.AddIgnored(&tally_);
-    features_.AddIgnored(&tally_);
+    binding_.AddIgnored(&tally_);
     if (tally_.ByteSizeLong() > 0) session_.Count(tally_);
     return session_.Commit();
   }
@@ -140,13 +93,6 @@ class Applier {
       }
     }
     asm volatile("");  // Or GCC drops a function that does nothing but prefetch.
-  }
-
-  core::Event EventAt(size_t row) {
-    const double score = rows_.events[row].score;
-    return {.score = IsPresent(score) ? std::optional(score) : std::nullopt,
-            .attributes = attributes_.Row(row),
-            .features = features_.Row(row)};
   }
 
   // More outcomes may come at the very time that is their due time. Those wait to be learned with
@@ -208,7 +154,7 @@ class Applier {
                            " is empty: a stream with a default outcome requires ids, or a retry "
                            "would be learned as a second event");
       }
-      if (absl::Status status = session_.forecaster().Check(EventAt(row)); !status.ok()) {
+      if (absl::Status status = session_.forecaster().Check(binding_.EventAt(row)); !status.ok()) {
         return Refusal(v1::REASON_UNKNOWN_CONTEXT,
                        rows_.Place("attributes", row) + ": " + MessageOf(status));
       }
@@ -276,20 +222,18 @@ class Applier {
     const EventRow& event = rows_.events[row];
     if (const std::optional<RememberedEvent> earlier = events_.Find(fetched_, row)) {
       const EventRecord& record = earlier->record;
-      *answer = {v1::ROW_RESULT_REPEAT, record.probability, record.mean_probability};
+      *answer = AnswerOf(v1::ROW_RESULT_REPEAT, record);
       if (record.fingerprint != event.fingerprint) {
-        *answer = {v1::ROW_RESULT_EVENT_CONFLICT, kNoNumber, kNoNumber};
+        *answer = {v1::ROW_RESULT_EVENT_CONFLICT, kNoNumber, kNoNumber, false};
       }
       return absl::OkStatus();
     }
-    attributes_.CountIgnored(row);
-    features_.CountIgnored(row);
+    binding_.CountIgnored(row);
     const Arrival arrival = ArrivalAt(event.time, event.due);
     if (session_.config().trees())
       CALIBRANT_RETURN_IF_ERROR(session_.AdoptFit(arrival, *moment_.live_calls));
-    const core::Prediction prediction =
-        session_.Predict(fetched_.ids[row], EventAt(row), event.fingerprint, arrival);
-    *answer = {v1::ROW_RESULT_OK, prediction.probability, prediction.mean_probability};
+    *answer = AnswerOf(v1::ROW_RESULT_OK, session_.Predict(fetched_.ids[row], binding_.EventAt(row),
+                                                           event.fingerprint, arrival));
     return absl::OkStatus();
   }
 
@@ -311,15 +255,26 @@ class Applier {
                                                         : v1::ROW_RESULT_EVENT_NOT_FOUND;
     }
     const Fate& fate = event->fate;
-    if (IsOverdue(*event) || fate.state == EventState::kDefaulted) {
+    if (IsOverdue(*event) || (fate.state == EventState::kDefaulted && !rows_.corrects)) {
       return fate.is_unanswered() ? v1::ROW_RESULT_EVENT_EXPIRED : v1::ROW_RESULT_EVENT_NOT_FOUND;
     }
     if (fate.state == EventState::kAwaited) return v1::ROW_RESULT_OK;
-    const bool same =
-        row.action == OutcomeRow::Action::kDiscard
-            ? fate.state == EventState::kDiscarded
-            : fate.has_outcome() && fate.outcome == row.outcome && fate.weight == row.weight;
-    return same ? v1::ROW_RESULT_REPEAT : v1::ROW_RESULT_EVENT_CONFLICT;
+    if (row.action == OutcomeRow::Action::kDiscard) {
+      return fate.state == EventState::kDiscarded ? v1::ROW_RESULT_REPEAT
+                                                  : v1::ROW_RESULT_EVENT_CONFLICT;
+    }
+    const Fate known = session_.OutcomeOf(*event);
+    if (!known.has_outcome()) return v1::ROW_RESULT_EVENT_CONFLICT;
+    if (known.outcome == row.outcome && known.weight == WeightOf(row, known)) {
+      return v1::ROW_RESULT_REPEAT;
+    }
+    if (!rows_.corrects) return v1::ROW_RESULT_EVENT_CONFLICT;
+    return fate.needs_ticket() || event->record.keeps_inputs ? v1::ROW_RESULT_CORRECTED
+                                                             : v1::ROW_RESULT_INPUTS_NOT_KEPT;
+  }
+
+  double WeightOf(const OutcomeRow& row, const Fate& earlier) const {
+    return row.weight.value_or(rows_.corrects ? earlier.weight : 1);
   }
 
   absl::Status Settle(size_t index, v1::RowResult* result) {
@@ -329,6 +284,9 @@ class Applier {
     if (caller_clock_) CALIBRANT_RETURN_IF_ERROR(MoveClock(row.time, /*with_due=*/false));
     std::optional<RememberedEvent> event = events_.Find(fetched_, rows_.events.size() + index);
     *result = Judge(row, event);
+    if (event && *result == v1::ROW_RESULT_CORRECTED) {
+      return session_.Correct(*event, row.outcome, WeightOf(row, event->fate), ArrivalAt(row.time));
+    }
     if (!event || *result != v1::ROW_RESULT_OK) {
       if (row.action == OutcomeRow::Action::kObserve) CountRefusal(*result);
       return absl::OkStatus();
@@ -336,7 +294,7 @@ class Applier {
     if (row.action == OutcomeRow::Action::kDiscard) {
       event->fate.state = EventState::kDiscarded;
     } else {
-      event->fate = {EventState::kLearned, row.outcome, row.weight};
+      event->fate = {EventState::kLearned, row.outcome, row.weight.value_or(1)};
     }
     return session_.Settle(*event, ArrivalAt(row.time));
   }
@@ -346,7 +304,8 @@ class Applier {
       tally_.set_refused_late(tally_.refused_late() + 1);
     } else if (result == v1::ROW_RESULT_EVENT_NOT_FOUND) {
       tally_.set_refused_unknown(tally_.refused_unknown() + 1);
-    } else if (result == v1::ROW_RESULT_EVENT_CONFLICT) {
+    } else if (result == v1::ROW_RESULT_EVENT_CONFLICT ||
+               result == v1::ROW_RESULT_INPUTS_NOT_KEPT) {
       tally_.set_refused_conflict(tally_.refused_conflict() + 1);
     }
   }
@@ -359,8 +318,7 @@ class Applier {
   Horizon horizon_;
   size_t budget_;  // For what comes due.
   const EventLog& events_;
-  Binding<std::string_view> attributes_;
-  Binding<double> features_;
+  EventBinding binding_;
   FetchedIds fetched_;
   storage::v1::Tally tally_;
 };

@@ -87,6 +87,11 @@ bool EventCounter::Record(const Entry& entry, bool has_default_outcome) {
   }
   if (entry.kind == EntryKind::kGuessed || entry.kind == EntryKind::kCameDue) return true;
   v1::EventCounts& counts = *totals_.mutable_counts();
+  if (entry.kind == EntryKind::kCorrected) {
+    counts.set_corrected(counts.corrected() + 1);
+    return true;
+  }
+  if (entry.event.record.shadow) counts.set_shadowed(counts.shadowed() + 1);
   counts.set_predicted(counts.predicted() + 1);
   counts.set_awaited(counts.awaited() + 1);
   counts.set_remembered(counts.remembered() + 1);

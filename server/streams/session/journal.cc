@@ -50,6 +50,10 @@ void Entry::Write(core::ByteCursor& writer) const {
   if (HasMessage(kind)) return writer.Text(message);
   if (kind == EntryKind::kClock) return writer.Fixed(now);
   if (kind == EntryKind::kUpgraded) return writer.Varint(algorithm);
+  if (kind == EntryKind::kFound) {
+    writer.Varint(is_gain ? 1 : 0);
+    return writer.Fixed(now);
+  }
   writer.Varint(event.number);
   event.fate.Write(writer);
   writer.Text(event.record.ticket);
@@ -60,6 +64,7 @@ void Entry::Write(core::ByteCursor& writer) const {
   writer.Fixed(event.record.time);
   writer.Fixed(event.record.mean_probability);
   writer.Fixed(time);
+  if (kind == EntryKind::kCorrected) earlier.Write(writer);
   if (kind != EntryKind::kSettled) return;
   writer.Varint(event.record.due);
   writer.Varint(now == time ? 0 : now + 1);
@@ -69,7 +74,7 @@ Entry Entry::Read(core::ByteReader& reader) {
   const auto first = reader.Fixed<uint8_t>();
   Entry entry = {.kind = static_cast<EntryKind>(first % kFormat2), .is_format1 = first < kFormat2};
   reader.Require(first < 2 * kFormat2 && entry.kind >= EntryKind::kPredicted &&
-                 entry.kind <= (entry.is_format1 ? EntryKind::kConfig : EntryKind::kFitted));
+                 entry.kind <= (entry.is_format1 ? EntryKind::kConfig : EntryKind::kFound));
   auto& [number, record, fate] = entry.event;
   if (entry.kind == EntryKind::kPredicted) {
     record = EventRecord::Read(reader);
@@ -79,6 +84,9 @@ Entry Entry::Read(core::ByteReader& reader) {
     entry.now = ReadTime(reader);
   } else if (entry.kind == EntryKind::kUpgraded) {
     entry.algorithm = reader.VarintUpTo(core::kAlgorithmVersion);
+  } else if (entry.kind == EntryKind::kFound) {
+    entry.is_gain = reader.VarintUpTo(1) != 0;
+    entry.now = ReadTime(reader);
   } else {
     number = reader.Varint();
     fate = Fate::Read(reader);
@@ -93,6 +101,7 @@ Entry Entry::Read(core::ByteReader& reader) {
     record.time = ReadTime(reader);
     record.mean_probability = reader.DoubleIn(0, 1);
     entry.now = entry.time = ReadTime(reader);
+    if (entry.kind == EntryKind::kCorrected) entry.earlier = Fate::Read(reader);
     if (entry.kind != EntryKind::kSettled) return entry;
     record.due = static_cast<Micros>(reader.VarintUpTo(kMaxStoredNumber - 1));
     if (const auto now = static_cast<Micros>(reader.VarintUpTo(kMaxStoredNumber)))
@@ -102,7 +111,7 @@ Entry Entry::Read(core::ByteReader& reader) {
 }
 
 void JournalBuffer::Append(const Entry& entry) {
-  const size_t most = 32 + entry.event.record.MostBytes() + entry.message.size();
+  const size_t most = 2 * Fate::kMostBytes + entry.event.record.MostBytes() + entry.message.size();
   if (records_.empty() || records_.back().size() >= kFullJournalRecord ||
       most >= kFullJournalRecord) {
     records_.emplace_back().reserve(expected_bytes_ + most);

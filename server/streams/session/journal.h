@@ -26,8 +26,10 @@ enum class EntryKind : uint8_t {
   kGuessed = 7,  // The early anchor took the fate here as a guess at an awaited event's.
   kClock = 8,    // The caller's clock moved.
   kUpgraded = 9,
-  kCameDue = 10,  // An event's due time passed, which shows whether its outcome came by then.
-  kFitted = 11,   // A fit of trees came into use, or failed.
+  kCameDue = 10,    // An event's due time passed, which shows whether its outcome came by then.
+  kFitted = 11,     // A fit of trees came into use, or failed.
+  kCorrected = 12,  // An event's outcome was replaced by the one in the fate that it has here.
+  kFound = 13,      // The guard made a finding.
 };
 
 // Stored as its kind, plus 16 in format 2, then what the kind needs of the other fields. Each
@@ -38,13 +40,15 @@ struct Entry {
   // kPredicted keeps the record. The others about an event keep its number, its fate, its ticket
   // and its id if those are needed, its time and its mean probability; kSettled also its due time.
   RememberedEvent event = {};
-  Micros time = 0;         // When the outcome was known, or the event came due or expired.
-  Micros now = 0;          // The server's clock for kSettled, and the caller's for kClock.
+  Fate earlier = {};  // kCorrected.
+  Micros time = 0;    // When the outcome was known, or the event came due or expired.
+  Micros now = 0;     // The server's clock for kSettled, and the stream's for kClock and kFound.
   core::Steps steps = {};  // What the forecaster does with the outcome.
   bool prompt = false;     // The outcome came with no times given and, to all effects, at once.
   bool on_trust = false;   // It is taken for mature only for that reason.
   bool timed_before_event = false;
   bool by_frontier = false;
+  bool is_gain = false;           // kFound, which otherwise is of harm.
   uint32_t algorithm = 0;         // kUpgraded.
   std::string_view message = {};  // A Tally, a StreamConfig or a core::FitResult.
 

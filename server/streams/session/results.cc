@@ -11,11 +11,13 @@ void FillPredictions(const Rows& rows, const Results& results, v1::PredictionCol
   columns->mutable_probabilities()->Reserve(size);
   columns->mutable_mean_probabilities()->Reserve(size);
   columns->mutable_results()->Reserve(size);
+  columns->mutable_calibrated()->Reserve(size);
   for (int row = 0; row < size; ++row) {
     columns->add_event_ids(rows.events[row].id.data(), rows.events[row].id.size());
     columns->add_probabilities(results.events[row].probability);
     columns->add_mean_probabilities(results.events[row].mean_probability);
     columns->add_results(results.events[row].result);
+    columns->add_calibrated(results.events[row].calibrated);
   }
 }
 
@@ -36,6 +38,7 @@ absl::Status Respond(const Rows& rows, const Results& results, v1::PredictRespon
   response->set_event_id(id.data(), id.size());
   response->set_probability(answer.probability);
   response->set_mean_probability(answer.mean_probability);
+  response->set_calibrated(answer.calibrated);
   return absl::OkStatus();
 }
 
@@ -53,8 +56,15 @@ absl::Status Respond(const Rows& rows, const Results& results, v1::ObserveRespon
                     " has expired: its outcome came after the stream's outcome_window");
     case v1::ROW_RESULT_EVENT_CONFLICT:
       return refuse(v1::REASON_EVENT_CONFLICT,
-                    " already has another outcome or weight, or was discarded");
+                    rows.corrects ? " was discarded, so it has no outcome to correct"
+                                  : " already has another outcome or weight, or was discarded; to "
+                                    "replace an outcome, send it as a correction");
+    case v1::ROW_RESULT_INPUTS_NOT_KEPT:
+      return refuse(v1::REASON_INPUTS_NOT_KEPT,
+                    " cannot be corrected: its outcome is learned, and it was predicted without "
+                    "keep_inputs; turn that on for later events");
     default:
+      response->set_corrected(results.outcomes[0] == v1::ROW_RESULT_CORRECTED);
       response->set_repeat(results.outcomes[0] == v1::ROW_RESULT_REPEAT);
       return absl::OkStatus();
   }

@@ -15,6 +15,7 @@ struct Results {
     v1::RowResult result;
     double probability;
     double mean_probability;
+    bool calibrated;
   };
 
   absl::InlinedVector<Answer, 1> events;

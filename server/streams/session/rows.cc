@@ -37,18 +37,6 @@ absl::Status InvalidValue(const std::string& message) {
 // The end of the year 9999, which is the last that a Timestamp may have.
 constexpr int64_t kLastSecond = 253'402'300'799;
 
-absl::Status ReadTime(const char* field, bool given, const google::protobuf::Timestamp& timestamp,
-                      std::optional<Micros>* time) {
-  if (!given) return absl::OkStatus();
-  if (timestamp.seconds() < 0 || timestamp.seconds() > kLastSecond || timestamp.nanos() < 0 ||
-      timestamp.nanos() >= 1'000'000'000) {
-    return InvalidValue(fmt::format("{} has {} seconds and {} nanos: a time is from 1970 to 9999",
-                                    field, timestamp.seconds(), timestamp.nanos()));
-  }
-  *time = timestamp.seconds() * 1'000'000 + timestamp.nanos() / 1'000;
-  return absl::OkStatus();
-}
-
 // Reads one request into `rows`.
 class RowReader {
  public:
@@ -73,7 +61,7 @@ class RowReader {
   absl::Status AddOutcome(std::string_view id, OutcomeRow::Action action,
                           std::optional<double> outcome = {}, std::optional<double> weight = {}) {
     const size_t row = rows_.outcomes.size();
-    rows_.outcomes.push_back({id, action, outcome.value_or(0) + 0.0, weight.value_or(1)});
+    rows_.outcomes.push_back({id, action, outcome.value_or(0) + 0.0, weight});
     if (action == OutcomeRow::Action::kNothing) return absl::OkStatus();
     if (id.empty()) return InvalidValue(rows_.Place("event_id", row) + " is empty");
     if (TooLong(id)) return TextTooLong(rows_.Place("event_id", row), id, limits_);
@@ -274,6 +262,18 @@ void CopyMap(const Map& map, NamedValues<Value>* out) {
 
 }  // namespace
 
+absl::Status ReadTime(const char* field, bool given, const google::protobuf::Timestamp& timestamp,
+                      std::optional<Micros>* time) {
+  if (!given) return absl::OkStatus();
+  if (timestamp.seconds() < 0 || timestamp.seconds() > kLastSecond || timestamp.nanos() < 0 ||
+      timestamp.nanos() >= 1'000'000'000) {
+    return InvalidValue(fmt::format("{} has {} seconds and {} nanos: a time is from 1970 to 9999",
+                                    field, timestamp.seconds(), timestamp.nanos()));
+  }
+  *time = timestamp.seconds() * 1'000'000 + timestamp.nanos() / 1'000;
+  return absl::OkStatus();
+}
+
 std::string Rows::Place(std::string_view field, size_t row) const {
   return is_batch ? fmt::format("{} in row {}", field, row) : std::string(field);
 }
@@ -297,7 +297,16 @@ absl::Status ReadRows(const v1::PredictRequest& request, const Limits& limits, R
   return reader.FinishEvents();
 }
 
+absl::Status ReadRows(const v1::PreviewRequest& request, const Limits& limits, Rows* rows) {
+  RowReader reader(limits, rows);
+  CALIBRANT_RETURN_IF_ERROR(reader.AddEvent("", IfPresent(request.has_score(), request.score())));
+  CopyMap(request.attributes(), &rows->attributes);
+  CopyMap(request.features(), &rows->features);
+  return reader.FinishEvents();
+}
+
 absl::Status ReadRows(const v1::ObserveRequest& request, const Limits& limits, Rows* rows) {
+  rows->corrects = request.correct();
   CALIBRANT_RETURN_IF_ERROR(RowReader(limits, rows)
                                 .AddOutcome(request.event_id(), OutcomeRow::Action::kObserve,
                                             IfPresent(request.has_outcome(), request.outcome()),
@@ -323,6 +332,7 @@ absl::Status ReadRows(const v1::BatchPredictRequest& request, const Limits& limi
 }
 
 absl::Status ReadRows(const v1::BatchObserveRequest& request, const Limits& limits, Rows* rows) {
+  rows->corrects = request.correct();
   return RowReader(limits, rows).AddOutcomes(request.outcomes());
 }
 

@@ -14,6 +14,7 @@
 #include "absl/container/inlined_vector.h"
 #include "absl/status/status.h"
 #include "calibrant/v1/events.pb.h"
+#include "calibrant/v1/inspect.pb.h"
 #include "server/common/limits.h"
 #include "server/streams/base/format.h"
 
@@ -44,7 +45,7 @@ struct OutcomeRow {
   std::string_view id;
   Action action = Action::kObserve;
   double outcome = 0;
-  double weight = 1;
+  std::optional<double> weight = {};
   std::optional<Micros> time = {};
 };
 
@@ -58,6 +59,7 @@ struct Rows {
   std::span<const uint32_t> events_before;  // Empty, or one for each outcome.
   bool is_discard = false;
   std::optional<Micros> discard_time;  // Which counts even with no rows.
+  bool corrects = false;               // Outcomes replace earlier ones.
   bool is_batch = false;
   bool is_backfill = false;
   std::vector<char> made_up_ids;
@@ -80,6 +82,11 @@ absl::Status ReadRows(const v1::DiscardRequest& request, const Limits& limits, R
 absl::Status ReadRows(const v1::BatchPredictRequest& request, const Limits& limits, Rows* rows);
 absl::Status ReadRows(const v1::BatchObserveRequest& request, const Limits& limits, Rows* rows);
 absl::Status ReadRows(const v1::BackfillRequest& request, const Limits& limits, Rows* rows);
+absl::Status ReadRows(const v1::PreviewRequest& request, const Limits& limits, Rows* rows);
+
+// Leaves `time` alone unless the field is `given`.
+absl::Status ReadTime(const char* field, bool given, const google::protobuf::Timestamp& timestamp,
+                      std::optional<Micros>* time);
 
 // The refusal of `text`, which stands at `place` and is longer than the limit.
 absl::Status TextTooLong(std::string_view place, std::string_view text, const Limits& limits);

@@ -17,9 +17,11 @@ Micros ToMicros(const google::protobuf::Duration& duration) {
 Session::Session(Environment& env, uint64_t owner, uint64_t seed, uint64_t id_key)
     : env_(env), owner_(owner), seed_(seed), events_(env, owner, id_key) {}
 
-core::Prediction Session::Predict(const FetchedIds::Id& id, const core::Event& event,
-                                  uint64_t fingerprint, const Arrival& arrival) {
+EventRecord Session::Predict(const FetchedIds::Id& id, const core::Event& event,
+                             uint64_t fingerprint, const Arrival& arrival) {
   const core::Prediction prediction = forecaster_->Predict(event, &ticket_);
+  extras_.clear();
+  if (config_.keep_inputs()) forecaster_->NoteExtras(event, &extras_);
   // A small step back in time is absorbed, which keeps the queues few. After a large one, events
   // must not wait for a time that was wrong, unless the times are in no order at all.
   constexpr Micros kLargestAbsorbedStep = 600'000'000;
@@ -41,11 +43,14 @@ core::Prediction Session::Predict(const FetchedIds::Id& id, const core::Event& e
       .deadline = deadline,
       .probability = prediction.probability,
       .mean_probability = prediction.mean_probability,
-      .ticket = ticket_};
+      .ticket = ticket_,
+      .keeps_inputs = config_.keep_inputs(),
+      .shadow = ShadowOf(event),
+      .extras = extras_};
   Append(entry);
   Remember(entry, id.hash);
   if (config_.trees()) StartFit();
-  return prediction;
+  return entry.event.record;
 }
 
 void Session::Remember(Entry entry, uint64_t hash) {
@@ -62,6 +67,7 @@ void Session::Note(const Entry& entry) {
   const bool needs_traits = !config_.has_default_outcome() && !entry.event.record.ticket.empty();
   timeline_.Record(entry, needs_traits ? forecaster_->traits() : core::Traits(), config_,
                    events_.queues());
+  rollout_.Review(timeline_.maturity());
   if (timeline_.misled() && config_.learn_when() == v1::StreamConfig::LEARN_WHEN_AUTO &&
       forecaster_->config().algorithm >= 2) {
     forecaster_->Forget();
@@ -78,10 +84,37 @@ absl::Status Session::Apply(Entry entry) {
       !config_.has_default_outcome() && (unanswered || entry.kind == EntryKind::kSettled);
   if (!entry.steps.any() && !needs_look) record.ticket = {};
   Append(entry);
-  return Absorb(entry);
+  CALIBRANT_RETURN_IF_ERROR(Absorb(entry));
+  if (const std::optional<Finding> finding = rollout_.Proved(timeline_.maturity())) {
+    const Entry found = {.kind = EntryKind::kFound,
+                         .now = has_caller_clock() ? timeline_.clock() : env_.Now(),
+                         .is_gain = finding == v1::GuardReport::FINDING_GAIN};
+    Append(found);
+    AbsorbFinding(found);
+    findings_.push_back(*finding);
+  }
+  return absl::OkStatus();
+}
+
+void Session::AbsorbFinding(const Entry& entry) {
+  rollout_.Find(entry.is_gain ? v1::GuardReport::FINDING_GAIN : v1::GuardReport::FINDING_HARM,
+                entry.now);
+}
+
+void Session::Try(const Entry& entry, double ones, double zeros) {
+  const std::optional<double> score = forecaster_->score();
+  if (!score || entry.is_format1) return;
+  rollout_.Add({*score, entry.event.record.mean_probability, ones, zeros}, entry.event.number,
+               entry.on_trust);
+}
+
+void Session::NoteWait(Entry& entry) {
+  const EventRecord& record = entry.event.record;
+  if (record.keeps_inputs) entry.event.fate.wait = std::max<Micros>(entry.time - record.time, 0);
 }
 
 absl::Status Session::Absorb(const Entry& entry) {
+  if (entry.kind == EntryKind::kCorrected) return AbsorbCorrection(entry);
   const auto& [number, record, fate] = entry.event;
   // Without a ticket an entry is tiny, but a checkpoint has as much to do for it or to give back.
   constexpr uint64_t kUsualTicketBytes = 100;
@@ -116,6 +149,7 @@ bool Session::Teach(const Entry& entry) {
   const bool had_early_anchor = forecaster_->has_early_anchor();
   const double outcome = silent ? config_.default_outcome() : fate.outcome;
   if (!forecaster_->Take(record.ticket, outcome, fate.weight, entry.steps).ok()) return false;
+  if (entry.steps.mature) Try(entry, fate.weight * outcome, fate.weight * (1 - outcome));
   if (!had_early_anchor && forecaster_->has_early_anchor()) {
     // It has missed the outcomes of the events so far, so guesses at the rest would mislead it.
     timeline_.guessed = events_.queues().end();
@@ -191,6 +225,7 @@ void Session::BeginCheckpoint(Capture* capture) {
   forecaster_->Save(&capture->forecaster);
   counter_.Save(&capture->event_snapshot);
   timeline_.Save(&capture->event_snapshot);
+  rollout_.Save(&capture->event_snapshot);
   capture->events = events_.BeginCheckpoint(&capture->event_snapshot);
   tail_bytes_ = 0;
 }

@@ -12,6 +12,7 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <utility>
 #include <vector>
 
 #include "absl/status/statusor.h"
@@ -22,6 +23,7 @@
 #include "server/streams/session/checkpoint.h"
 #include "server/streams/session/event_counter.h"
 #include "server/streams/session/journal.h"
+#include "server/streams/session/rollout.h"
 #include "server/streams/session/timeline.h"
 
 namespace calibrant::server {
@@ -60,13 +62,26 @@ class Session {
   // False if none of so many events can wait.
   bool MayAwaitFit(size_t events, bool is_backfill) const;
 
-  // Predicts an event whose id is not remembered.
-  core::Prediction Predict(const FetchedIds::Id& id, const core::Event& event, uint64_t fingerprint,
-                           const Arrival& arrival);
+  // Predicts an event whose id is not remembered. The result's views live until the next call.
+  EventRecord Predict(const FetchedIds::Id& id, const core::Event& event, uint64_t fingerprint,
+                      const Arrival& arrival);
+  // The event's score, if the stream's mode makes that its answer now.
+  std::optional<double> ShadowOf(const core::Event& event) const {
+    return rollout_.Calibrates(config_.mode()) ? std::nullopt : event.score;
+  }
 
   // Discards an awaited event, or takes the outcome, that its fate in `event` says. An outcome is
   // learned now or held, by the stream's rule.
   absl::Status Settle(const RememberedEvent& event, const Arrival& arrival);
+
+  // Replaces the outcome that OutcomeOf gives. The event needs its ticket, or keeps its inputs.
+  absl::Status Correct(const RememberedEvent& event, double outcome, double weight,
+                       const Arrival& arrival);
+  // The event's fate, with a default outcome as if it had been given.
+  Fate OutcomeOf(const RememberedEvent& event) const;
+
+  // The guard's findings since the last call of this.
+  std::vector<Finding> TakeFindings() { return std::exchange(findings_, {}); }
 
   // Moves the caller's clock on, if `time` is later.
   void AdvanceClock(Micros time);
@@ -106,6 +121,7 @@ class Session {
   const core::Forecaster& forecaster() const { return *forecaster_; }
   const EventCounter& counter() const { return counter_; }
   const Timeline& timeline() const { return timeline_; }
+  const Rollout& rollout() const { return rollout_; }
   const EventLog& events() const { return events_; }
   const v1::StreamConfig& config() const { return config_; }
   bool has_caller_clock() const { return config_.clock() == v1::StreamConfig::CLOCK_CALLER; }
@@ -135,6 +151,9 @@ class Session {
   Micros NextGuess() const;
   absl::Status GuessSilentEvents(Micros through, size_t* budget);
 
+  // In session_correct.cc.
+  absl::Status AbsorbCorrection(const Entry& entry);
+
   // In session_trees.cc. Brings `fit_` into line with what the forecaster asks for.
   void StartFit();
 
@@ -145,6 +164,10 @@ class Session {
   absl::Status Absorb(const Entry& entry);
   bool Teach(const Entry& entry);
   void Note(const Entry& entry);
+  static void NoteWait(Entry& entry);
+  // Gives the guard these weights of ones and zeros, for the event that the forecaster saw last.
+  void Try(const Entry& entry, double ones, double zeros);
+  void AbsorbFinding(const Entry& entry);
   absl::Status Extend(const v1::StreamConfig& config);
   void Append(const Entry& entry);
   Table table(TableKind kind) const { return {owner_, kind}; }
@@ -156,6 +179,8 @@ class Session {
   std::unique_ptr<core::Forecaster> forecaster_;
   EventCounter counter_;
   Timeline timeline_;
+  Rollout rollout_;
+  std::vector<Finding> findings_;
   EventLog events_;
   bool catching_up_ = false;
   bool clock_unwritten_ = false;
@@ -171,6 +196,7 @@ class Session {
 
   // Kept between calls, to save allocations.
   std::string ticket_;
+  std::string extras_;
   Batch batch_;
 };
 

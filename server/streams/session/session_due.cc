@@ -31,6 +31,7 @@ absl::Status Session::Settle(const RememberedEvent& event, const Arrival& arriva
       !record.timed && !arrival.time && ToSeconds(arrival.now - record.time) <= core::kPromptWait;
   EventState& state = entry.event.fate.state;
   if (state == EventState::kDiscarded) return Apply(entry);
+  NoteWait(entry);
 
   const v1::StreamConfig::LearnWhen rule = config_.learn_when();
   const bool defaults = config_.has_default_outcome();

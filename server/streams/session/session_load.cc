@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "core/inspect.h"
 #include "server/common/refusal.h"
 #include "server/streams/session/rows.h"
 #include "server/translate/config.h"
@@ -78,6 +79,7 @@ absl::Status Session::Restore(Snapshot& snapshot, Source source) {
   CALIBRANT_RETURN_IF_ERROR(counter_.Restore(snapshot.event_snapshot));
   CALIBRANT_RETURN_IF_ERROR(events_.Restore(snapshot.event_snapshot));
   CALIBRANT_RETURN_IF_ERROR(timeline_.Restore(snapshot.event_snapshot, events_.queues().end()));
+  CALIBRANT_RETURN_IF_ERROR(rollout_.Restore(snapshot.event_snapshot));
   const uint64_t remembered = events_.queues().Count(0, events_.queues().end());
   return remembered == counter_.counts().remembered() ? absl::OkStatus()
                                                       : Damaged("the count of events");
@@ -132,6 +134,10 @@ absl::Status Session::Replay(const Entry& entry, Source source) {
     forecaster_->Upgrade(entry.algorithm);
     return absl::OkStatus();
   }
+  if (entry.kind == EntryKind::kFound) {
+    AbsorbFinding(entry);
+    return absl::OkStatus();
+  }
   if (entry.kind == EntryKind::kFitted) {
     return forecaster_->AdoptFit(entry.message).ok() ? absl::OkStatus() : Damaged("a fit of trees");
   }
@@ -150,6 +156,7 @@ absl::Status Session::Verify() {
   uint64_t awaited = 0;
   uint64_t held = 0;
   uint64_t immature = 0;
+  core::Inputs inputs;
   CALIBRANT_RETURN_IF_ERROR(events_.Verify([&](const RememberedEvent& event) {
     const auto& [number, record, fate] = event;
     if (record.id.size() > limits.max_text_bytes) {
@@ -159,7 +166,8 @@ absl::Status Session::Verify() {
     held += fate.state == EventState::kHeld ? 1 : 0;
     immature += fate.awaits_maturity() ? 1 : 0;
     if (record.id.empty() ||
-        (fate.needs_ticket() && !forecaster_->CheckTicket(record.ticket).ok())) {
+        (fate.needs_ticket() && !forecaster_->CheckTicket(record.ticket).ok()) ||
+        (record.keeps_inputs && !forecaster_->ReadInputs(record.ticket, record.extras, &inputs))) {
       return Damaged("the record of event " + Quoted(record.id));
     }
     return absl::OkStatus();

@@ -51,6 +51,7 @@ absl::Status FillStreamReport(const Session& session, const v1::GetReportRequest
   CALIBRANT_RETURN_IF_ERROR(FillReport(session.forecaster(), request, report));
   session.counter().Fill(report);
   FillWaits(session, report->mutable_waits());
+  session.rollout().Fill(session.config().mode(), report->mutable_guard());
   FillTreeReport(session.forecaster(), report);
   FillUnansweredGroups(session.forecaster(), report->mutable_unanswered());
   return absl::OkStatus();
@@ -73,6 +74,7 @@ std::shared_ptr<StreamSummary> Summarize(const Session& session, uint32_t groups
   summary->report = full;  // A copy, since clearing frees nothing.
   session.counter().FillDelays(summary.get());
   summary->outcome_window_seconds = ToSeconds(ToMicros(session.config().outcome_window()));
+  summary->mode = session.config().mode();
   summary->has_default_outcome = session.config().has_default_outcome();
   return summary;
 }

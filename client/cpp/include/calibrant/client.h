@@ -16,6 +16,7 @@
 #include <chrono>
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <map>
 #include <memory>
 #include <optional>
@@ -27,6 +28,7 @@
 #include "absl/status/statusor.h"
 #include "absl/time/time.h"
 #include "calibrant/v1/events.pb.h"
+#include "calibrant/v1/inspect.pb.h"
 #include "calibrant/v1/reason.pb.h"
 #include "calibrant/v1/report.pb.h"
 #include "calibrant/v1/stream.pb.h"
@@ -81,6 +83,8 @@ struct Prediction {
   bool fallback = false;
   // In a batch, a row can be a repeat, or a conflict with NaN for its figures.
   v1::RowResult result = v1::ROW_RESULT_OK;
+  // False if the figures are the event's score: in a fallback, or because of the stream's mode.
+  bool calibrated = false;
 };
 
 struct Outcome {
@@ -89,6 +93,12 @@ struct Outcome {
   std::optional<double> weight = {};
   // When it became known. Required under the caller's clock; otherwise the default is now.
   std::optional<absl::Time> time = {};
+};
+
+// Which events to list.
+struct EventFilter {
+  std::string event_id = {};             // Only this one, which must be remembered.
+  std::optional<absl::Time> since = {};  // Only those of this time or later.
 };
 
 // What a stream goes by.
@@ -121,6 +131,10 @@ class Client {
   absl::StatusOr<Prediction> Predict(const std::string& stream_id, const Event& event) const;
   absl::StatusOr<v1::ObserveResponse> Observe(const std::string& stream_id,
                                               const Outcome& outcome) const;
+  // Observe, but it replaces an outcome that the event has already. With no weight given, the
+  // earlier weight stays.
+  absl::StatusOr<v1::ObserveResponse> Correct(const std::string& stream_id,
+                                              const Outcome& outcome) const;
 
   // Batches of any size, applied in order, with a result for each row. If a piece of a split batch
   // fails, the pieces before it stay applied and the error says so: a batch whose ids are your own
@@ -128,6 +142,8 @@ class Client {
   absl::StatusOr<std::vector<Prediction>> BatchPredict(const std::string& stream_id,
                                                        v1::EventColumns events) const;
   absl::StatusOr<v1::BatchObserveResponse> BatchObserve(const std::string& stream_id,
+                                                        v1::OutcomeColumns outcomes) const;
+  absl::StatusOr<v1::BatchObserveResponse> BatchCorrect(const std::string& stream_id,
                                                         v1::OutcomeColumns outcomes) const;
   // Under the caller's clock `time` is required, and moves the clock on even with no ids.
   absl::StatusOr<v1::DiscardResponse> Discard(const std::string& stream_id,
@@ -152,6 +168,14 @@ class Client {
   absl::StatusOr<v1::FindWorstGroupsResponse> FindWorstGroups(const std::string& stream_id,
                                                               uint32_t depth = 0,
                                                               uint32_t count = 0) const;
+  // What Predict would answer now, and why. The event's id and times play no part.
+  absl::StatusOr<v1::PreviewResponse> Preview(const std::string& stream_id,
+                                              const Event& event) const;
+  // Gives each page of remembered events to `take`, in order, until that fails. There is at least
+  // one, and any may be empty.
+  absl::Status ListEvents(
+      const std::string& stream_id, const EventFilter& filter,
+      const std::function<absl::Status(const v1::ListEventsResponse&)>& take) const;
 
   absl::StatusOr<v1::Stream> CreateStream(const std::string& stream_id,
                                           const v1::StreamConfig& config) const;

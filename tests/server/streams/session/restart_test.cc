@@ -68,8 +68,24 @@ class RestartTest : public testing::TestWithParam<Setting> {
         case 1:
           keep(harness.Predict(NthEvent("s", earlier)));
           break;
+        case 2: {
+          v1::ObserveRequest correction = NthOutcome("s", n);
+          correction.set_event_id("e" + std::to_string(earlier));
+          correction.set_correct(true);
+          keep(harness.Observe(correction));
+          break;
+        }
         default:
           keep(harness.Observe(NthOutcome("s", earlier)));
+      }
+      if (n == 100 || n == 200) {
+        const char* change =
+            n == 100 ? "mode: MODE_GUARDED keep_inputs: false" : "keep_inputs: true";
+        EXPECT_EQ(harness.Update("s", change).status(), absl::OkStatus());
+      }
+      if (n % 300 == 0) {
+        keep(harness.Send(&StreamService::ListEvents,
+                          Text<v1::ListEventsRequest>("stream_id: 's' page_size: 1000")));
       }
       if (n == 500) {
         EXPECT_EQ(harness.Update("s", "outcome_window {seconds: 200}").status(), absl::OkStatus());
@@ -111,6 +127,11 @@ TEST_P(RestartTest, RestartsSnapshotsReportsAndMovesChangeNoAnswer) {
     } else if (choice < 10) {
       broken.Report("s");
       broken.service->Summaries();
+      // A stream that declares its contexts refuses this.
+      broken
+          .Send(&StreamService::Preview, Text<v1::PreviewRequest>(R"(stream_id: "s" score: 0.5
+                  attributes {key: "a" value: "new"} features {key: "x" value: 99})"))
+          .IgnoreError();
     }
   });
   EXPECT_GT(checkpoints, 3);

@@ -115,7 +115,7 @@ double PrintedGame(Adversary::Kind kind, uint64_t horizon, uint64_t seed) {
     learner.Learn(segment, split.low, (1 - split.upper) * (outcome - grid[split.low]));
     learner.Learn(segment, split.low + 1, split.upper * (outcome - grid[split.low + 1]));
     const std::array<core::ActiveGroup, 2> groups = {{{0, 1}, {1 + segment, 1}}};
-    measures.Add(groups, drawn, std::nullopt, outcome, 1);
+    measures.Add(groups, drawn, grid.Mean(split), std::nullopt, outcome, 1);
   }
   return *measures.Error(core::kCalibrated, core::kLifetime);
 }

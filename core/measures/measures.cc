@@ -18,15 +18,8 @@ constexpr size_t kMostPeriods = 128;
 // A monitor looks every few seconds for ever, so one look must very seldom raise a false alarm.
 constexpr double kFalseAlarmChance = 1e-7;
 
-// Beyond any real sum, and small enough that no figure made from it overflows.
-constexpr double kMostMeasuredSum = 1e120;
-
 // Far more than rounding can put between a sum of weights and one of residuals.
 constexpr double kRoundingRoom = 1e-6;
-
-constexpr std::array kSumMembers = {&GroupSums::weight,   &GroupSums::prediction,
-                                    &GroupSums::outcome,  &GroupSums::slack,
-                                    &GroupSums::variance, &GroupSums::heaviest};
 
 // What is left, after so many epochs, of a recent sum.
 double EpochDecay(uint64_t epochs) {
@@ -62,6 +55,7 @@ void Measures::Advance() {
   scale_ /= kEpochScale;
   ++epoch_;
   for (auto& by_window : margins_) by_window[kRecent].clear();
+  comparison_.ScaleRecent(EpochDecay(1));
   const Pair decay = {1, EpochDecay(1)};
   for (Losses& losses : losses_) {
     losses.squared *= decay;
@@ -81,7 +75,7 @@ void Measures::CatchUp(uint32_t index) {
   const Pair decay = {1, EpochDecay(epoch_ - group.epoch)};
   group.epoch = epoch_;
   for (const Source source : {kCalibrated, kScore}) {
-    for (const auto member : kSumMembers) (sums.*member)[source] *= decay;
+    for (const auto member : kGroupSumMembers) (sums.*member)[source] *= decay;
     sums.variance[source] *= decay;  // It is a sum of squares.
     for (Pair& residual : rows_.Cells(group.residuals[source])) residual *= decay;
   }
@@ -99,14 +93,19 @@ void Measures::SetSums(Source source, Pair weight, double probability, uint32_t 
   sums.heaviest[source] = weight;
 }
 
-void Measures::AddLosses(Source source, Pair weight, double probability, double outcome) {
+double Measures::LogLoss(double probability, double outcome) {
   const double clipped = ClipForScoring(probability);
   // Neither line asks whether an outcome is 0 or 1, which the processor could not guess.
   const bool binary = outcome * (1 - outcome) == 0;
-  const double log_likelihood = binary ? Log(std::abs((1 - outcome) - clipped))
-                                       : outcome * Log(clipped) + (1 - outcome) * Log(1 - clipped);
+  return binary ? -Log(std::abs((1 - outcome) - clipped))
+                : -(outcome * Log(clipped) + (1 - outcome) * Log(1 - clipped));
+}
+
+double Measures::AddLosses(Source source, Pair weight, double probability, double outcome) {
+  const double loss = LogLoss(probability, outcome);
   losses_[source].squared += weight * ((outcome - probability) * (outcome - probability));
-  losses_[source].log -= weight * log_likelihood;
+  losses_[source].log += weight * loss;
+  return loss;
 }
 
 void Measures::Prefetch(std::span<const ActiveGroup> groups) const {
@@ -127,7 +126,7 @@ void Measures::PrefetchCells(std::span<const ActiveGroup> groups, uint32_t bucke
   PrefetchActive(sums_, groups);
 }
 
-void Measures::Add(std::span<const ActiveGroup> groups, uint32_t bucket,
+void Measures::Add(std::span<const ActiveGroup> groups, uint32_t bucket, double mean,
                    std::optional<double> score, double outcome, double weight) {
   const Grid& grid = *grid_;
   Advance();
@@ -138,7 +137,7 @@ void Measures::Add(std::span<const ActiveGroup> groups, uint32_t bucket,
   const Pair weights = {weight, weight * scale};
   GroupSums added;
 
-  AddLosses(kCalibrated, weights, grid[bucket], outcome);
+  const double loss = AddLosses(kCalibrated, weights, grid[bucket], outcome);
   losses_[kCalibrated].bucket_weights[bucket] += weights;
   SetSums(kCalibrated, weights, grid[bucket], bucket, outcome, added);
   const Pair residual = weights * (outcome - grid[bucket]);
@@ -152,9 +151,10 @@ void Measures::Add(std::span<const ActiveGroup> groups, uint32_t bucket,
     *rows_.Touch(group.residuals[kCalibrated], drawn, drawn) += residual * value;
   });
 
+  double gain = 0;
   if (score) {
     const auto [low, upper] = grid.Locate(*score);
-    AddLosses(kScore, weights, *score, outcome);
+    gain = AddLosses(kScore, weights, *score, outcome) - loss;
     losses_[kScore].bucket_weights[low] += weights * (1 - upper);
     losses_[kScore].bucket_weights[low + 1] += weights * upper;
     SetSums(kScore, weights, *score, low, outcome, added);
@@ -170,6 +170,7 @@ void Measures::Add(std::span<const ActiveGroup> groups, uint32_t bucket,
     SetSums(kScore, Pair{}, 0, 0, 0, added);
   }
   AddSums(added, groups, sums_.data());
+  comparison_.Add({grid[bucket], mean, score, outcome, weights, gain});
 
   if (outcome_count() < (marks_.size() + 1) * period_length_) return;
   marks_.push_back(MarkNow());
@@ -191,7 +192,9 @@ double Measures::Residual(uint32_t group, Source source, Window window) const {
   double sum = 0;
   for (const Pair cell : rows_.Cells(groups_[group].residuals[source]))
     sum += std::abs(cell[window]);
-  return sum * Factor(group, window);
+  // Only a correction, which recent sums take as new, can bring it above the weight.
+  const double most = sums_[group].weight[source][window] * (1 + kRoundingRoom);
+  return std::min(sum, most) * Factor(group, window);
 }
 
 // Without its range, and in the group's own scale, on which no use of a Walk depends.
@@ -274,6 +277,7 @@ std::optional<StreamFigures> Measures::OfStream(Source source, Window window) co
   figures.error = *error;
   figures.brier_score = Share(losses.squared[window], scaled_weight);
   figures.log_loss = MeanLogLoss(losses.log[window], scaled_weight);
+  figures.auc = comparison_.Auc(source, window);
   figures.noise_sigmas = noise_sigmas();
   for (uint32_t group = 0; group < group_count(); ++group) {
     if (!IsJudged(group, source, window)) continue;
@@ -321,6 +325,11 @@ std::vector<Period> Measures::History() const {
 }
 
 void Measures::Save(ByteWriter& writer) const {
+  SaveErrors(writer);
+  comparison_.Save(writer);
+}
+
+void Measures::SaveErrors(ByteWriter& writer) const {
   writer.Varint(epoch_);
   writer.Fixed(scale_);
   for (const Losses& losses : losses_) {
@@ -340,6 +349,11 @@ void Measures::Save(ByteWriter& writer) const {
 }
 
 void Measures::Load(ByteReader& reader) {
+  LoadErrors(reader);
+  comparison_.Load(reader);
+}
+
+void Measures::LoadErrors(ByteReader& reader) {
   constexpr Pair kMost = {kMostMeasuredSum, kMostMeasuredSum};
   epoch_ = reader.VarintUpTo(INT64_MAX);
   scale_ = reader.DoubleIn(1, kEpochScale);
@@ -354,7 +368,7 @@ void Measures::Load(ByteReader& reader) {
     group.epoch = reader.VarintUpTo(epoch_);
     group.last_scale = reader.DoubleIn(1, kEpochScale);
     for (BucketRow& residuals : group.residuals) rows_.Load(reader, -kMost, kMost, residuals);
-    for (const auto member : kSumMembers) {
+    for (const auto member : kGroupSumMembers) {
       for (Pair& sum : sums_[index].*member) sum = LoadSum(reader);
     }
   }
@@ -371,7 +385,7 @@ void Measures::Load(ByteReader& reader) {
 size_t Measures::MemoryBytes() const {
   return groups_.capacity() * (sizeof(Group) + sizeof(GroupSums) + 4 * sizeof(double)) +
          rows_.MemoryBytes() + losses_.size() * grid_->size() * sizeof(Pair) +
-         marks_.capacity() * sizeof(Marks);
+         marks_.capacity() * sizeof(Marks) + comparison_.MemoryBytes();
 }
 
 }  // namespace calibrant::core

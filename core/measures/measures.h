@@ -15,15 +15,11 @@
 #include "core/base/bytes.h"
 #include "core/base/grid.h"
 #include "core/base/pair.h"
+#include "core/measures/comparison.h"
 #include "core/measures/significance.h"
 #include "core/measures/sum_vectors.h"
 
 namespace calibrant::core {
-
-// Whose probabilities: the forecaster's drawn grid points, or the caller's scores.
-enum Source : uint8_t { kCalibrated, kScore };
-// Over all outcomes, or with older ones decayed.
-enum Window : uint8_t { kLifetime, kRecent };
 
 struct GroupFigures {
   double weight = 0;
@@ -50,6 +46,7 @@ struct StreamFigures {
   std::optional<double> max_sigmas;  // The largest net_sigmas.
   double noise_sigmas = 0;           // A group whose net_sigmas is larger is significant.
   std::vector<Point> reliability;
+  std::optional<double> auc;  // Of the mean probabilities, or of the scores.
 };
 
 // A run of consecutive outcomes. The arrays are by Source.
@@ -61,15 +58,28 @@ struct Period {
 
 class Measures {
  public:
+  struct Outcome {
+    double value = 0;
+    double weight = 1;
+  };
+
   // `grid` must outlive this.
   Measures(const Grid* grid, uint64_t half_life);
 
   void AddGroup();
   uint32_t group_count() const { return groups_.size(); }
 
-  // Takes in the outcome of an event that was given the grid point `bucket`.
-  void Add(std::span<const ActiveGroup> groups, uint32_t bucket, std::optional<double> score,
-           double outcome, double weight);
+  // Takes in the outcome of an event that was given the grid point `bucket`, drawn with this
+  // `mean`.
+  void Add(std::span<const ActiveGroup> groups, uint32_t bucket, double mean,
+           std::optional<double> score, double outcome, double weight);
+
+  // Replaces the outcome of an event that was added with the same first four arguments. Lifetime
+  // figures become what `after` would have made them, except that a group's largest weight never
+  // falls, and that the AUC is only as near as it is to the exact one. Recent figures take the
+  // difference as if the event were new, and the history has it in its open period.
+  void Correct(std::span<const ActiveGroup> groups, uint32_t bucket, double mean,
+               std::optional<double> score, Outcome before, Outcome after);
 
   // Each asks for memory that Add will need. The second reads what the first asks for.
   void Prefetch(std::span<const ActiveGroup> groups) const;
@@ -83,16 +93,22 @@ class Measures {
   std::optional<StreamFigures> OfStream(Source source, Window window) const;
   std::optional<double> Error(Source source, Window window) const;
 
+  // A stream that was stored without this has it over its later outcomes only.
+  const Comparison& comparison() const { return comparison_; }
+  Comparison& comparison() { return comparison_; }
+
   // At most 128 periods that cover the lifetime.
   std::vector<Period> History() const;
 
   // A Pair is (lifetime, recent). A varint epoch and a double scale. For each source: Pairs of
   // squared error, of log loss, and of weight at each bucket. For each group: varint outcomes and
   // epoch, a double last_scale, each source's BucketRow, and its GroupSums. Then each closed
-  // period's Marks.
+  // period's Marks. That is all of SaveErrors, and Save adds the Comparison.
   void Save(ByteWriter& writer) const;
+  void SaveErrors(ByteWriter& writer) const;
   // Into measures with the same number of groups, and no outcomes.
   void Load(ByteReader& reader);
+  void LoadErrors(ByteReader& reader);
 
   size_t MemoryBytes() const;
 
@@ -123,7 +139,13 @@ class Measures {
 
   void SetSums(Source source, Pair weight, double probability, uint32_t bucket, double outcome,
                GroupSums& sums) const;
-  void AddLosses(Source source, Pair weight, double probability, double outcome);
+  static double LogLoss(double probability, double outcome);
+  // Returns the log loss.
+  double AddLosses(Source source, Pair weight, double probability, double outcome);
+  void CorrectSums(std::span<const ActiveGroup> groups, Source source, double probability,
+                   uint32_t bucket, const Compared& before, const Compared& after);
+  void CorrectCells(std::span<const ActiveGroup> groups, Source source, uint32_t bucket,
+                    double share, const Compared& before, const Compared& after);
   void Advance();
   void CatchUp(uint32_t group);
   double Factor(uint32_t group, Window window) const;
@@ -140,6 +162,7 @@ class Measures {
   std::vector<Group> groups_;
   std::vector<GroupSums> sums_;
   std::array<Losses, 2> losses_;
+  Comparison comparison_;
   double growth_;  // Of the scale, for each outcome.
   double scale_ = 1;
   uint64_t epoch_ = 0;

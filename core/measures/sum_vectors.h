@@ -18,6 +18,21 @@ struct alignas(64) GroupSums {
   std::array<Pair, 2> heaviest;  // A maximum, not a sum.
 };
 
+inline constexpr std::array kGroupSumMembers = {&GroupSums::weight,   &GroupSums::prediction,
+                                                &GroupSums::outcome,  &GroupSums::slack,
+                                                &GroupSums::variance, &GroupSums::heaviest};
+
+// Beyond any real sum, and small enough that no figure made from it overflows.
+inline constexpr double kMostMeasuredSum = 1e120;
+
+// For a sum of terms that are not negative. Where `before` is more than the sum held, by rounding
+// or because it has decayed, the sum falls no lower than `after`.
+inline Pair WithTermReplaced(Pair sum, Pair before, Pair after) {
+  const Pair least = sum < after ? sum : after;
+  const Pair replaced = sum + (after - before);
+  return replaced > least ? replaced : least;
+}
+
 void AddSums(const GroupSums& added, std::span<const ActiveGroup> groups, GroupSums* all);
 
 }  // namespace calibrant::core

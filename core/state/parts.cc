@@ -13,6 +13,7 @@ namespace calibrant::core {
 namespace {
 
 constexpr uint64_t kStateLayout = 2;
+constexpr uint64_t kComparisonAndLayout1 = 3;
 
 // After so many outcomes that waited for nothing, a stream is taken to be prompt again.
 constexpr uint64_t kPromptRun = 65'536;
@@ -131,8 +132,11 @@ void Forecaster::Parts::Take(double outcome, double weight, Steps steps) {
                  outcome, reduction.PeekWeight(weight), predictions - ticket.number, steps.guess);
   }
   if (steps.learn) Learn(outcome, weight);
-  if (steps.count) measures.Add(context.groups, bucket, ticket.score, outcome, weight);
-  if (steps.mature && mature) mature->Add(context.groups, bucket, ticket.score, outcome, weight);
+  const double mean = grid.Mean(ticket.choice.split);
+  if (steps.count) measures.Add(context.groups, bucket, mean, ticket.score, outcome, weight);
+  if (steps.mature && mature) {
+    mature->Add(context.groups, bucket, mean, ticket.score, outcome, weight);
+  }
   if (steps.learn && CanDiscover(config, groups) &&
       reduction.outcomes() % config.discovery->interval == 0) {
     Discover(config, grid, groups, sample,
@@ -248,12 +252,16 @@ bool Forecaster::Parts::AdoptFit(std::string_view fit) {
 void Forecaster::Parts::Save(std::string* state) const {
   ByteWriter writer(state);
   const bool fits_layout1 = config.algorithm == 1 && !mature && unanswered[0] == 0;
+  if (fits_layout1) {
+    writer.Varint(kComparisonAndLayout1);
+    measures.comparison().Save(writer);
+  }
   writer.Varint(fits_layout1 ? 1 : kStateLayout);
   if (!fits_layout1) writer.Varint(config.algorithm);
   writer.Varint(predictions);
   groups.Save(writer);
   reduction.Save(writer);
-  measures.Save(writer);
+  fits_layout1 ? measures.SaveErrors(writer) : measures.Save(writer);
   sample.Save(writer);
   if (fits_layout1) {
     if (config.anchor) anchor.Save(state);
@@ -276,7 +284,12 @@ void Forecaster::Parts::Save(std::string* state) const {
 std::unique_ptr<Forecaster::Parts> Forecaster::Parts::Load(Config config, const GroupLimits& limits,
                                                            std::string_view state) {
   ByteReader reader(state);
-  const uint64_t layout = reader.VarintUpTo(kStateLayout);
+  uint64_t layout = reader.VarintUpTo(kComparisonAndLayout1);
+  Comparison comparison;
+  if (layout == kComparisonAndLayout1) {
+    comparison.Load(reader);
+    layout = reader.VarintUpTo(1);
+  }
   config.algorithm = layout == 1 ? 1 : reader.VarintUpTo(kAlgorithmVersion);
   reader.Require(layout > 0 && config.algorithm >= (config.trees ? 2 : 1));
   const uint64_t predictions = reader.VarintUpTo(INT64_MAX / 2);
@@ -288,7 +301,8 @@ std::unique_ptr<Forecaster::Parts> Forecaster::Parts::Load(Config config, const 
   Parts& p = *parts;
   p.predictions = predictions;
   p.reduction.Load(reader);
-  p.measures.Load(reader);
+  p.measures.comparison() = std::move(comparison);
+  layout == 1 ? p.measures.LoadErrors(reader) : p.measures.Load(reader);
   p.sample.Load(reader, p.groups.vocabulary(), p.grid.size());
   if (config.anchor) {
     absl::StatusOr<Anchor> anchor =

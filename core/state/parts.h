@@ -79,8 +79,9 @@ struct Forecaster::Parts {
   //             are mature Measures and whether there is an EarlyAnchor, each followed by it
   //   then      with trees on, the TreeKeeper, and a varint of whether a TreeAnchor follows
   //
-  // Layout 1 is of algorithm 1. It does not name that, and ends with the Anchor as plain bytes. It
-  // is still written wherever it can hold the state.
+  // Layout 1 is of algorithm 1. It does not name that, has no Comparison in its Measures, and ends
+  // with the Anchor as plain bytes. It is still written wherever it can hold the rest of the state,
+  // after a varint 3 and the Comparison.
   void Save(std::string* state) const;
   // Null if the state is damaged.
   static std::unique_ptr<Parts> Load(Config config, const GroupLimits& limits,

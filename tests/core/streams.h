@@ -102,6 +102,8 @@ inline void ExpectFiniteFigures(const Measures& measures) {
     for (const Window window : {kLifetime, kRecent}) {
       const StreamFigures all = measures.OfStream(source, window).value_or(StreamFigures());
       sum += all.weight + all.error + all.brier_score + all.log_loss + all.max_sigmas.value_or(0);
+      const Gain gain = measures.comparison().GainOf(window).value_or(Gain());
+      sum += all.auc.value_or(0) + gain.log_loss + gain.lower + gain.upper;
       for (const auto& point : all.reliability) sum += point.mean_outcome + point.weight;
       for (uint32_t group = 0; group < measures.group_count(); ++group) {
         const GroupFigures one = measures.OfGroup(group, source, window).value_or(GroupFigures());

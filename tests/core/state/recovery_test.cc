@@ -103,6 +103,14 @@ Config Extended(Config config) {
   return config;
 }
 
+// Without the Comparison that now comes before a state of layout 1. Any other state is left whole.
+std::string AsInLayout1(const std::string& state) {
+  ByteReader reader(state);
+  if (reader.Varint() != 3) return state;
+  Comparison().Load(reader);
+  return std::string(reader.Rest());
+}
+
 // A seeded run of predictions, of weighted outcomes in any order, and of one extension.
 class Script {
  public:
@@ -147,7 +155,7 @@ class Script {
   }
 
   uint64_t Finish() {
-    for (const char byte : stream_.State()) Note(static_cast<unsigned char>(byte));
+    for (const char byte : AsInLayout1(stream_.State())) Note(static_cast<unsigned char>(byte));
     return fingerprint_;
   }
 
@@ -211,6 +219,21 @@ TEST_P(Algorithm1Test, GivesThePinnedBits) {
   EXPECT_EQ(fingerprint, GetParam().fingerprint) << "it is now 0x" << std::hex << fingerprint;
   EXPECT_EQ(script.stream().groups().discovered_count() > 0,
             GetParam().config.discovery.has_value());
+}
+
+TEST_P(Algorithm1Test, AStateOfLayout1GainsAnAucAndAGainThatSurviveARestart) {
+  Script script(WithAlgorithm1(GetParam()));
+  script.Run(200);
+  TestStream& stream = script.stream();
+  ASSERT_TRUE(stream.Load(stream.forecaster().config(), {}, AsInLayout1(stream.State())).ok());
+  EXPECT_FALSE(stream.measures().OfStream(kScore, kLifetime)->auc);
+  EXPECT_FALSE(stream.measures().comparison().GainOf(kLifetime));
+  script.Run(200);
+  const Comparison before = stream.measures().comparison();
+  ASSERT_TRUE(stream.Load(stream.forecaster().config(), {}, stream.State()).ok());
+  const Comparison& after = stream.measures().comparison();
+  EXPECT_EQ(after.Auc(kScore, kLifetime).value(), before.Auc(kScore, kLifetime));
+  EXPECT_EQ(after.GainOf(kLifetime).value().lower, before.GainOf(kLifetime).value().lower);
 }
 
 TEST_P(Algorithm1Test, AnUpgradeKeepsWhatWasLearnedAndSurvivesARestart) {

@@ -33,9 +33,14 @@ void Forecaster::Parts::Correct(const Outcome& earlier, const Outcome& later, St
   const double earlier_relative = reduction.PeekWeight(earlier.weight);
   const double ones = relative * later.value - earlier_relative * earlier.value;
   const double added = relative - earlier_relative;
-  if (steps.learn) reduction.Correct(context, ticket.choice.split, ones, added);
-
   const double p = ClipForScoring(Forecast().with_trees);
+  if (steps.learn) {
+    // Where it bets now. At the event's own grid points, the outcomes that still await their
+    // corrections would keep it betting against the anchor wherever that goes.
+    const Choice now = reduction.Choose(context, p, predictions, groups.size());
+    reduction.Correct(context, now.split, ones, added);
+  }
+
   const double residual = ones - added * p;
   const double outcome = residual > 0 ? 1 : 0;
   const double total = std::min(residual / (outcome - p), kMostAmends * kMostAmendWeight);

@@ -64,11 +64,12 @@ TEST_F(EventListingTest, GivesWhatWasAskedAndAnsweredBeforeAndAfterCheckpoints) 
 
 TEST_F(EventListingTest, WithoutKeptInputsOnlyAnEventThatIsNotMatureHasThem) {
   ASSERT_TRUE(Create("s", "attributes: 'a' keep_inputs: false").ok());
-  Drive("s", 1, 3, 1);
+  Drive("s", 0, 2, 1);
   const v1::ListEventsResponse page = List("").value();
-  EXPECT_FALSE(page.events(0).has_inputs() || page.events(0).has_score());
+  EXPECT_FALSE(page.events(0).has_inputs());
+  EXPECT_TRUE(page.events(0).attributes().empty());
   EXPECT_TRUE(page.events(0).has_outcome());
-  EXPECT_EQ(page.events(1).score(), NthEvent("s", 2).score());
+  EXPECT_EQ(page.events(1).score(), NthEvent("s", 1).score());
 }
 
 TEST_F(EventListingTest, PagesGiveEachEventOnceAndEndThoughEventsComeAndGo) {

@@ -182,16 +182,19 @@ TEST_F(ExpiryTest, ExpiredEventsLeaveTheStore) {
 }
 
 TEST_F(ExpiryTest, StoredEventsShrinkOnceTheirOutcomesAreLearned) {
-  ASSERT_TRUE(Create("s", kWindowConfig).ok());
   const auto stored_bytes = [this] {
     Pass(10);
     return Records({Owner("s"), TableKind::kEvents}).at(0).second.size();
   };
-  PredictRange(0, 1000);
-  const size_t awaited = stored_bytes();
-  for (int n = 0; n < 1000; ++n) ASSERT_TRUE(ObserveNth(n).ok());
-  EXPECT_LT(stored_bytes(), awaited / 2);
-  EXPECT_TRUE(Observe(NthOutcome("s", 0)).value().repeat());
+  for (const bool keep : {false, true}) {
+    ASSERT_TRUE(Create("s", kWindowConfig + std::string(keep ? "" : " keep_inputs: false")).ok());
+    PredictRange(0, 1000);
+    const size_t awaited = stored_bytes();
+    for (int n = 0; n < 1000; ++n) ASSERT_TRUE(ObserveNth(n).ok());
+    EXPECT_LT(stored_bytes(), keep ? awaited * 3 / 4 : awaited / 2);
+    EXPECT_TRUE(Observe(NthOutcome("s", 0)).value().repeat());
+    ASSERT_TRUE(Delete("s").ok());
+  }
 }
 
 TEST_F(ExpiryTest, OutcomeDelaysAreCounted) {

@@ -27,6 +27,7 @@ calibrant_program(calibrant
           process/console.cc process/private_server.cc process/signals.cc
           report/explanation.cc report/json.cc report/page.cc report/summary.cc report/waits.cc
   DEPS calibrant_cli_files CLI11::CLI11 nlohmann_json::nlohmann_json Threads::Threads)
+target_sources(calibrant PRIVATE commands/backup.cc)
 target_include_directories(calibrant PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/generated)
 target_compile_definitions(calibrant PRIVATE CALIBRANT_VERSION="${PROJECT_VERSION}")
 calibrant_compile_in_batches(calibrant calibrant_cli_files)

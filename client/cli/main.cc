@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "CLI/CLI.hpp"
+#include "client/cli/commands/backup.h"
 #include "client/cli/commands/commands.h"
 #include "client/cli/flags.h"
 #include "client/cli/process/console.h"
@@ -47,6 +48,7 @@ class CommandLine {
     AddInspectCommands();
     AddReportCommands();
     AddStreamCommands();
+    AddBackupCommands();
   }
 
   int Run(int argc, char** argv) {
@@ -354,6 +356,28 @@ class CommandLine {
         " --server 127.0.0.1:50051", [this] { return RunHealth(common_); });
   }
 
+  void AddBackupCommands() {
+    const auto add = [this](const char* name, const char* purpose, const char* example, auto run) {
+      Flags flags = Add(name, purpose, example, [this, run] { return run(common_, backup_); });
+      flags.Path("DIR", backup_.folder, "The folder of backups")->type_name("")->required();
+      return flags;
+    };
+    Flags backup = add("backup", "Back up every stream, writing only what changed",
+                       " /mnt/backups --keep 14", RunBackup);
+    backup.Count("--keep", backup_.keep, "How many backups stay, up to 10,000 (7)", 1);
+    backup.Path("--metrics-file", backup_.metrics_file, "Write Prometheus's text after a success");
+    add("backups", "List the backups in a folder, with no server", " /mnt/backups --verify",
+        RunBackups)
+        .Switch("--verify", backup_.verify, "Read and check all their data");
+    Flags restore = add("restore", "Create a backup's streams in an empty server or cluster",
+                        " /mnt/backups", RunRestore);
+    restore.Count("--backup", backup_.number, "Which one (the newest)", 1);
+    restore.Text("--stream", "STREAM", backup_.streams,
+                 "Only this one, beside any others; repeatable");
+    restore.Switch("--partial", backup_.partial,
+                   "Take what is sound of a backup with gaps or damage");
+  }
+
   CLI::App app_{"Keeps a model's probabilities calibrated on every group.", "calibrant"};
   std::vector<std::string> names_;
   std::function<absl::Status()> run_;
@@ -364,6 +388,7 @@ class CommandLine {
   ReportFlags report_;
   ReplayFlags replay_;
   DemoFlags demo_;
+  BackupFlags backup_;
   std::vector<std::string> segments_;
   std::vector<std::string> ids_;
   std::string prefix_;

@@ -5,3 +5,7 @@ target_link_libraries(calibrant_client PRIVATE calibrant_grpc absl::cleanup absl
 target_include_directories(calibrant_client PUBLIC
                            $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>)
 calibrant_compile_in_batches(calibrant_client)
+
+target_sources(calibrant_client PRIVATE
+  backup/backup.cc backup/bytes.cc backup/chain.cc backup/chunks.cc backup/folder.cc
+  backup/manifest.cc backup/packs.cc backup/restore.cc)

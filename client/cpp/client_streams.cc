@@ -218,11 +218,30 @@ absl::StatusOr<uint64_t> Client::ExportStream(const std::string& stream_id,
   return size;
 }
 
+absl::Status Client::ExportTo(const std::string& stream_id, const std::function<void()>& begin,
+                              const std::function<absl::Status(const std::string&)>& write) const {
+  return RetryTransfer(*transport_, [&] {
+    begin();
+    return transport_->Download(stream_id, write);
+  });
+}
+
 absl::StatusOr<v1::Stream> Client::ImportStream(const std::string& stream_id,
                                                 const std::string& path) const {
   const auto closer = [](std::FILE* file) { std::fclose(file); };
   const std::unique_ptr<std::FILE, decltype(closer)> file(std::fopen(path.c_str(), "rbe"), closer);
   if (!file) return FileError("read", path);
+  const auto source = [&](size_t size, std::string* data) {
+    data->resize(size);
+    data->resize(std::fread(data->data(), 1, size, file.get()));
+    return std::ferror(file.get()) != 0 ? FileError("read", path) : absl::OkStatus();
+  };
+  return ImportFrom(stream_id, source, [&] { return std::fseek(file.get(), 0, SEEK_SET) == 0; });
+}
+
+absl::StatusOr<v1::Stream> Client::ImportFrom(
+    const std::string& stream_id, const std::function<absl::Status(size_t, std::string*)>& source,
+    const std::function<bool()>& rewind) const {
   absl::Status before = GetStream(stream_id).status();
   if (IsTransient(before)) return before;
 
@@ -230,17 +249,15 @@ absl::StatusOr<v1::Stream> Client::ImportStream(const std::string& stream_id,
   size_t piece_bytes = std::min<size_t>(transport_->piece_bytes, kLargestImportPiece);
   bool sent_all = false;
   const auto read = [&](std::string* data) {
-    data->resize(piece_bytes);
-    data->resize(std::fread(data->data(), 1, piece_bytes, file.get()));
+    absl::Status status = source(piece_bytes, data);
     sent_all = sent_all || data->empty();
-    return std::ferror(file.get()) != 0 ? FileError("read", path) : absl::OkStatus();
+    return status;
   };
   bool in_doubt = false;  // Only an attempt that sent the whole file can have made the stream.
   int attempts = 0;
   CALIBRANT_TRY(RetryTransfer(*transport_, [&]() -> absl::Status {
     ++attempts;
     absl::Status status = transport_->Upload(stream_id, read, &stream);
-    const auto rewind = [&] { return std::fseek(file.get(), 0, SEEK_SET) == 0; };
     while (IsTooLarge(status) && piece_bytes > kSmallestImportPiece && rewind()) {
       piece_bytes /= 4;
       status = transport_->Upload(stream_id, read, &stream);

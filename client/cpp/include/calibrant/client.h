@@ -197,6 +197,14 @@ class Client {
                                         const std::string& path) const;
   absl::StatusOr<v1::Stream> ImportStream(const std::string& stream_id,
                                           const std::string& path) const;
+  // The same with no file. `begin` is called before each attempt, whose bytes start anew.
+  absl::Status ExportTo(const std::string& stream_id, const std::function<void()>& begin,
+                        const std::function<absl::Status(const std::string&)>& write) const;
+  // `source` gives the next bytes, up to a size, and none at the end. `rewind` makes it start anew
+  // for another attempt, and says whether it could.
+  absl::StatusOr<v1::Stream> ImportFrom(
+      const std::string& stream_id, const std::function<absl::Status(size_t, std::string*)>& source,
+      const std::function<bool()>& rewind) const;
 
   // Any unary RPC by its name in service.proto, such as one that has no function above. It is not
   // retried, as it may not be safe to repeat.

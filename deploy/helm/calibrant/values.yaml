@@ -73,6 +73,35 @@ networkPolicy:
         matchLabels:
           kubernetes.io/metadata.name: monitoring
 
+# Runs `calibrant backup` on a schedule. docs/backup.md says how to restore.
+backup:
+  enabled: false
+  schedule: "17 */6 * * *"
+  suspend: false
+  keep: 28
+  # A job that takes longer is ended.
+  deadlineSeconds: 18000
+  # With prometheusRule.enabled, the time without a success after which the alert fires.
+  alertAfterSeconds: 46800
+  # The volume, which should not share the servers' disks. Uninstalling leaves it. If its class binds
+  # at first use, `helm --wait` waits for the first job.
+  size: 100Gi
+  storageClass: ""
+  existingClaim: ""
+  # A Secret whose key `token` is an admin's. Needed with auth.existingSecret. If empty, the chart
+  # makes a token for the job.
+  tokenSecret: ""
+  # The Secret and key of the authority that issued the server's certificate. The default Secret is
+  # tls.secret. For a self-signed certificate, the key is `tls.crt`.
+  caSecret: ""
+  caKey: ca.crt
+  # A Secret with `tls.crt` and `tls.key`. Needed with tls.clientCaSecret.
+  clientCertSecret: ""
+  podAnnotations: {}
+  resources:
+    requests: {cpu: 250m, memory: 256Mi}
+    limits: {memory: 1Gi}
+
 # These two need the Prometheus Operator.
 serviceMonitor:
   enabled: false

@@ -18,6 +18,11 @@ spec:
         - podSelector:
             matchLabels:
               {{- include "calibrant.selector" $ | nindent 14 }}
+        {{- if ($.Values.backup).enabled }}
+        - podSelector:
+            matchLabels:
+              {{- include "calibrant.backupSelector" $ | nindent 14 }}
+        {{- end }}
       {{- end }}
     {{- with .Values.networkPolicy.metricsFrom }}
     - ports:

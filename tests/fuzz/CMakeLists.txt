@@ -23,6 +23,13 @@ foreach(name IN ITEMS requests config import)
   target_link_options(fuzz_${name} PRIVATE -fsanitize=fuzzer)
 endforeach()
 
+# It takes the few sources that it needs, since the client's library would bring gRPC.
+set(backup bytes.cc chain.cc chunks.cc manifest.cc)
+list(TRANSFORM backup PREPEND ${PROJECT_SOURCE_DIR}/client/cpp/backup/)
+calibrant_program(fuzz_backup SOURCES backup_fuzzer.cc ${backup}
+                  DEPS protobuf::libprotobuf absl::statusor absl::strings)
+target_link_options(fuzz_backup PRIVATE -fsanitize=fuzzer)
+
 if(CMAKE_CXX_FLAGS MATCHES "-fsanitize=fuzzer")
   # Their coverage would only distract the search, and they are quicker to compile without it.
   foreach(target IN ITEMS calibrant_proto calibrant_storage_proto fuzz_inputs fuzz_harness)

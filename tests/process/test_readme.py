@@ -20,7 +20,7 @@ PAGES = [
 DEFAULT_SERVER = "127.0.0.1:50051"
 # What a quick test cannot run. `./dev` would run the tests themselves.
 NEEDS_MORE = re.compile(r"^(docker|helm|sudo|\./dev) |--kafka-brokers", re.MULTILINE)
-RUN_HERE = ["cli.md", "operations.md", "rollout.md", "troubleshooting.md"]
+RUN_HERE = ["backup.md", "cli.md", "operations.md", "rollout.md", "troubleshooting.md"]
 # By the suites examples, python and grpcurl.
 RUN_ELSEWHERE = ["tutorial.md", "python.md", "security.md", "server.md"]
 

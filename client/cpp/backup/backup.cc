@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <filesystem>
 #include <map>
+#include <ranges>
 #include <set>
 #include <utility>
 
@@ -74,18 +75,18 @@ class BackupRun {
  private:
   // Finds the newest sound backup, and the packs of it that are worth using again.
   absl::Status FindLast() {
-    const std::vector<uint32_t>& numbers = folder_.numbers();
-    for (auto number = numbers.rbegin(); number != numbers.rend() && last_number_ == 0; ++number) {
-      absl::StatusOr<Manifest> manifest = folder_.Read(*number);
+    for (const uint32_t number : std::views::reverse(folder_.numbers())) {
+      absl::StatusOr<Manifest> manifest = folder_.Read(number);
       const absl::Status status =
-          Annotated(absl::StrCat("backup ", *number, ": "), manifest.status());
+          Annotated(absl::StrCat("backup ", number, ": "), manifest.status());
       if (absl::IsDataLoss(status)) {
         result_.warnings.emplace_back(status.message());
         continue;
       }
       CALIBRANT_TRY(status);
       last_ = *std::move(manifest);
-      last_number_ = *number;
+      last_number_ = number;
+      break;
     }
     for (const auto& [pack, used] : last_.bytes_by_pack) {
       std::error_code error;
@@ -157,13 +158,12 @@ class BackupRun {
   void TakeOlderCopy(const absl::Status& failure, Entry* entry) {
     chunks_.clear();
     entry->copy_time = 0;
-    const std::vector<uint32_t>& numbers = folder_.numbers();
-    for (auto number = numbers.rbegin(); number != numbers.rend(); ++number) {
-      const absl::StatusOr<Manifest> manifest = folder_.Read(*number);
+    for (const uint32_t number : std::views::reverse(folder_.numbers())) {
+      const absl::StatusOr<Manifest> manifest = folder_.Read(number);
       const Entry* older = manifest.ok() ? manifest->Find(entry->stream_id) : nullptr;
       if (older == nullptr || older->copy_time == 0) continue;
-      auto chunks = folder_.Chunks(*number, *older);
-      if (!chunks.ok() || !reader_.Verify(*number, *older).ok()) continue;
+      auto chunks = folder_.Chunks(number, *older);
+      if (!chunks.ok() || !reader_.Verify(number, *older).ok()) continue;
       chunks_ = *std::move(chunks);
       *entry = *older;
       entry->bytes = 0;

@@ -42,7 +42,7 @@ class Cursor {
   Number Take() {
     Number number = 0;
     const std::string_view bytes = Bytes(sizeof number);
-    if (ok_) std::memcpy(&number, bytes.data(), sizeof number);
+    if (ok_) std::memcpy(&number, bytes.data(), bytes.size());
     return number;
   }
 

@@ -9,6 +9,7 @@
 #include <charconv>
 #include <filesystem>
 #include <fstream>
+#include <ranges>
 #include <utility>
 
 #include "absl/cleanup/cleanup.h"
@@ -231,19 +232,19 @@ absl::Status Folder::Prune(uint32_t keep) {
   std::set<uint64_t> packs;
   uint32_t sound = 0;
   bool has_whole = false;
-  for (auto number = numbers_.rbegin(); number != numbers_.rend(); ++number) {
-    const bool wanted = sound < keep || IsHeld(*number);
+  for (const uint32_t number : std::views::reverse(numbers_)) {
+    const bool wanted = sound < keep || IsHeld(number);
     if (!wanted && has_whole) continue;
-    const absl::StatusOr<Manifest> manifest = Read(*number);
+    const absl::StatusOr<Manifest> manifest = Read(number);
     if (absl::IsDataLoss(manifest.status())) {
-      if (wanted) kept.push_back(*number);
+      if (wanted) kept.push_back(number);
       continue;
     }
-    CALIBRANT_TRY(Annotated(absl::StrCat("backup ", *number, ": "), manifest.status()));
+    CALIBRANT_TRY(Annotated(absl::StrCat("backup ", number, ": "), manifest.status()));
     if (!wanted && manifest->HasGaps()) continue;
     ++sound;
     has_whole = has_whole || !manifest->HasGaps();
-    kept.push_back(*number);
+    kept.push_back(number);
     for (const auto& [pack, bytes] : manifest->bytes_by_pack) packs.insert(pack);
   }
   std::ranges::reverse(kept);

@@ -7,6 +7,7 @@ from confluent_kafka import Producer, admin
 
 from tests.cluster import topics
 from tests.cluster.test_start import SAFE, done
+from tests.durability import rollout
 from tests.fixtures.format1.write import STREAMS, question
 from tests.process.test_format1 import ANSWERS, FIXTURES
 from tests.support import traffic
@@ -38,6 +39,29 @@ def test_held_outcomes_move_with_their_stream_and_are_learned_once(new_cluster, 
     moved, stayed = (traffic.report(stub, "s") for stub in stubs)
     assert moved == stayed
     assert (moved.events.held, moved.mature_outcome_count) == (0, 6_000)
+
+
+def test_moves_change_no_answer_no_report_and_no_log_of_a_rollout(new_cluster, connect, server):
+    cluster = new_cluster("--checkpoint-bytes", 100_000, partitions=2).grow(2)
+    stubs = (connect(cluster, timeout=60), server.stub)
+    for stub in stubs:
+        rollout.create(stub)
+    for number, call in enumerate(rollout.calls(seed=1, hours=60)):
+        moved, stayed = (rollout.answer(stub, *call) for stub in stubs)
+        assert moved == stayed
+        if number in (40, 100, 160):
+            owner = cluster.owner(rollout.STREAM)
+            if number == 100:
+                # A prediction is safe only once a later call has had to wait for Kafka.
+                for stub in stubs:
+                    stub.Discard(events_pb2.DiscardRequest(stream_id=rollout.STREAM, time={}))
+                owner.kill()
+                owner.wipe()
+            else:
+                owner.stop()
+            cluster.settle()
+            owner.start()
+    assert rollout.final_state(stubs[0]) == rollout.final_state(stubs[1])
 
 
 def format1_messages(stream, owner):

@@ -17,9 +17,10 @@ services:
     read_only: true
     environment:
       CALIBRANT_ALLOW_UNAUTHENTICATED: "true"
+      CALIBRANT_HTTP_LISTEN: 0.0.0.0:8080
       CALIBRANT_METRICS_LISTEN: 0.0.0.0:9464
       CALIBRANT_ALLOW_UNAUTHENTICATED_METRICS: "true"
-    ports: ["127.0.0.1:50051:50051", "127.0.0.1:9464:9464"]
+    ports: ["127.0.0.1:50051:50051", "127.0.0.1:8080:8080", "127.0.0.1:9464:9464"]
     volumes: ["calibrant:/var/lib/calibrant"]
     stop_grace_period: 30s
 

@@ -13,8 +13,10 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from bench.markdown import print_table
+from bench.speed.http_load import ATTRIBUTES, STREAM, load_http
 from bench.speed.peers import time_river, time_vowpal_wabbit
-from tests.support import Server, binary
+from tests.support import Server, binary, traffic
+from tests.support.http import HTTP
 
 Figures = dict[str, float]
 
@@ -53,11 +55,12 @@ def count_groups(rows: Sequence[Sequence[str]]) -> int:
 
 
 @contextlib.contextmanager
-def echo_server() -> Iterator[str]:
+def echo_server(program: str) -> Iterator[tuple[str, int]]:
+    """Gives its address and its process id."""
     pipe = subprocess.PIPE
-    with subprocess.Popen([binary("speed-echo")], stdin=pipe, stdout=pipe, text=True) as echo:
+    with subprocess.Popen([binary(program)], stdin=pipe, stdout=pipe, text=True) as echo:
         assert echo.stdout is not None
-        yield echo.stdout.readline().strip()
+        yield echo.stdout.readline().strip(), echo.pid
 
 
 def load(address: str, **flags: object) -> Figures:
@@ -65,7 +68,7 @@ def load(address: str, **flags: object) -> Figures:
 
 
 def load_echo(**flags: object) -> Figures:
-    with echo_server() as address:
+    with echo_server("speed-echo") as (address, _):
         return load(address, **flags)
 
 
@@ -136,6 +139,37 @@ def measure_single_calls(size: float) -> None:
     print_table("Single calls", ["Measure", "Echo", "Calibrant", "Ratio"], rows)
 
 
+def measure_http(size: float) -> None:
+    seconds = max(1, round(3 * size))
+
+    def echo(connections: int) -> Figures:
+        with echo_server("speed-http-echo") as (address, pid):
+            return load_http(address, pid, connections, seconds)
+
+    def ours(connections: int) -> Figures:
+        with (
+            tempfile.TemporaryDirectory(dir="build") as folder,
+            Server(Path(folder), *HTTP) as server,
+        ):
+            traffic.create(server.stub, STREAM, attributes=ATTRIBUTES)
+            return load_http(server.http_address, server.process.pid, connections, seconds)
+
+    alone = medians(lambda: echo(1), lambda: ours(1))
+    crowd = medians(lambda: echo(32), lambda: ours(32))
+    print_table(
+        "`Predict` over HTTP",
+        ["Measure", "Echo", "Calibrant", "Ratio"],
+        [
+            [label, f"{a[key]:,.0f}", f"{b[key]:,.0f}", f"{b[key] / a[key]:.2f}"]
+            for label, key, (a, b) in (
+                ("p50 on one connection, µs", "p50_us", alone),
+                ("The server's processor time for each, µs", "processor_us", alone),
+                ("Calls per second on 32 connections", "calls_per_second", crowd),
+            )
+        ],
+    )
+
+
 def measure_batches(size: float) -> None:
     shape = {"batch": BATCH, "delay": int(BATCH_DELAY * size)}
     echo, memory = (
@@ -192,6 +226,7 @@ PARTS = {
     "core": measure_core,
     "memory": measure_memory,
     "calls": measure_single_calls,
+    "http": measure_http,
     "batches": measure_batches,
 }
 

@@ -73,6 +73,20 @@ grpc::ChannelArguments Arguments(const Options& options) {
   return arguments;
 }
 
+// The server's gRPC refuses two things before any handler could give a reason: a message far over
+// the limit, and calls for which its buffers have no room.
+absl::Status RefusalOfGrpc(const std::string& message) {
+  const bool too_large = absl::StrContains(message, "larger than");
+  absl::Status status =
+      too_large
+          ? absl::ResourceExhaustedError(message + "; send less, or raise --max-message-bytes")
+          : absl::UnavailableError("the server's buffers are full (" + message +
+                                   "); retry, or raise --max-in-flight-bytes");
+  const v1::Reason reason = too_large ? v1::REASON_MESSAGE_LIMIT : v1::REASON_OVERLOADED;
+  status.SetPayload(kReasonPayload, absl::Cord(v1::Reason_Name(reason)));
+  return status;
+}
+
 }  // namespace
 
 v1::Reason ReasonOf(const absl::Status& status) {
@@ -85,12 +99,7 @@ bool IsTransient(const absl::Status& status) {
   return absl::IsUnavailable(status) || absl::IsDeadlineExceeded(status);
 }
 
-bool IsTooLarge(const absl::Status& status) {
-  // gRPC itself refuses a message far over the limit, and gives no reason.
-  const v1::Reason reason = ReasonOf(status);
-  return absl::IsResourceExhausted(status) &&
-         (reason == v1::REASON_MESSAGE_LIMIT || absl::StrContains(status.message(), "larger than"));
-}
+bool IsTooLarge(const absl::Status& status) { return ReasonOf(status) == v1::REASON_MESSAGE_LIMIT; }
 
 Deadline After(milliseconds time) {
   // The cap keeps milliseconds::max() from overflowing the clocks.
@@ -262,6 +271,10 @@ absl::Status Transport::Finish(const grpc::ClientContext& context, const grpc::S
     const absl::string_view name(reason->second.data(), reason->second.size());
     result.SetPayload(kReasonPayload, absl::Cord(absl::StrCat("REASON_", name)));
     return result;
+  }
+  if (absl::IsResourceExhausted(result)) {
+    answered_ = true;
+    return RefusalOfGrpc(status.error_message());
   }
   // A server that stops cancels the calls that are left. We cancel none whose status is read.
   if (absl::IsCancelled(result)) result = absl::UnavailableError(result.message());

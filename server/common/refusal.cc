@@ -22,6 +22,7 @@ absl::StatusCode CodeOf(v1::Reason reason) {
     case v1::REASON_STREAM_NOT_FOUND:
     case v1::REASON_EVENT_NOT_FOUND:
     case v1::REASON_EVENT_EXPIRED:
+    case v1::REASON_UNKNOWN_ROUTE:
       return absl::StatusCode::kNotFound;
     case v1::REASON_STREAM_EXISTS:
     case v1::REASON_EVENT_CONFLICT:
@@ -50,6 +51,7 @@ absl::StatusCode CodeOf(v1::Reason reason) {
     case v1::REASON_UNAUTHENTICATED:
       return absl::StatusCode::kUnauthenticated;
     case v1::REASON_PERMISSION_DENIED:
+    case v1::REASON_CROSS_SITE:
       return absl::StatusCode::kPermissionDenied;
     default:
       return absl::StatusCode::kInternal;

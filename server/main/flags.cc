@@ -5,6 +5,7 @@
 
 #include "absl/strings/str_split.h"
 #include "server/main/flag_section.h"
+#include "server/main/variables.h"
 
 namespace calibrant::server {
 namespace {
@@ -15,10 +16,12 @@ constexpr uint64_t kMostBytes = uint64_t{1} << 50;
 
 void DeclareAddresses(FlagSection section, Flags& flags) {
   section.Text("--listen", "HOST:PORT", flags.listen, "Where to serve gRPC; port 0 picks one");
+  section.Text("--http-listen", "HOST:PORT", flags.http_listen,
+               "Where to serve the API as HTTP with JSON, or off");
   section.Text("--metrics-listen", "HOST:PORT", flags.metrics_listen,
                "Where to serve /metrics, /livez and /readyz, or off");
   section.Text("--address-file", "FILE", flags.address_file,
-               "Write both addresses here as JSON, once serving");
+               "Write the addresses here as JSON, once serving");
 }
 
 void DeclareStorage(FlagSection section, Flags& flags) {
@@ -44,8 +47,16 @@ void DeclareSecurity(FlagSection section, Flags& flags) {
       .Text("--tls-client-ca", "FILE", guard.tls_client_ca,
             "Require client certificates from these PEM authorities")
       ->needs(cert);
-  section.Switch("--allow-unauthenticated", flags.allow_unauthenticated,
-                 "Allow a non-loopback --listen with no tokens or client certificates");
+  section.Switch(
+      "--allow-unauthenticated", flags.allow_unauthenticated,
+      "Allow a non-loopback --listen or --http-listen with no tokens or client certificates");
+  section.Repeated("--http-host", "NAME",
+                   "A name by which HTTP may be called with no tokens or TLS, or *",
+                   [&](const std::string& text) {
+                     for (const absl::string_view name : absl::StrSplit(text, '\n')) {
+                       flags.http.hosts.emplace_back(name.substr(0, name.find(':')));
+                     }
+                   });
   section.Switch("--allow-unauthenticated-metrics", flags.allow_unauthenticated_metrics,
                  "Allow a non-loopback --metrics-listen, which has no authentication");
 }
@@ -87,6 +98,12 @@ void DeclareLoad(FlagSection section, Flags& flags) {
                 "Exports and imports at one time");
   section.Duration("--transfer-timeout", flags.rpc.transfer_timeout, 1,
                    "How long an export or import waits for a stalled client");
+  section.Count("--max-http-connections", flags.http.max_connections, 1, kMostItems,
+                "Open connections to --http-listen");
+  section.Duration("--http-timeout", flags.http.timeout, 1,
+                   "How long an HTTP client has for its headers, and for each 64 KiB of a body");
+  section.Duration("--http-idle-timeout", flags.http.idle_timeout, 1,
+                   "How long an HTTP connection stays open between requests");
 }
 
 // Reads lines of NAME=VALUE. A value may be a password, so no message quotes a line.
@@ -184,6 +201,15 @@ void CheckOneStore(const CLI::App& app, const Flags& flags) {
   }
 }
 
+std::vector<std::string> WarningsOf(const CLI::App& app) {
+  std::vector<FlagVariable> variables;
+  for (const CLI::Option* option : app.get_options()) {
+    if (option->get_envname().empty()) continue;
+    variables.push_back({option->get_name(), option->get_envname(), option->count() > 0});
+  }
+  return VariableWarnings(variables);
+}
+
 }  // namespace
 
 std::optional<int> ParseFlags(int argc, char** argv, Flags& flags) {
@@ -204,10 +230,14 @@ std::optional<int> ParseFlags(int argc, char** argv, Flags& flags) {
   } catch (const CLI::Success& request) {
     return app.exit(request);
   } catch (const CLI::Error& error) {
+    for (const std::string& warning : WarningsOf(app)) {
+      std::cerr << "calibrant-server: " << warning << "\n";
+    }
     std::cerr << "calibrant-server: " << EscapeForLog(error.what(), LogFormat::kText)
               << " (see --help)\n";
     return 2;
   }
+  flags.warnings = WarningsOf(app);
   flags.rpc.max_calls_per_peer = flags.service.limits.max_queued_calls;
   return std::nullopt;
 }

@@ -18,6 +18,7 @@
 #include "server/cluster/cluster.h"
 #include "server/common/refusal.h"
 #include "server/guard/address.h"
+#include "server/http/http_server.h"
 #include "server/metrics/endpoint.h"
 #include "server/rpc/rpc_server.h"
 #include "server/storage/memory_store.h"
@@ -105,11 +106,10 @@ class Process {
 
   // All that can be judged without taking a port or a directory.
   absl::Status Check() {
-    CALIBRANT_RETURN_IF_ERROR(Take(Address::Resolve(flags_.listen), address_));
-    if (!address_.IsLoopback() && !Authenticates() && !flags_.allow_unauthenticated) {
-      return absl::InvalidArgumentError(absl::StrCat(
-          "--listen ", flags_.listen, " is open to other machines, with no authentication: give ",
-          "--tokens-file or --tls-client-ca, or --allow-unauthenticated if this is meant"));
+    CALIBRANT_RETURN_IF_ERROR(Take(ApiAddress("--listen", flags_.listen), address_));
+    if (flags_.http_listen != "off") {
+      CALIBRANT_RETURN_IF_ERROR(
+          Take(ApiAddress("--http-listen", flags_.http_listen), http_address_));
     }
     if (flags_.metrics_listen != "off") {
       CALIBRANT_RETURN_IF_ERROR(Take(Address::Resolve(flags_.metrics_listen), metrics_address_));
@@ -127,8 +127,14 @@ class Process {
   absl::Status Start() {
     RaiseOpenFileLimit();
     std::unique_ptr<Listener> listener;
-    CALIBRANT_RETURN_IF_ERROR(Take(Listener::Bind(address_), listener));
+    CALIBRANT_RETURN_IF_ERROR(Take(Listener::Bind(address_, "--listen"), listener));
     const std::string listening = listener->address();
+    std::unique_ptr<Listener> http_listener;
+    if (http_address_) {
+      CALIBRANT_RETURN_IF_ERROR(
+          Take(Listener::Bind(*http_address_, "--http-listen"), http_listener));
+    }
+    const std::string http = http_listener ? http_listener->address() : "off";
     // Reading a long log or waiting for Kafka takes a while, and nothing is at stake yet.
     auto opened = std::async(std::launch::async, [&] { return OpenNode(listener->port()); });
     while (opened.wait_for(kTick) != std::future_status::ready) {
@@ -143,15 +149,24 @@ class Process {
       CALIBRANT_RETURN_IF_ERROR(StartMetrics());
       scraped = metrics_address_->WithPort(metrics_->port());
     }
-    CALIBRANT_RETURN_IF_ERROR(Take(
-        RpcServer::Start(std::move(listener), {node_.get(), &guard_, &calls_}, flags_.rpc), rpc_));
+    const Backend backend{node_.get(), &guard_, &calls_};
+    CALIBRANT_RETURN_IF_ERROR(
+        Take(RpcServer::Start(std::move(listener), backend, flags_.rpc), rpc_));
+    if (http_listener) {
+      CALIBRANT_RETURN_IF_ERROR(Take(HttpServer::Start(std::move(http_listener), *http_address_,
+                                                       backend, rpc_->unary_methods(), flags_.http),
+                                     http_));
+    }
     if (!flags_.address_file.empty()) {
-      const nlohmann::json addresses = {{"listen", listening}, {"metrics_listen", scraped}};
+      const nlohmann::json addresses = {
+          {"listen", listening}, {"http_listen", http}, {"metrics_listen", scraped}};
       CALIBRANT_RETURN_IF_ERROR(WriteAtomically(flags_.address_file, addresses.dump() + "\n"));
     }
-    spdlog::info("calibrant-server {} is serving on {}; metrics: {}; data: {}", CALIBRANT_VERSION,
-                 listening, scraped, flags_.in_memory ? "in memory" : flags_.data_dir);
-    if (!address_.IsLoopback() && guard_.tokens() != nullptr && guard_.certificates() == nullptr) {
+    spdlog::info("calibrant-server {} is serving on {}; metrics: {}; HTTP: {}; data: {}",
+                 CALIBRANT_VERSION, listening, scraped, http,
+                 flags_.in_memory ? "in memory" : flags_.data_dir);
+    const bool open = !address_.IsLoopback() || (http_address_ && !http_address_->IsLoopback());
+    if (open && guard_.tokens() != nullptr && guard_.certificates() == nullptr) {
       spdlog::warn("without --tls-cert, tokens cross the network in clear text");
     }
     return absl::OkStatus();
@@ -170,7 +185,7 @@ class Process {
         guard_.Reload();
         next_reload = steady_clock::now() + kReloadInterval;
       }
-      rpc_->Tick(Health().ok());
+      Tick(Health().ok());
     }
     return "the time is up";
   }
@@ -178,12 +193,13 @@ class Process {
   void Stop() {
     ExitAfter(flags_.shutdown_delay + flags_.shutdown_timeout);
     draining_ = true;
-    rpc_->Tick(/*serving=*/false);
+    Tick(/*serving=*/false);
     ServeUntil(steady_clock::now() + flags_.shutdown_delay);
     if (!flags_.address_file.empty()) unlink(flags_.address_file.c_str());
     // While it hands its partitions over, a node still forwards calls.
     node_->Stop();
     rpc_->CloseListener();
+    if (http_) http_->CloseListener();
     std::this_thread::sleep_for(kLinger);
   }
 
@@ -192,6 +208,21 @@ class Process {
 
   bool Authenticates() const {
     return !flags_.guard.tokens_file.empty() || !flags_.guard.tls_client_ca.empty();
+  }
+
+  absl::StatusOr<Address> ApiAddress(const char* flag, const std::string& text) const {
+    absl::StatusOr<Address> address = Address::Resolve(text);
+    if (!address.ok() || address->IsLoopback() || Authenticates() || flags_.allow_unauthenticated) {
+      return address;
+    }
+    return absl::InvalidArgumentError(absl::StrCat(
+        flag, " ", text, " is open to other machines, with no authentication: give ",
+        "--tokens-file or --tls-client-ca, or --allow-unauthenticated if this is meant"));
+  }
+
+  void Tick(bool serving) {
+    rpc_->Tick(serving);
+    if (http_) http_->SetServing(serving);
   }
 
   absl::Status Health() const {
@@ -247,6 +278,7 @@ class Process {
   const pid_t parent_ = getppid();
   const Signals signals_;
   Address address_;
+  std::optional<Address> http_address_;
   std::optional<Address> metrics_address_;
   std::atomic<bool> draining_ = false;
 
@@ -257,6 +289,7 @@ class Process {
   std::unique_ptr<Node> node_;
   std::unique_ptr<MetricsEndpoint> metrics_;
   std::unique_ptr<RpcServer> rpc_;
+  std::unique_ptr<HttpServer> http_;
 };
 
 }  // namespace

@@ -22,6 +22,7 @@ int main(int argc, char** argv) try {
   server::Flags flags;
   if (const auto exit_code = server::ParseFlags(argc, argv, flags)) return *exit_code;
   server::StartLogging(flags.log_level, flags.log_format);
+  for (const std::string& warning : flags.warnings) spdlog::warn("{}", warning);
   if (const absl::Status status = server::RunServer(flags); !status.ok()) {
     spdlog::error("{}", server::MessageOf(status));
     return 1;

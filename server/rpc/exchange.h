@@ -1,17 +1,11 @@
-// The steps that every handler shares: authorise, parse, and turn the result into gRPC's.
-//
-// Handlers take raw bytes and parse them here. gRPC would parse before the token is checked, and
-// would answer a request that it cannot parse with a bare UNIMPLEMENTED.
+// The steps that every call shares, whichever protocol brought it: authorise, limit and record.
 
 #ifndef CALIBRANT_SERVER_RPC_EXCHANGE_H_
 #define CALIBRANT_SERVER_RPC_EXCHANGE_H_
 
-#include <google/protobuf/message.h>
-#include <grpcpp/server_context.h>
-#include <grpcpp/support/byte_buffer.h>
-
 #include <chrono>
 #include <cstdint>
+#include <memory>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -19,18 +13,22 @@
 #include "absl/status/statusor.h"
 #include "server/guard/guard.h"
 #include "server/metrics/call_metrics.h"
-#include "server/streams/stream_service.h"
+#include "server/streams/call.h"
+
+namespace grpc {
+class CallbackServerContext;
+}
 
 namespace calibrant::server {
 
 inline constexpr char kAuthorizationHeader[] = "authorization";
-inline constexpr char kReasonTrailer[] = "calibrant-reason";
-// The trailer leaves this out of a reason's name.
+// Callers get a reason's name without this.
 inline constexpr char kReasonPrefix[] = "REASON_";
 
 // One RPC of the service. It outlives its calls.
 struct Method {
-  std::string path;
+  std::string name;
+  std::string path;  // In gRPC.
   Role role;
   MethodMetrics* metrics;
   const Guard* guard;
@@ -40,40 +38,43 @@ struct Method {
 // One call of a method.
 class Exchange {
  public:
-  Exchange(const Method& method, grpc::CallbackServerContext* context)
-      : method_(method), context_(context) {}
+  explicit Exchange(const Method& method) : method_(method) {}
+  virtual ~Exchange() = default;
 
-  std::optional<std::string_view> Header(const char* name) const;
+  virtual std::optional<std::string_view> Header(const char* name) const = 0;
+  virtual std::chrono::system_clock::time_point Deadline() const = 0;
+  virtual std::string Caller() const = 0;
+  // Null unless the call came by gRPC.
+  virtual grpc::CallbackServerContext* context() const { return nullptr; }
 
   // The streams on which the caller may use this method.
   absl::StatusOr<Scope> Authorize() const;
 
-  // Empties `bytes`, so that a waiting request is not held twice.
-  absl::Status Parse(grpc::ByteBuffer* bytes, google::protobuf::Message* request) const;
-
-  static absl::Status Serialize(const google::protobuf::Message& message, grpc::ByteBuffer* bytes);
-  static bool Deserialize(grpc::ByteBuffer* bytes, google::protobuf::Message* message);
+  absl::Status CheckSize(uint64_t request_bytes) const;
 
   // For the streams layer: this call's deadline, and what to do with the result.
-  Call Then(std::function<void(absl::Status)> done) const {
-    return {context_->deadline(), std::move(done)};
-  }
+  Call Then(std::function<void(absl::Status)> done) const { return {Deadline(), std::move(done)}; }
 
-  // Records the call, sets its `calibrant-reason` trailer, and gives the status to finish it with.
-  grpc::Status Conclude(const absl::Status& status, uint64_t rows = 0) const;
+  // Counts the finished call, and logs it if it failed.
+  void Record(const absl::Status& status, uint64_t rows) const;
 
-  // Another node has answered and recorded the call, so Conclude does not.
+  // Another node has answered and counted the call, so Record does not.
   void MarkRecordedElsewhere() { recorded_elsewhere_ = true; }
 
   const Method& method() const { return method_; }
-  grpc::CallbackServerContext* context() const { return context_; }
+
+ protected:
+  // Leaves the time so far out of the call's duration.
+  void RestartClock() { start_ = std::chrono::steady_clock::now(); }
 
  private:
   const Method& method_;
-  grpc::CallbackServerContext* context_;
   std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
   bool recorded_elsewhere_ = false;
 };
+
+// The name of a refusal's reason, as callers get it. Empty if it has none.
+std::string ReasonNameOf(const absl::Status& status);
 
 }  // namespace calibrant::server
 

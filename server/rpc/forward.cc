@@ -6,13 +6,26 @@
 #include "server/common/refusal.h"
 
 namespace calibrant::server {
+namespace {
 
-Forward::Forward(Exchange* exchange, std::shared_ptr<Peer> peer, const std::string& mark)
+std::unique_ptr<grpc::ClientContext> ContextFor(const Exchange& exchange) {
+  if (exchange.context() != nullptr) {
+    return grpc::ClientContext::FromCallbackServerContext(*exchange.context());
+  }
+  auto context = std::make_unique<grpc::ClientContext>();
+  context->set_deadline(exchange.Deadline());
+  return context;
+}
+
+}  // namespace
+
+Forward::Forward(Exchange* exchange, std::shared_ptr<Peer> peer, const std::string& partitions)
     : exchange_(exchange),
       peer_(std::move(peer)),
-      context_(grpc::ClientContext::FromCallbackServerContext(*exchange->context())) {
+      is_part_(!partitions.empty()),
+      context_(ContextFor(*exchange)) {
   ++peer_->open_calls;
-  context_->AddMetadata(kForwardedHeader, mark);
+  context_->AddMetadata(kForwardedHeader, is_part_ ? partitions : "1");
   if (const auto token = exchange->Header(kAuthorizationHeader)) {
     context_->AddMetadata(kAuthorizationHeader, std::string(*token));
   }
@@ -21,7 +34,7 @@ Forward::Forward(Exchange* exchange, std::shared_ptr<Peer> peer, const std::stri
 Forward::~Forward() { --peer_->open_calls; }
 
 void Forward::Unary(const google::protobuf::Message& request, grpc::ByteBuffer* answer, Done done) {
-  if (absl::Status status = Exchange::Serialize(request, &sent_); !status.ok()) {
+  if (absl::Status status = Serialize(request, &sent_); !status.ok()) {
     return done(std::move(status));
   }
   done_ = std::move(done);
@@ -38,7 +51,7 @@ void Forward::Open() {
 }
 
 void Forward::Write(const google::protobuf::Message& message, Step next) {
-  if (!Exchange::Serialize(message, &sent_).ok()) {
+  if (!Serialize(message, &sent_).ok()) {
     Cancel();
     return next(false);
   }
@@ -66,7 +79,7 @@ absl::Status Forward::Translate(const grpc::Status& status) const {
   const auto& trailers = context_->GetServerTrailingMetadata();
   const auto trailer = trailers.find(kReasonTrailer);
   if (status.ok() || trailer != trailers.end()) {
-    exchange_->MarkRecordedElsewhere();
+    if (!is_part_) exchange_->MarkRecordedElsewhere();
     if (status.ok()) return absl::OkStatus();
     v1::Reason reason{};
     const std::string name(trailer->second.data(), trailer->second.size());
@@ -79,7 +92,9 @@ absl::Status Forward::Translate(const grpc::Status& status) const {
   if (status.error_code() == grpc::StatusCode::DEADLINE_EXCEEDED) {
     return absl::DeadlineExceededError("the deadline passed while the stream's owner had the call");
   }
-  if (exchange_->context()->IsCancelled()) return absl::CancelledError("the call was cancelled");
+  if (exchange_->context() != nullptr && exchange_->context()->IsCancelled()) {
+    return absl::CancelledError("the call was cancelled");
+  }
   return Refusal(v1::REASON_MOVING, absl::StrCat("the stream's owner, ", peer_->address,
                                                  ", did not answer; retry with the same ids: ",
                                                  status.error_message()));

@@ -12,7 +12,7 @@
 #include <string>
 #include <utility>
 
-#include "server/rpc/exchange.h"
+#include "server/rpc/grpc_exchange.h"
 #include "server/rpc/peers.h"
 
 namespace calibrant::server {
@@ -27,7 +27,8 @@ class Forward final : private grpc::ClientBidiReactor<grpc::ByteBuffer, grpc::By
   using Done = std::function<void(absl::Status)>;
   using Step = std::function<void(bool ok)>;
 
-  Forward(Exchange* exchange, std::shared_ptr<Peer> peer, const std::string& mark = "1");
+  // With `partitions` it is one part of a listing, which is recorded here as well as there.
+  Forward(Exchange* exchange, std::shared_ptr<Peer> peer, const std::string& partitions = "");
   ~Forward() override;
 
   // The whole of a unary call.
@@ -50,6 +51,7 @@ class Forward final : private grpc::ClientBidiReactor<grpc::ByteBuffer, grpc::By
 
   Exchange* exchange_;
   std::shared_ptr<Peer> peer_;
+  const bool is_part_;
   std::unique_ptr<grpc::ClientContext> context_;
   grpc::ByteBuffer sent_;
   Step step_;

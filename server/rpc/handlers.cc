@@ -4,11 +4,83 @@
 
 #include "absl/strings/str_cat.h"
 #include "calibrant/v1/service.grpc.pb.h"
+#include "server/common/refusal.h"
 #include "server/rpc/transfers.h"
-#include "server/rpc/unary_call.h"
 
 namespace calibrant::server {
 namespace {
+
+using google::protobuf::Message;
+
+template <typename Request>
+const std::string& SubjectOf(const Message& message) {
+  const auto& request = static_cast<const Request&>(message);
+  if constexpr (requires { request.stream_id(); }) {
+    return request.stream_id();
+  } else {
+    return request.prefix();
+  }
+}
+
+template <typename Request>
+uint64_t RowsOf(const Message& message) {
+  const auto& request = static_cast<const Request&>(message);
+  if constexpr (requires { request.events(); }) {
+    return request.events().event_ids_size();
+  } else if constexpr (requires { request.outcomes(); }) {
+    return request.outcomes().event_ids_size();
+  } else if constexpr (requires { request.event_ids(); }) {
+    return request.event_ids_size();
+  } else {
+    return requires {
+      request.event_id();
+      request.time();
+    } ? 1 : 0;
+  }
+}
+
+// It deletes itself when it answers. It is not a reactor: gRPC ends a call that has its default
+// reactor on the spot, and hands any other to another thread.
+class GrpcCall final : public UnaryCall {
+ public:
+  GrpcCall(const UnaryMethod& method, grpc::CallbackServerContext* context, grpc::ByteBuffer* in,
+           grpc::ByteBuffer* out)
+      : UnaryCall(method),
+        exchange_(method, context),
+        reactor_(context->DefaultReactor()),
+        in_(in),
+        out_(out) {}
+
+  grpc::ServerUnaryReactor* Start() {
+    grpc::ServerUnaryReactor* reactor = reactor_;
+    Run(&exchange_);
+    return reactor;
+  }
+
+ private:
+  absl::StatusOr<uint64_t> Read(Message* request) override {
+    const uint64_t size = in_->Length();
+    CALIBRANT_RETURN_IF_ERROR(exchange_.Parse(in_, request));
+    return size;
+  }
+
+  absl::Status Write(const Message& response) override { return Serialize(response, out_); }
+
+  absl::Status Relay(grpc::ByteBuffer* answer, Message* /*response*/) override {
+    out_->Swap(answer);
+    return absl::OkStatus();
+  }
+
+  void End(const absl::Status& status, uint64_t rows) override {
+    reactor_->Finish(exchange_.Conclude(status, rows));
+    delete this;
+  }
+
+  GrpcExchange exchange_;
+  grpc::ServerUnaryReactor* reactor_;
+  grpc::ByteBuffer* in_;
+  grpc::ByteBuffer* out_;
+};
 
 // Registers each RPC as gRPC's generated code would, but from one line and for raw bytes.
 class Handlers final : public grpc::Service {
@@ -18,26 +90,30 @@ class Handlers final : public grpc::Service {
 
  public:
   Handlers(const Backend& backend, const RpcOptions& options, const Router* router,
-           TransferWatch* watch)
-      : backend_(backend), options_(options), router_(router), watch_(watch) {
-    // The name in service.proto, the least role that may call it, and what it does. Tokens,
-    // limits, forwarding and metrics all follow from the line.
-    Unary("GetReport", Role::kRead, &StreamService::GetReport);
-    Unary("FindWorstGroups", Role::kRead, &StreamService::FindWorstGroups);
-    Unary("Preview", Role::kRead, &StreamService::Preview);
-    Unary("GetStream", Role::kRead, &StreamService::GetStream);
-    Unary("ListStreams", Role::kRead, &StreamService::ListStreams);
-    Unary("Predict", Role::kPredict, &StreamService::Predict);
-    Unary("Observe", Role::kPredict, &StreamService::Observe);
-    Unary("Discard", Role::kPredict, &StreamService::Discard);
-    Unary("BatchPredict", Role::kPredict, &StreamService::BatchPredict);
-    Unary("BatchObserve", Role::kPredict, &StreamService::BatchObserve);
-    Unary("Backfill", Role::kPredict, &StreamService::Backfill);
-    Unary("CreateStream", Role::kAdmin, &StreamService::CreateStream);
-    Unary("UpdateStream", Role::kAdmin, &StreamService::UpdateStream);
-    Unary("UpgradeStream", Role::kAdmin, &StreamService::UpgradeStream);
-    Unary("DeleteStream", Role::kAdmin, &StreamService::DeleteStream);
-    Unary("ListEvents", Role::kAdmin, &StreamService::ListEvents);
+           TransferWatch* watch, UnaryMethods* unary)
+      : backend_(backend), options_(options), router_(router), watch_(watch), unary_(unary) {
+    // The name in service.proto, the least role that may call it, what it does, and its route in
+    // HTTP. Tokens, limits, forwarding, metrics and the OpenAPI document all follow from the line.
+    Unary("GetReport", Role::kRead, &StreamService::GetReport, "GET /v1/streams/{id}/report");
+    Unary("FindWorstGroups", Role::kRead, &StreamService::FindWorstGroups,
+          "GET /v1/streams/{id}:findWorstGroups");
+    Unary("Preview", Role::kRead, &StreamService::Preview, "POST /v1/streams/{id}:preview");
+    Unary("GetStream", Role::kRead, &StreamService::GetStream, "GET /v1/streams/{id}");
+    Unary("ListStreams", Role::kRead, &StreamService::ListStreams, "GET /v1/streams");
+    Unary("Predict", Role::kPredict, &StreamService::Predict, "POST /v1/streams/{id}:predict");
+    Unary("Observe", Role::kPredict, &StreamService::Observe, "POST /v1/streams/{id}:observe");
+    Unary("Discard", Role::kPredict, &StreamService::Discard, "POST /v1/streams/{id}:discard");
+    Unary("BatchPredict", Role::kPredict, &StreamService::BatchPredict,
+          "POST /v1/streams/{id}:batchPredict");
+    Unary("BatchObserve", Role::kPredict, &StreamService::BatchObserve,
+          "POST /v1/streams/{id}:batchObserve");
+    Unary("Backfill", Role::kPredict, &StreamService::Backfill, "POST /v1/streams/{id}:backfill");
+    Unary("CreateStream", Role::kAdmin, &StreamService::CreateStream, "POST /v1/streams");
+    Unary("UpdateStream", Role::kAdmin, &StreamService::UpdateStream, "PATCH /v1/streams/{id}");
+    Unary("UpgradeStream", Role::kAdmin, &StreamService::UpgradeStream,
+          "POST /v1/streams/{id}:upgrade");
+    Unary("DeleteStream", Role::kAdmin, &StreamService::DeleteStream, "DELETE /v1/streams/{id}");
+    Unary("ListEvents", Role::kAdmin, &StreamService::ListEvents, "GET /v1/streams/{id}/events");
     Export("ExportStream", Role::kAdmin);
     Import("ImportStream", Role::kAdmin);
   }
@@ -48,12 +124,22 @@ class Handlers final : public grpc::Service {
 
   template <typename Request, typename Response>
   void Unary(const char* name, Role role,
-             void (StreamService::*operation)(const Request&, Response*, Call)) {
-    const Method* method = Declare(name, role, Kind::NORMAL_RPC);
+             void (StreamService::*operation)(const Request&, Response*, Call), const char* route) {
+    const auto operate = [operation](StreamService& service, const Message& request,
+                                     Message* response, Call call) {
+      (service.*operation)(static_cast<const Request&>(request), static_cast<Response*>(response),
+                           std::move(call));
+    };
+    Serve({*Declare(name, role, Kind::NORMAL_RPC), route, &Request::default_instance(),
+           &Response::default_instance(), SubjectOf<Request>, RowsOf<Request>, operate, router_,
+           &in_flight_});
+  }
+
+  void Serve(UnaryMethod declared) {
+    const UnaryMethod* method = &unary_->emplace_back(std::move(declared));
     HandleLastWith(new grpc::internal::CallbackUnaryHandler<Bytes, Bytes>(
-        [this, method, operation](Context* context, const Bytes* in, Bytes* out) {
-          return (new UnaryCall<Request, Response>({*method, context}, &in_flight_, out))
-              ->Run(Consumable(in), *router_, operation);
+        [method](Context* context, const Bytes* in, Bytes* out) {
+          return (new GrpcCall(*method, context, Consumable(in), out))->Start();
         }));
   }
 
@@ -74,9 +160,9 @@ class Handlers final : public grpc::Service {
   }
 
   const Method* Declare(const char* name, Role role, Kind kind) {
-    declared_.push_back({absl::StrCat("/", v1::CalibrationService::service_full_name(), "/", name),
-                         role, backend_.metrics->ForMethod(name), backend_.guard,
-                         options_.max_message_bytes});
+    declared_.push_back(
+        {name, absl::StrCat("/", v1::CalibrationService::service_full_name(), "/", name), role,
+         backend_.metrics->ForMethod(name), backend_.guard, options_.max_message_bytes});
     AddMethod(new grpc::internal::RpcServiceMethod(declared_.back().path.c_str(), kind, nullptr));
     return &declared_.back();
   }
@@ -90,6 +176,7 @@ class Handlers final : public grpc::Service {
   const RpcOptions options_;
   const Router* const router_;
   TransferWatch* const watch_;
+  UnaryMethods* const unary_;
   InFlight in_flight_{options_.max_in_flight_bytes};
   std::deque<Method> declared_;  // Handlers and gRPC point into it, so its items must not move.
 };
@@ -97,8 +184,9 @@ class Handlers final : public grpc::Service {
 }  // namespace
 
 std::unique_ptr<grpc::Service> NewHandlers(const Backend& backend, const RpcOptions& options,
-                                           const Router* router, TransferWatch* watch) {
-  return std::make_unique<Handlers>(backend, options, router, watch);
+                                           const Router* router, TransferWatch* watch,
+                                           UnaryMethods* unary) {
+  return std::make_unique<Handlers>(backend, options, router, watch, unary);
 }
 
 }  // namespace calibrant::server

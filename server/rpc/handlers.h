@@ -6,6 +6,7 @@
 #include <memory>
 
 #include "server/rpc/options.h"
+#include "server/rpc/unary_call.h"
 
 namespace grpc {
 class Service;
@@ -13,10 +14,7 @@ class Service;
 
 namespace calibrant::server {
 
-class CallMetrics;
-class Guard;
 class Node;
-class Router;
 class TransferWatch;
 
 // Each must outlive the handlers.
@@ -26,8 +24,10 @@ struct Backend {
   CallMetrics* metrics;
 };
 
+// Adds to `unary`, which must outlive the result, what other protocols may serve as well.
 std::unique_ptr<grpc::Service> NewHandlers(const Backend& backend, const RpcOptions& options,
-                                           const Router* router, TransferWatch* watch);
+                                           const Router* router, TransferWatch* watch,
+                                           UnaryMethods* unary);
 
 }  // namespace calibrant::server
 

@@ -34,8 +34,8 @@ bool LeavesEnoughDescriptors(int descriptor) {
 
 }  // namespace
 
-absl::StatusOr<std::unique_ptr<Listener>> Listener::Bind(const Address& address) {
-  std::unique_ptr<Listener> listener(new Listener(address));
+absl::StatusOr<std::unique_ptr<Listener>> Listener::Bind(const Address& address, const char* flag) {
+  std::unique_ptr<Listener> listener(new Listener(address, flag));
   int error = 0;
   for (const sockaddr_storage& target : address.sockets) {
     error = listener->BindSocket(target);
@@ -68,7 +68,7 @@ int Listener::BindSocket(sockaddr_storage target) {
 
 absl::Status Listener::Failure(int error) const {
   return absl::FailedPreconditionError(
-      absl::StrCat("cannot listen on ", address(), " (--listen): ", std::strerror(error)));
+      absl::StrCat("cannot listen on ", address(), " (", flag_, "): ", std::strerror(error)));
 }
 
 absl::Status Listener::Start(Handler handle) {

@@ -1,4 +1,4 @@
-// The listening sockets of the gRPC port.
+// The listening sockets of one port.
 //
 // gRPC's own listener closes only together with the server, which then answers late calls with
 // CANCELLED, a code that no client retries. This one can close first. It also names the cause of a
@@ -23,8 +23,8 @@ class Listener {
   // Owns `connection` from then on.
   using Handler = std::function<void(int listener, int connection)>;
 
-  // Takes the port, but refuses connections until Start.
-  static absl::StatusOr<std::unique_ptr<Listener>> Bind(const Address& address);
+  // Takes the port, but refuses connections until Start. A failure names `flag`.
+  static absl::StatusOr<std::unique_ptr<Listener>> Bind(const Address& address, const char* flag);
 
   // No handler runs after this.
   ~Listener();
@@ -36,7 +36,7 @@ class Listener {
   int port() const { return address_.port; }
 
  private:
-  explicit Listener(Address address) : address_(std::move(address)) {}
+  Listener(Address address, const char* flag) : address_(std::move(address)), flag_(flag) {}
 
   // Returns errno, or 0.
   int BindSocket(sockaddr_storage target);
@@ -44,6 +44,7 @@ class Listener {
   void Accept(const std::stop_token& stop, const Handler& handle);
 
   Address address_;
+  const char* flag_;
   std::vector<int> sockets_;
   std::jthread thread_;
 };

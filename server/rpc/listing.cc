@@ -40,7 +40,7 @@ class Listing {
           std::function<void(absl::Status)> done)
       : request_(request), response_(response), done_(std::move(done)) {}
 
-  void Start(const Router& router, const Exchange& exchange) {
+  void Start(const Router& router, Exchange* exchange) {
     status_ = Plan(router, exchange);
     if (!status_.ok()) parts_.clear();
     for (Part& part : parts_) {
@@ -50,7 +50,7 @@ class Listing {
         Arrive();
       };
       if (part.local) {
-        part.local->ListStreams(request_, &part.page, exchange.Then(then));
+        part.local->ListStreams(request_, &part.page, exchange->Then(then));
       } else {
         part.forward->Unary(request_, &part.bytes, then);
       }
@@ -62,20 +62,18 @@ class Listing {
   // A partition that is here, or all those of one other node.
   struct Part {
     std::shared_ptr<StreamService> local;
-    // Its own copy, since the call is recorded here as well as there.
-    std::optional<Exchange> exchange;
     std::optional<Forward> forward;
     grpc::ByteBuffer bytes;
     v1::ListStreamsResponse page;
     absl::Status status;
   };
 
-  absl::Status Plan(const Router& router, const Exchange& exchange) {
-    const auto wanted = WantedPartitions(exchange, router.partition_count());
+  absl::Status Plan(const Router& router, Exchange* exchange) {
+    const auto wanted = WantedPartitions(*exchange, router.partition_count());
     if (!wanted.ok()) return wanted.status();
     std::map<std::shared_ptr<Peer>, std::vector<uint32_t>> elsewhere;
     for (const uint32_t partition : *wanted) {
-      const absl::StatusOr<Destination> destination = router.ToPartition(exchange, partition);
+      const absl::StatusOr<Destination> destination = router.ToPartition(*exchange, partition);
       if (!destination.ok()) return destination.status();
       if (destination->local) {
         parts_.emplace_back().local = destination->local;
@@ -84,8 +82,7 @@ class Listing {
       }
     }
     for (const auto& [peer, partitions] : elsewhere) {
-      Part& part = parts_.emplace_back();
-      part.forward.emplace(&part.exchange.emplace(exchange), peer, absl::StrJoin(partitions, ","));
+      parts_.emplace_back().forward.emplace(exchange, peer, absl::StrJoin(partitions, ","));
     }
     return absl::OkStatus();
   }
@@ -102,7 +99,7 @@ class Listing {
     std::vector<v1::ListStreamsResponse> pages;
     for (Part& part : parts_) {
       CALIBRANT_RETURN_IF_ERROR(part.status);
-      if (part.forward && !Exchange::Deserialize(&part.bytes, &part.page)) {
+      if (part.forward && !Deserialize(&part.bytes, &part.page)) {
         return absl::InternalError("another node's list of streams cannot be parsed");
       }
       pages.push_back(std::move(part.page));
@@ -121,9 +118,8 @@ class Listing {
 
 }  // namespace
 
-void ListEverywhere(const Router& router, const Exchange& exchange,
-                    const v1::ListStreamsRequest& request, v1::ListStreamsResponse* response,
-                    std::function<void(absl::Status)> done) {
+void ListEverywhere(const Router& router, Exchange* exchange, const v1::ListStreamsRequest& request,
+                    v1::ListStreamsResponse* response, std::function<void(absl::Status)> done) {
   (new Listing(request, response, std::move(done)))->Start(router, exchange);
 }
 

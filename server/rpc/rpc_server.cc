@@ -68,6 +68,7 @@ struct RpcServer::Parts {
   TransferWatch watch;
   Peers peers;
   Router router;
+  UnaryMethods unary;
   std::unique_ptr<grpc::Service> handlers;
   std::shared_ptr<grpc::ServerCredentials> credentials;
   std::unique_ptr<grpc::experimental::ExternalConnectionAcceptor> acceptor;
@@ -88,7 +89,7 @@ absl::StatusOr<std::unique_ptr<RpcServer>> RpcServer::Start(std::unique_ptr<List
   BoundResources(options, builder);
 
   auto parts = std::make_unique<Parts>(backend, options);
-  parts->handlers = NewHandlers(backend, options, &parts->router, &parts->watch);
+  parts->handlers = NewHandlers(backend, options, &parts->router, &parts->watch, &parts->unary);
   builder.RegisterService(parts->handlers.get());
   const auto* certificates = backend.guard->certificates();
   parts->credentials =
@@ -123,6 +124,8 @@ void RpcServer::Tick(bool serving) {
   parts_->peers.Sweep();
   parts_->heartbeat->Beat();
 }
+
+const UnaryMethods& RpcServer::unary_methods() const { return parts_->unary; }
 
 void RpcServer::CloseListener() { parts_->listener.reset(); }
 

@@ -27,6 +27,9 @@ class RpcServer {
   // Takes no more connections. Those that are open go on.
   void CloseListener();
 
+  // For other protocols, whose calls must end before this is destroyed.
+  const UnaryMethods& unary_methods() const;
+
  private:
   struct Parts;
   explicit RpcServer(std::unique_ptr<Parts> parts);

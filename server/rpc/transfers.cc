@@ -14,7 +14,7 @@ namespace {
 template <typename Reactor>
 class TransferReactor : public Reactor {
  public:
-  TransferReactor(const Exchange& exchange, const Router* router, TransferWatch* watch)
+  TransferReactor(const GrpcExchange& exchange, const Router* router, TransferWatch* watch)
       : exchange_(exchange), router_(router), watch_(watch) {}
 
   void OnDone() override { delete this; }
@@ -55,7 +55,7 @@ class TransferReactor : public Reactor {
     forward_->Close([this](const absl::Status& status) { Conclude(status); });
   }
 
-  const Exchange& exchange() const { return exchange_; }
+  const GrpcExchange& exchange() const { return exchange_; }
   StreamService& service() const { return *service_; }
   std::optional<Forward>& forward() { return forward_; }
 
@@ -65,7 +65,7 @@ class TransferReactor : public Reactor {
     this->Finish(exchange_.Conclude(status));
   }
 
-  Exchange exchange_;
+  GrpcExchange exchange_;
   const Router* router_;
   std::shared_ptr<StreamService> service_;
   std::optional<Forward> forward_;
@@ -113,7 +113,7 @@ class ExportReactor : public TransferReactor<grpc::ServerWriteReactor<grpc::Byte
   }
 
   void Fetched(absl::Status status) {
-    if (status.ok()) status = Exchange::Serialize(piece_, &bytes_);
+    if (status.ok()) status = Serialize(piece_, &bytes_);
     if (!status.ok() || piece_.data().empty()) return End(status);
     Send();
   }
@@ -187,7 +187,7 @@ class ImportReactor : public TransferReactor<grpc::ServerReadReactor<grpc::ByteB
     }
     service().FinishImport(std::move(importer_), &stream_,
                            exchange().Then([this](const absl::Status& status) {
-                             End(status.ok() ? Exchange::Serialize(stream_, answer_) : status);
+                             End(status.ok() ? Serialize(stream_, answer_) : status);
                            }));
   }
 
@@ -202,7 +202,7 @@ class ImportReactor : public TransferReactor<grpc::ServerReadReactor<grpc::ByteB
 
 }  // namespace
 
-grpc::ServerWriteReactor<grpc::ByteBuffer>* StartExport(const Exchange& exchange,
+grpc::ServerWriteReactor<grpc::ByteBuffer>* StartExport(const GrpcExchange& exchange,
                                                         const Router* router, TransferWatch* watch,
                                                         grpc::ByteBuffer* request) {
   auto* reactor = new ExportReactor(exchange, router, watch);
@@ -210,7 +210,7 @@ grpc::ServerWriteReactor<grpc::ByteBuffer>* StartExport(const Exchange& exchange
   return reactor;
 }
 
-grpc::ServerReadReactor<grpc::ByteBuffer>* StartImport(const Exchange& exchange,
+grpc::ServerReadReactor<grpc::ByteBuffer>* StartImport(const GrpcExchange& exchange,
                                                        const Router* router, TransferWatch* watch,
                                                        grpc::ByteBuffer* answer) {
   auto* reactor = new ImportReactor(exchange, router, watch);

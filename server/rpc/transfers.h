@@ -6,17 +6,17 @@
 
 #include <grpcpp/support/server_callback.h>
 
-#include "server/rpc/exchange.h"
+#include "server/rpc/grpc_exchange.h"
 #include "server/rpc/router.h"
 #include "server/rpc/transfer_watch.h"
 
 namespace calibrant::server {
 
-grpc::ServerWriteReactor<grpc::ByteBuffer>* StartExport(const Exchange& exchange,
+grpc::ServerWriteReactor<grpc::ByteBuffer>* StartExport(const GrpcExchange& exchange,
                                                         const Router* router, TransferWatch* watch,
                                                         grpc::ByteBuffer* request);
 
-grpc::ServerReadReactor<grpc::ByteBuffer>* StartImport(const Exchange& exchange,
+grpc::ServerReadReactor<grpc::ByteBuffer>* StartImport(const GrpcExchange& exchange,
                                                        const Router* router, TransferWatch* watch,
                                                        grpc::ByteBuffer* answer);
 

@@ -2,10 +2,11 @@
 
 import grpc
 import pytest
-from calibrant.v1 import stream_pb2
+from calibrant.v1 import events_pb2, stream_pb2
 
 from tests.cluster.nodes import Cluster
 from tests.support import Authority, assert_refused, reason_of, refusal, traffic, wait_until
+from tests.support.http import HTTP, STREAMS, Http, tls_context
 from tests.support.traffic import ids, observe, predict
 from tests.support.transfers import is_transferring, unfinished_import
 
@@ -19,12 +20,13 @@ def cluster(kafka, tmp_path_factory):
     flags = [
         *("--tls-cert", serving.cert, "--tls-key", serving.key, "--tls-client-ca", clients.cert),
         *("--peer-cert", calling.cert, "--peer-key", calling.key, "--peer-ca", servers.cert),
-        *("--peer-server-name", "localhost", "--max-transfers", 1),
+        *("--peer-server-name", "localhost", "--max-transfers", 1, *HTTP),
         # A paused node stays the owner.
         *("--kafka-setting", "session.timeout.ms=60000"),
     ]
     credentials = servers.credentials(clients.issue("client"))
     with Cluster(kafka, directory, *flags, partitions=2, credentials=credentials) as cluster:
+        cluster.tls = tls_context(servers, calling)
         yield cluster.grow(2)
 
 
@@ -99,3 +101,20 @@ def test_a_frozen_owner_holds_no_call_and_leaves_no_gap_in_a_list(stream, owner,
     finally:
         owner.resume()
     wait_until(lambda: not other.stub.Predict.future(predict(stream)).exception(), "an answer")
+
+
+def test_a_call_by_http_is_forwarded_too(cluster, stream, owner, other):
+    path = f"{STREAMS}/{stream}"
+    before = other.metric("calibrant_forwarded_calls_total", method="Predict", code="OK")
+    with Http(other, cluster.tls) as call:
+        answer = call("POST", f"{path}:predict", {"eventId": "e", "score": 0.5}).ok()
+        unknown = call("POST", f"{path}:observe", {"eventId": "f", "outcome": 1})
+        assert stream in [each["streamId"] for each in call("GET", STREAMS).ok()["streams"]]
+    unknown.assert_refused(404, "EVENT_NOT_FOUND")
+    repeat = owner.stub.Predict(
+        events_pb2.PredictRequest(stream_id=stream, event_id="e", score=0.5)
+    )
+    assert answer["meanProbability"] == repeat.mean_probability
+    assert (
+        other.metric("calibrant_forwarded_calls_total", method="Predict", code="OK") == before + 1
+    )

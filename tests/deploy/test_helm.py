@@ -39,6 +39,7 @@ VALUES = {
         "settings": {"partitions": 24, "kafka-setting": ["client.rack=a", "log_level=4"]},
         "networkPolicy": {"grpcFrom": [{"podSelector": {"matchLabels": {"app": "checkout"}}}]},
     },
+    "no HTTP": {"service": {"httpPort": 0}},
     "certificates only": {"auth": {"tokens": False}, "tls": {"secret": "a", "clientCaSecret": "b"}},
     "open": {"auth": {"tokens": False, "allowUnauthenticated": True}},
 }
@@ -88,6 +89,7 @@ def test_the_server_accepts_the_flags_and_the_mounted_secrets(name, tmp_path):
     flags = [flag.replace("$(POD_IP)", "127.0.0.1") for flag in flags]
     output_of(binary("calibrant-server"), "--check-config", *flags)
     assert ("--allow-unauthenticated" in flags) == (name == "open")
+    assert ("--http-listen=off" in flags) == (name == "no HTTP")
 
 
 @pytest.mark.parametrize(
@@ -120,7 +122,7 @@ def test_each_installation_gets_its_own_token():
 
 def test_no_one_may_read_the_metrics_if_no_one_is_named():
     policy = only(render({"networkPolicy": {"metricsFrom": []}}), "NetworkPolicy")
-    assert policy["spec"]["ingress"] == [{"ports": [{"port": "grpc"}]}]
+    assert policy["spec"]["ingress"] == [{"ports": [{"port": "grpc"}, {"port": "http"}]}]
 
 
 def test_the_service_monitor_leads_to_the_metrics_port_and_no_load_balancer_does():

@@ -16,7 +16,7 @@ target_link_libraries(fuzz_inputs PUBLIC calibrant_storage_proto)
 
 calibrant_library(fuzz_harness
   SOURCES harness.cc mutator.cc
-  DEPS fuzz_inputs calibrant_server_streams)
+  DEPS fuzz_inputs calibrant_server_json calibrant_server_streams)
 
 foreach(name IN ITEMS requests config import)
   calibrant_program(fuzz_${name} SOURCES ${name}_fuzzer.cc DEPS fuzz_harness)

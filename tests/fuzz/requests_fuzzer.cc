@@ -1,5 +1,7 @@
 // Any sequence of calls.
 
+#include "server/http/json.h"
+#include "server/http/routes.h"
 #include "tests/fuzz/harness.h"
 #include "tests/fuzz/inputs.pb.h"
 #include "tests/fuzz/mutator.h"
@@ -8,6 +10,44 @@ namespace calibrant::fuzz {
 namespace {
 
 using server::StreamService;
+
+// Whatever is written must read back, and be written the same again.
+template <typename Message>
+void CheckJson(const Message& message) {
+  std::string first, second;
+  server::WriteJson(message, &first);
+  Message again;
+  Require(server::ReadJson(first, &again).ok(), "its own JSON can be read");
+  server::WriteJson(again, &second);
+  Require(first == second, "JSON loses nothing");
+}
+
+template <typename Request, typename Response>
+void TakeHttp(const Http& http, Harness& harness,
+              void (StreamService::*operation)(const Request&, Response*, server::Call)) {
+  Request request;
+  if (!server::ReadHttpRequest(http.id(), http.query(), http.body(), &request).ok()) return;
+  if constexpr (std::is_same_v<Request, v1::CreateStreamRequest>) {
+    request.mutable_config()->set_seed(request.config().seed());
+  }
+  if (const auto response = harness.Call(operation, request)) CheckJson(*response);
+}
+
+// These five have every kind of field between them.
+void TakeHttp(const Http& http, Harness& harness) {
+  switch (http.rpc() % 5) {
+    case 0:
+      return TakeHttp(http, harness, &StreamService::CreateStream);
+    case 1:
+      return TakeHttp(http, harness, &StreamService::UpdateStream);
+    case 2:
+      return TakeHttp(http, harness, &StreamService::Predict);
+    case 3:
+      return TakeHttp(http, harness, &StreamService::Backfill);
+    default:
+      return TakeHttp(http, harness, &StreamService::GetReport);
+  }
+}
 
 void Take(const Step& step, Harness& harness) {
   const auto call = [&](auto operation, const auto& request) { harness.Call(operation, request); };
@@ -49,6 +89,8 @@ void Take(const Step& step, Harness& harness) {
       return call(&StreamService::UpgradeStream, step.upgrade_stream());
     case Step::kDeleteStream:
       return call(&StreamService::DeleteStream, step.delete_stream());
+    case Step::kHttp:
+      return TakeHttp(step.http(), harness);
     case Step::kClone:
       harness.Import(step.clone().to(), harness.Export(step.clone().from()));
       return;

@@ -142,3 +142,40 @@ def test_a_node_of_a_cluster_needs_an_address_and_whole_settings(tmp_path):
     result = check("--kafka-settings-file", settings)
     assert (result.returncode, "line 3" in result.stderr) == (2, True)
     assert "secret" not in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "words"),
+    [
+        ("CALIBRANT_TOKENS_FILE", "", "is empty, so --tokens-file is not set"),
+        ("CALIBRANT_TOKEN_FILE", "secret", "did you mean CALIBRANT_TOKENS_FILE (--tokens-file)"),
+        ("CALIBRANT_TOKENS", "secret", "(--tokens-file)"),
+        ("CALIBRANT_TLS_CLEINT_CA", "secret", "(--tls-client-ca)"),
+        ("CALIBRANT_TLS_CERT_FILE", "secret", "(--tls-cert)"),
+        ("calibrant_sync", "secret", "(--sync)"),
+        ("CALIBRANT_PORT", "8080", "--help lists"),
+    ],
+)
+def test_a_variable_that_sets_nothing_gets_a_warning(name, value, words):
+    result = run_server("--check-config", "--log-format", "json", env={name: value})
+    warning, _ = (json.loads(line) for line in result.stderr.splitlines())
+    assert (result.returncode, warning["level"]) == (0, "warning")
+    assert name in warning["message"]
+    assert words in warning["message"]
+    assert "secret" not in result.stderr
+
+
+def test_the_warning_comes_with_the_refusal_that_it_explains():
+    result = run_server(env={"CALIBRANT_TLS_CERT": "a.crt", "CALIBRANT_TLS_KYE": "a.key"})
+    assert (result.returncode, "CALIBRANT_TLS_KYE" in result.stderr) == (2, True)
+
+
+def test_the_variables_of_kubernetes_and_of_the_command_line_get_none(tmp_path):
+    (tmp_path / "tokens").write_text("# None\n")
+    service = ["SERVICE_HOST", "SERVICE_PORT", "SERVICE_PORT_GRPC", "PORT", "PORT_50051_TCP_ADDR"]
+    names = [prefix + name for prefix in ("", "HEADLESS_") for name in service]
+    names += ["SERVER", "SERVER_NAME", "TOKEN", "TOKEN_FILE", "TLS", "TIMEOUT"]
+    names += ["CA_CERT", "CLIENT_CERT", "CLIENT_KEY"]
+    env = {f"CALIBRANT_{name}": "tcp://127.0.0.1:1" for name in names} | {"CALIBRANT_LISTEN": ""}
+    result = run_server("--check-config", "--tokens-file", tmp_path / "tokens", env=env)
+    assert (result.returncode, len(result.stderr.splitlines())) == (0, 1), result.stderr

@@ -8,5 +8,5 @@ need_packages examples
 # A Go or a Node that is already there may not be Debian's, and could conflict with it.
 command -v go >/dev/null || need_packages go
 command -v npm >/dev/null || need_packages node
-need_python test
+need_python test openapi
 pytest -q tests/examples "$@"

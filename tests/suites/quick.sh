@@ -4,6 +4,7 @@
 source "$(dirname "$0")/../../tools/env.sh"
 
 build release
+need_packages curl
 need_python test monitoring # The second has PyYAML, for the reference of the alerts.
 ctest --preset release -j "$JOBS"
 pytest -q -n "$JOBS" --dist loadfile tests/process

@@ -134,6 +134,7 @@ class Server:
         self.running = True
         addresses = json.loads(self._address_file.read_text())
         self.address, self.metrics_address = addresses["listen"], addresses["metrics_listen"]
+        self.http_address = addresses.get("http_listen", "off")
         self.channel = self.connect(self._credentials)
         self.stub = service_pb2_grpc.CalibrationServiceStub(self.channel)
         return self

@@ -17,9 +17,10 @@ forbid 'grpc|google/|calibrant/|prometheus|rocksdb|librdkafka|spdlog|server/|cli
 forbid '(chrono|ctime|thread|mutex|future|fstream|filesystem|unistd\.h)>|absl/(time|synch)' core
 forbid 'core/|server/|rocksdb|prometheus' client ':!client/examples'
 forbid 'client/' server
-forbid 'grpc|.*\.grpc\.pb\.h|prometheus|server/(rpc|metrics|main)/' server/{common,storage,translate,fitting,streams}
+forbid 'grpc|.*\.grpc\.pb\.h|prometheus|server/(rpc|http|metrics|main)/' server/{common,storage,translate,fitting,streams}
 forbid 'core/|server/streams/' server/{common,storage}
 forbid 'server/storage/' server/{common,translate,rpc}
+forbid 'server/http/' server ':!server/http' ':!server/main'
 forbid 'rocksdb' server ':!server/storage'
 forbid 'server/(storage|translate|streams)/' server/fitting
 forbid 'xgboost/' core client server ':!server/fitting'

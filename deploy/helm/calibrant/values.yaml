@@ -61,11 +61,13 @@ resources:
 service:
   type: ClusterIP
   port: 50051
+  # HTTP with JSON, under the same tokens and TLS. 0 turns it off.
+  httpPort: 8080
   annotations: {}
 
 networkPolicy:
   enabled: true
-  # Who may call. Empty means anyone.
+  # Who may call, by gRPC or HTTP. Empty means anyone.
   grpcFrom: []
   # Who may read the metrics, which need no token and show the names of streams and groups.
   metricsFrom:

@@ -46,8 +46,7 @@ async def in_pieces(
         try:
             await send(request, piece)
         except LimitError as error:
-            # gRPC itself refuses an oversized message, and gives no reason.
-            if rows > 1 and error.reason in ("MESSAGE_LIMIT", ""):
+            if rows > 1 and error.reason == "MESSAGE_LIMIT":
                 transport.max_batch_bytes = size // 2
             elif rows > 1 and error.reason == "BATCH_LIMIT":
                 transport.max_batch_rows = rows // 2

@@ -127,6 +127,15 @@ def _connection_broke(code: grpc.StatusCode, details: str) -> bool:
     return code is grpc.StatusCode.CANCELLED
 
 
+def _refusal_of_grpc(details: str) -> tuple[grpc.StatusCode, str, str]:
+    """The code, reason and details of what the server's gRPC refuses before any handler runs."""
+    if "larger than" in details:
+        details += "; send less, or raise --max-message-bytes"
+        return grpc.StatusCode.RESOURCE_EXHAUSTED, "MESSAGE_LIMIT", details
+    details = f"the server's buffers are full ({details}); retry, or raise --max-in-flight-bytes"
+    return grpc.StatusCode.UNAVAILABLE, "OVERLOADED", details
+
+
 def from_rpc_error(error: grpc.RpcError, server: str) -> CalibrantError:
     """Translates a failed call to `server`."""
     code, details = error.code(), (error.details() or "").rstrip(". ")
@@ -134,6 +143,8 @@ def from_rpc_error(error: grpc.RpcError, server: str) -> CalibrantError:
     reason = next((str(value) for key, value in trailers if key == "calibrant-reason"), "")
     if not reason and _connection_broke(code, details):
         code = grpc.StatusCode.UNAVAILABLE
+    elif not reason and code is grpc.StatusCode.RESOURCE_EXHAUSTED:
+        code, reason, details = _refusal_of_grpc(details)
     kind = _BY_REASON.get(reason) or _BY_CODE.get(code, CalibrantError)
 
     if kind is UnavailableError and not reason:

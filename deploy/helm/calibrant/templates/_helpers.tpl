@@ -31,6 +31,7 @@ labels:
 {{/* The server's flags. */}}
 {{- define "calibrant.args" -}}
 - --listen={{ .Values.listenHost }}:50051
+- --http-listen={{ if .Values.service.httpPort }}{{ .Values.listenHost }}:8080{{ else }}off{{ end }}
 - --metrics-listen={{ .Values.listenHost }}:9464
 - --allow-unauthenticated-metrics
 {{- if .Values.auth.tokens }}

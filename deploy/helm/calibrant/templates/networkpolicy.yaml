@@ -11,6 +11,7 @@ spec:
   ingress:
     - ports:
         - port: grpc
+        - port: http
       {{- with .Values.networkPolicy.grpcFrom }}
       from:
         {{- toYaml . | nindent 8 }}

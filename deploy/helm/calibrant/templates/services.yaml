@@ -12,6 +12,9 @@ spec:
     {{- include "calibrant.selector" . | nindent 4 }}
   ports:
     - {name: grpc, port: {{ .Values.service.port }}, targetPort: grpc}
+    {{- with .Values.service.httpPort }}
+    - {name: {{ if $.Values.tls.secret }}https{{ else }}http{{ end }}, port: {{ . }}, targetPort: http}
+    {{- end }}
 ---
 # The metrics are only here, so that no load balancer publishes them.
 apiVersion: v1

@@ -65,6 +65,7 @@ spec:
                 fieldRef: {fieldPath: status.podIP}
           ports:
             - {name: grpc, containerPort: 50051}
+            - {name: http, containerPort: 8080}
             - {name: metrics, containerPort: 9464}
           # The kubelet's gRPC probes cannot speak TLS, so these go to the metrics port.
           startupProbe:

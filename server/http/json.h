@@ -1,7 +1,7 @@
 // Messages in Protobuf's JSON form.
 //
-// Protobuf 3.21's own functions cost several times as much as a prediction does. Its reader also
-// takes a repeated key, a single value for a list and text that is not JSON.
+// Protobuf 3.21's own functions take over three times as long as these. Its reader also takes a
+// single value for a list, and text that is not JSON.
 
 #ifndef CALIBRANT_SERVER_HTTP_JSON_H_
 #define CALIBRANT_SERVER_HTTP_JSON_H_

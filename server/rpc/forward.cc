@@ -2,6 +2,9 @@
 
 #include <grpcpp/generic/generic_stub.h>
 
+#include <algorithm>
+
+#include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
 #include "server/common/refusal.h"
 
@@ -26,7 +29,9 @@ Forward::Forward(Exchange* exchange, std::shared_ptr<Peer> peer, const std::stri
       context_(ContextFor(*exchange)) {
   ++peer_->open_calls;
   context_->AddMetadata(kForwardedHeader, is_part_ ? partitions : "1");
-  if (const auto token = exchange->Header(kAuthorizationHeader)) {
+  // HTTP allows bytes in a header for which gRPC would abort the process.
+  if (const auto token = exchange->Header(kAuthorizationHeader);
+      token && std::ranges::all_of(*token, absl::ascii_isprint)) {
     context_->AddMetadata(kAuthorizationHeader, std::string(*token));
   }
 }

@@ -109,6 +109,7 @@ def test_a_call_by_http_is_forwarded_too(cluster, stream, owner, other):
     with Http(other, cluster.tls) as call:
         answer = call("POST", f"{path}:predict", {"eventId": "e", "score": 0.5}).ok()
         unknown = call("POST", f"{path}:observe", {"eventId": "f", "outcome": 1})
+        call("GET", path, None, {"Authorization": "Bearer caf\xe9"}).ok()
         assert stream in [each["streamId"] for each in call("GET", STREAMS).ok()["streams"]]
     unknown.assert_refused(404, "EVENT_NOT_FOUND")
     repeat = owner.stub.Predict(

@@ -7,6 +7,7 @@ import random
 import re
 import shlex
 
+import grpc
 import pytest
 
 from tests.support import Authority, Server, traffic
@@ -218,6 +219,13 @@ def test_control_characters_never_reach_the_terminal(run):
 def relay(server):
     with Relay(server.connect()) as relay:
         yield relay
+
+
+def test_a_call_that_grpc_sheds_with_no_reason_is_sent_again(run, relay):
+    relay.code = grpc.StatusCode.RESOURCE_EXHAUSTED
+    relay.lose_request("Predict")
+    cli("predict", "s", "--server", relay.address)
+    assert len(relay.requests["Predict"]) == 2
 
 
 def test_a_lost_answer_is_not_taken_for_a_conflict(run, relay, tmp_path):

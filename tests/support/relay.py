@@ -12,6 +12,7 @@ class Relay(grpc.GenericRpcHandler):
         self._channel = channel
         self._faults = defaultdict(list)
         self.delays = {}  # The seconds that each call is held up, by method.
+        self.code = grpc.StatusCode.UNAVAILABLE  # What the caller hears of a loss.
         self.requests = defaultdict(list)  # Serialised, by method.
         self._server = grpc.server(ThreadPoolExecutor(4), handlers=[self])
         self.address = f"127.0.0.1:{self._server.add_insecure_port('127.0.0.1:0')}"
@@ -51,6 +52,6 @@ class Relay(grpc.GenericRpcHandler):
                 yield from responses
             if then is not None:
                 then()
-                context.abort(grpc.StatusCode.UNAVAILABLE, "lost on the way")
+                context.abort(self.code, "lost on the way")
 
         return grpc.stream_stream_rpc_method_handler(forward)

@@ -2,6 +2,8 @@
 
 #include <strings.h>
 
+#include <algorithm>
+
 #include "absl/strings/str_cat.h"
 #include "server/common/refusal.h"
 #include "server/rpc/transfer_watch.h"
@@ -54,6 +56,15 @@ void HttpConnection::Begin(const char* target) {
   target_ = target;
   step_bytes_ = 0;
   left_input_ = true;
+  // With hundreds of parameters the library runs out of memory, and then answers nothing.
+  constexpr int kMostParameters = 64;
+  if (std::ranges::count(target_, '&') < kMostParameters) return;
+  RefuseUnrouted(Refusal(v1::REASON_INVALID_VALUE,
+                         absl::StrCat("a query has at most ", kMostParameters, " parameters")),
+                 MHD_HTTP_BAD_REQUEST)
+      .Interrupt(connection_);
+  stage_ = Stage::kAnswered;
+  watched_->Allow({});
 }
 
 MHD_Result HttpConnection::Continue(std::string_view verb, std::string_view piece) {
@@ -67,7 +78,7 @@ MHD_Result HttpConnection::Continue(std::string_view verb, std::string_view piec
     case Stage::kRunning:
       return Answer();
     default:
-      return MHD_YES;
+      return MHD_NO;
   }
 }
 
@@ -146,10 +157,13 @@ MHD_Result HttpConnection::StartCall() {
   stage_ = Stage::kRunning;
   watched_->Excuse();
   one_has_come_ = false;
-  call_->Start([this](Reply reply) {
-    reply_ = std::move(reply);
-    Meet();
-  });
+  const auto start = [this] {
+    call_->Start([this](Reply reply) {
+      reply_ = std::move(reply);
+      Meet();
+    });
+  };
+  call_->IsLarge() ? port_.reader.Post(start) : start();
   // Most predictions end on this thread, and so need no suspension.
   if (one_has_come_) {
     --port_.running_calls;

@@ -12,6 +12,7 @@
 #include "server/http/http_call.h"
 #include "server/http/options.h"
 #include "server/http/routes.h"
+#include "server/http/side_thread.h"
 #include "server/http/tls.h"
 
 namespace calibrant::server {
@@ -30,6 +31,8 @@ struct HttpPort {
   MethodMetrics* unrouted = nullptr;
   std::optional<HttpTls> tls;
   ConnectionWatch watch;
+  // Reads the large bodies, which would hold up other connections. Their budget bounds its queue.
+  SideThread reader;
 
   std::atomic<bool> serving = true;
   std::atomic<bool> closing = false;

@@ -33,6 +33,8 @@ class HttpCall final : private Exchange, private UnaryCall {
   // `done` is called once, on any thread, and may lead to the call's deletion.
   void Start(std::function<void(Reply)> done);
 
+  bool IsLarge() const { return body_.size() > InFlight::kSmallBytes; }
+
   // In place of Start.
   Reply Refuse(const absl::Status& status, unsigned code = 0) const;
 

@@ -69,7 +69,7 @@ class MessageFiller final : public nlohmann::json::json_sax_t {
 
   bool key(std::string& name) override {
     Level& level = open_.back();
-    if (level.kind == Kind::kMap) return BeginEntry(name);
+    if (level.kind == Kind::kMap) return BeginEntry(name) && CountPart();
     if (open_.size() == 1 && level.field == nullptr) UnwrapConfig(name);
     level.field = FindField(*level.message->GetDescriptor(), name);
     if (level.field == nullptr) return Fail(NoSuchField(*level.message->GetDescriptor(), name));
@@ -120,7 +120,14 @@ class MessageFiller final : public nlohmann::json::json_sax_t {
     constexpr size_t kDeepest = 32;
     if (open_.size() == kDeepest) return Fail("it is nested too deeply");
     open_.push_back(level);
-    return true;
+    return CountPart();
+  }
+
+  // Each takes far more time and memory than its few bytes suggest.
+  bool CountPart() {
+    constexpr size_t kMostParts = 250'000;
+    return ++parts_ <= kMostParts || Fail(absl::StrCat("a body has at most ", kMostParts,
+                                                       " objects, lists and keys of maps"));
   }
 
   // The field that the next value belongs to.
@@ -224,6 +231,7 @@ class MessageFiller final : public nlohmann::json::json_sax_t {
 
   Message* root_;
   absl::InlinedVector<Level, 4> open_;
+  size_t parts_ = 0;
   std::string fault_;
 };
 

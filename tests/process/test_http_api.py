@@ -145,6 +145,9 @@ def test_an_id_may_hold_slashes_and_colons(call, stream):
         ("/s:predict", b"null", "the body: expected an object"),
         pytest.param("/s:predict", b"[" * 10**6, "expected an object", id="deep lists"),
         pytest.param("/s:predict", b'{"features":' * 10**5, "not an object", id="deep objects"),
+        pytest.param(
+            "/s:backfill", b'{"events":{"features":[' + b"{}," * 10**6, "250000", id="many"
+        ),
         ("/s:predict", b'{"stream_id": "t"}', 'two streams, "s" and "t"'),
         ("/s:predict?score=1", b'{"score": 0}', "both the query and the body"),
         ("/s:discard", b'{"eventIds": "a"}', 'expected a list, not "a"'),
@@ -168,6 +171,10 @@ def test_an_id_may_hold_slashes_and_colons(call, stream):
 def test_a_bad_request_is_told_what_is_wrong_and_where(call, path, body, words):
     answer = call("POST" if body else "GET", STREAMS + path, body)
     answer.assert_refused(400, "INVALID_VALUE", words)
+
+
+def test_a_query_of_thousands_of_parameters_is_answered(call):
+    call("GET", f"{STREAMS}?{'a&' * 3000}").assert_refused(400, "INVALID_VALUE", "at most 64")
 
 
 def test_a_time_in_a_query_keeps_its_plus(call):

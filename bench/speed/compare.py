@@ -142,27 +142,29 @@ def measure_single_calls(size: float) -> None:
 def measure_http(size: float) -> None:
     seconds = max(1, round(3 * size))
 
-    def echo(connections: int) -> Figures:
+    def echo(**shape: int) -> Figures:
         with echo_server("speed-http-echo") as (address, pid):
-            return load_http(address, pid, connections, seconds)
+            return load_http(address, pid, seconds, **shape)
 
-    def ours(connections: int) -> Figures:
+    def ours(**shape: int) -> Figures:
         with (
             tempfile.TemporaryDirectory(dir="build") as folder,
             Server(Path(folder), *HTTP) as server,
         ):
             traffic.create(server.stub, STREAM, attributes=ATTRIBUTES)
-            return load_http(server.http_address, server.process.pid, connections, seconds)
+            return load_http(server.http_address, server.process.pid, seconds, **shape)
 
-    alone = medians(lambda: echo(1), lambda: ours(1))
-    crowd = medians(lambda: echo(32), lambda: ours(32))
+    paced = medians(lambda: echo(pause_ms=1), lambda: ours(pause_ms=1))
+    alone = medians(echo, ours)
+    crowd = medians(lambda: echo(connections=32), lambda: ours(connections=32))
     print_table(
         "`Predict` over HTTP",
         ["Measure", "Echo", "Calibrant", "Ratio"],
         [
             [label, f"{a[key]:,.0f}", f"{b[key]:,.0f}", f"{b[key] / a[key]:.2f}"]
             for label, key, (a, b) in (
-                ("p50 on one connection, µs", "p50_us", alone),
+                ("p50 with 1 ms between calls, µs", "p50_us", paced),
+                ("p50 with no pause, µs", "p50_us", alone),
                 ("The server's processor time for each, µs", "processor_us", alone),
                 ("Calls per second on 32 connections", "calls_per_second", crowd),
             )

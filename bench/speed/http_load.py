@@ -14,12 +14,14 @@ def _processor_seconds(pid: int) -> float:
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
-def load_http(address: str, pid: int, connections: int, seconds: int) -> dict[str, float]:
-    """Each connection sends its next prediction as soon as it has an answer."""
+def load_http(
+    address: str, pid: int, seconds: int, connections: int = 1, pause_ms: int = 0
+) -> dict[str, float]:
+    """Each connection sends its next prediction once it has an answer and has paused."""
     before = _processor_seconds(pid)
     script = Path(__file__).with_name("predict.lua")
     url = f"http://{address}/v1/streams/{STREAM}:predict"
-    command = ["wrk", "-t1", f"-c{connections}", f"-d{seconds}", f"-s{script}", url]
+    command = ["wrk", "-t1", f"-c{connections}", f"-d{seconds}", f"-s{script}", url, str(pause_ms)]
     run = json.loads(subprocess.check_output(command, text=True).splitlines()[-1])
     if run["failures"]:
         raise RuntimeError(f"{run['failures']} calls to {address} failed")

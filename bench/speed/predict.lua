@@ -1,11 +1,16 @@
 -- For wrk: predictions with new ids, and six attributes of five values each. It prints one JSON object.
+-- Its argument is the pause before each request, in milliseconds.
 
 local names = {"country", "device", "channel", "product", "merchant", "issuer"}
 local id = string.rep("0", 32)
 local requests, sent = {}, 0
 
 -- Requests are built beforehand, because the client's time makes two servers look more alike.
-function init()
+function init(arguments)
+  local pause = tonumber(arguments[1])
+  if pause > 0 then
+    delay = function() return pause end
+  end
   for i = 1, 4096 do
     local attributes = {}
     for j, name in ipairs(names) do

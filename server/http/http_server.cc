@@ -86,6 +86,7 @@ absl::StatusOr<std::unique_ptr<HttpServer>> HttpServer::Start(std::unique_ptr<Li
                                                               const HttpOptions& options) {
   auto port = std::make_unique<HttpPort>(options, methods);
   std::vector<std::pair<std::string, HttpRoute>> documented;
+  documented.reserve(methods.size());
   for (const UnaryMethod& method : methods) {
     documented.emplace_back(method.name, port->routes.emplace_back(method.route));
   }

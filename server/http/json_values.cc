@@ -3,7 +3,6 @@
 #include <google/protobuf/field_mask.pb.h>
 #include <google/protobuf/util/time_util.h>
 
-#include <algorithm>
 #include <charconv>
 #include <cmath>
 #include <limits>

@@ -88,7 +88,8 @@ std::string WarningOf(const std::string& name, const std::string& value,
 std::vector<std::string> VariableWarnings(const std::vector<FlagVariable>& flags) {
   std::vector<std::string> warnings;
   for (char** entry = environ; *entry != nullptr; ++entry) {
-    if (!absl::StartsWithIgnoreCase(*entry, kVariablePrefix.data())) continue;
+    if (!absl::StartsWithIgnoreCase(*entry, {kVariablePrefix.data(), kVariablePrefix.size()}))
+      continue;
     const std::pair<std::string, std::string> pair =
         absl::StrSplit(*entry, absl::MaxSplits('=', 1));
     std::string warning = WarningOf(pair.first, pair.second, flags);

@@ -32,9 +32,8 @@ RUN groupadd --gid 10001 calibrant \
  && rm -rf /tmp/*.deb /var/lib/apt/lists/* /var/cache/apt/*
 COPY deploy/docker/healthcheck.sh /usr/local/bin/calibrant-healthcheck
 
-# The server refuses these addresses until it is given tokens or a client CA, or is told to do without.
+# The server refuses this address until it is given tokens or a client CA, or is told to do without.
 ENV CALIBRANT_LISTEN=0.0.0.0:50051 \
-    CALIBRANT_HTTP_LISTEN=0.0.0.0:8080 \
     CALIBRANT_DATA_DIR=/var/lib/calibrant/data \
     CALIBRANT_LOG_FORMAT=json
 USER 10001:10001

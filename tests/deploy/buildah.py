@@ -66,11 +66,7 @@ class Container:
         process = subprocess.Popen(
             self.command(
                 *("sh", "-c", 'echo $$ >/tmp/pid && exec "$@"', "sh", *server),
-                *(
-                    "--listen=127.0.0.1:0",
-                    "--http-listen=127.0.0.1:0",
-                    "--metrics-listen=127.0.0.1:0",
-                ),
+                *("--listen=127.0.0.1:0", "--metrics-listen=127.0.0.1:0"),
                 *("--address-file=/tmp/addresses.json", "--exit-with-parent"),
             ),
             env=clean_environment(),

@@ -2,6 +2,7 @@
 
 #include <spdlog/spdlog.h>
 
+#include <algorithm>
 #include <array>
 #include <filesystem>
 
@@ -14,6 +15,7 @@ namespace calibrant::server {
 namespace {
 
 constexpr Table kPositionTable = {kServerOwner, TableKind::kPosition};
+constexpr std::string_view kRetentionKey = "retention";
 
 // The rest of the retention allows for clocks that differ.
 constexpr double kTrustedShareOfRetention = 0.9;
@@ -36,6 +38,7 @@ absl::StatusOr<std::unique_ptr<Cache>> Cache::Open(CacheOptions options, bool fr
   }
   CALIBRANT_RETURN_IF_ERROR(cache->OpenStore());
   cache->position_ = 0;
+  cache->retention_ = cache->options_.topic.delete_retention;
   cache->current_at_ = ToMicros(cache->options_.clock());
   return cache;
 }
@@ -55,29 +58,37 @@ absl::Status Cache::OpenStore() {
 }
 
 bool Cache::ReadPosition() {
-  const auto values = store_->Read(kPositionTable, std::array<std::string_view, 1>{""});
+  const auto values =
+      store_->Read(kPositionTable, std::array<std::string_view, 2>{"", kRetentionKey});
   storage::v1::CachePosition saved;
   if (!values.ok() || !values->front() || !saved.ParseFromString(*values->front())) return false;
   position_ = saved.next_offset();
   current_at_ = saved.current_at();
+  const auto millis = ParseNumberKey(values->back().value_or(""));
+  retention_ = std::min(millis ? std::chrono::milliseconds(*millis) : kFormerDeleteRetention,
+                        options_.topic.delete_retention);
   return saved.cluster_id() == options_.topic.cluster_id;
 }
 
 bool Cache::stale() const {
   const auto age = std::chrono::microseconds(ToMicros(options_.clock()) - current_at_);
-  return age > options_.topic.delete_retention * kTrustedShareOfRetention;
+  return age > retention_ * kTrustedShareOfRetention;
 }
 
 absl::Status Cache::Apply(const std::vector<LogRecord>& records, int64_t position, bool at_end) {
   Batch batch;
   for (const LogRecord& record : records) CALIBRANT_RETURN_IF_ERROR(record.AddTo(&batch));
-  if (at_end) current_at_ = ToMicros(options_.clock());
+  if (at_end) {
+    current_at_ = ToMicros(options_.clock());
+    retention_ = options_.topic.delete_retention;
+  }
   position_ = position;
   storage::v1::CachePosition saved;
   saved.set_cluster_id(options_.topic.cluster_id);
   saved.set_next_offset(position_);
   saved.set_current_at(current_at_);
   batch.Put(kPositionTable, "", batch.Keep(saved.SerializeAsString()));
+  batch.Put(kPositionTable, kRetentionKey, batch.Keep(NumberKey(retention_.count())));
   return store_->Write(batch);
 }
 

@@ -51,6 +51,9 @@ class Cache {
   std::unique_ptr<Store> store_;
   int64_t position_ = 0;
   Micros current_at_ = 0;  // Every deletion that matters to this copy is later than this.
+  // The least for which the topic may have kept those deletions. Raising the topic's retention does
+  // not bring back what it has already dropped.
+  std::chrono::milliseconds retention_{};
 };
 
 }  // namespace calibrant::server

@@ -9,6 +9,7 @@
 #include <shared_mutex>
 #include <thread>
 
+#include "server/cluster/arrival.h"
 #include "server/cluster/cache_directory.h"
 #include "server/cluster/membership.h"
 #include "server/cluster/owners.h"
@@ -22,6 +23,8 @@ namespace {
 
 constexpr auto kHandOverPatience = std::chrono::seconds(3);
 constexpr auto kCacheSweepPeriod = std::chrono::minutes(1);
+// The cache of a partition that has left counts toward no budget, so it is not kept for long.
+constexpr std::chrono::milliseconds kLongestIdleCache = std::chrono::hours(1);
 constexpr uint64_t kLeastCacheBytes = uint64_t{8} << 20;
 
 void AddStats(const ServiceStats& part, ServiceStats* total) {
@@ -126,7 +129,7 @@ class ClusterNode final : public Node, private Membership::Listener {
       const absl::Status health = service->Health();
       if (ReasonOf(health) == v1::REASON_STORAGE_UNAVAILABLE) return health;
     }
-    return absl::OkStatus();
+    return arrival_.status();
   }
 
   void Stop() override {
@@ -187,9 +190,18 @@ class ClusterNode final : public Node, private Membership::Listener {
       next_sweep_ = now + kCacheSweepPeriod;
       std::set<std::string> in_use;
       for (const auto& [number, partition] : held_) in_use.insert(directory_->PathOf(number));
-      directory_->RemoveOlderThan(topic_.delete_retention, in_use);
+      directory_->RemoveOlderThan(std::min(topic_.delete_retention, kLongestIdleCache), in_use);
     }
+    arrival_.Update(ArrivalProgress());
     return std::ranges::any_of(held_, [](const auto& held) { return held.second->failed(); });
+  }
+
+  Arrival::Progress ArrivalProgress() const {
+    const auto restoring = [](const auto& held) { return held.second->restoring(); };
+    return {.joined = membership_.assigned_at(),
+            .share = cluster_.partitions / (owners_->CountOthers(cluster_.advertise) + 1),
+            .held = held_.size(),
+            .restoring = static_cast<uint64_t>(std::ranges::count_if(held_, restoring))};
   }
 
   std::vector<std::shared_ptr<StreamService>> Services() const {
@@ -209,6 +221,7 @@ class ClusterNode final : public Node, private Membership::Listener {
   const std::shared_ptr<ClusterCounters> counters_ = std::make_shared<ClusterCounters>();
   std::atomic<bool> stopping_ = false;
   std::once_flag stopped_;
+  Arrival arrival_;
 
   mutable std::shared_mutex mutex_;
   std::map<int32_t, std::shared_ptr<Partition>> held_;
@@ -245,9 +258,7 @@ absl::StatusOr<std::unique_ptr<Node>> JoinCluster(ClusterOptions cluster, Servic
 
   auto directory = CacheDirectory::Lock(cluster.data_directory);
   CALIBRANT_RETURN_IF_ERROR(directory.status());
-  ClientSpec spec;
-  spec.required = {{"acks", "all"}};
-  auto admin = NewKafkaClient(cluster, spec);
+  auto admin = NewKafkaClient(cluster, {});
   CALIBRANT_RETURN_IF_ERROR(admin.status());
   CALIBRANT_RETURN_IF_ERROR(LogWriter::CheckSettings(cluster));
   const auto topic = PrepareTopics(cluster, admin->get());

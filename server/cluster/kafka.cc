@@ -8,6 +8,7 @@
 #include <cstdlib>
 #include <mutex>
 
+#include "absl/strings/match.h"
 #include "absl/strings/numbers.h"
 #include "server/common/refusal.h"
 
@@ -26,6 +27,28 @@ void LogKafkaLine(const rd_kafka_t* /*client*/, int level, const char* facility,
       level > LOG_WARNING || kind == "CONFWARN" || kind == "ERROR" || kind == "TXNERR";
   spdlog::log(routine ? spdlog::level::debug : spdlog::level::warn, "kafka: {}: {}", facility,
               text);
+}
+
+absl::Status Configure(rd_kafka_conf_t* conf, const KafkaSettings& settings) {
+  std::array<char, 512> why{};
+  for (const auto& [name, value] : settings) {
+    if (rd_kafka_conf_set(conf, name.c_str(), value.c_str(), why.data(), why.size()) !=
+        RD_KAFKA_CONF_OK) {
+      return absl::InvalidArgumentError("the Kafka setting " + Quoted(name) + ": " + why.data());
+    }
+  }
+  return absl::OkStatus();
+}
+
+// What librdkafka has for each of the names of `settings`.
+KafkaSettings ReadBack(const rd_kafka_conf_t* conf, KafkaSettings settings) {
+  for (auto& [name, value] : settings) {
+    size_t size = 0;
+    rd_kafka_conf_get(conf, name.c_str(), nullptr, &size);
+    value.assign(size, '\0');
+    rd_kafka_conf_get(conf, name.c_str(), value.data(), &size);
+  }
+  return settings;
 }
 
 }  // namespace
@@ -57,34 +80,33 @@ std::chrono::milliseconds SessionTimeout(const ClusterOptions& options) {
 }
 
 absl::StatusOr<KafkaClient> NewKafkaClient(const ClusterOptions& options, const ClientSpec& spec) {
-  KafkaSettings settings = {{"client.id", "calibrant"},
-                            {"socket.nagle.disable", "true"},
-                            {"socket.keepalive.enable", "true"},
-                            {"reconnect.backoff.max.ms", "1000"},
-                            {"log.connection.close", "false"}};
-  for (const auto& [name, value] : spec.defaults) settings[name] = value;
-  for (const auto& [name, value] : options.client_settings) settings[name] = value;
+  const std::string timeout = std::to_string(kKafkaTimeout.count());
+  const KafkaSettings common = {{"client.id", "calibrant"},
+                                {"socket.nagle.disable", "true"},
+                                {"socket.keepalive.enable", "true"},
+                                {"socket.timeout.ms", timeout},
+                                {"socket.connection.setup.timeout.ms", timeout},
+                                {"reconnect.backoff.max.ms", "1000"},
+                                {"log.connection.close", "false"}};
   KafkaSettings required = spec.required;
   required["bootstrap.servers"] = options.brokers;
   required["message.max.bytes"] = std::to_string(kKafkaMessageBytes);
   // A topic that a broker made up would have its default settings, and delete by age.
   required["allow.auto.create.topics"] = "false";
-  for (const auto& [name, value] : required) {
-    const auto given = options.client_settings.find(name);
-    if (given != options.client_settings.end() && given->second != value) {
-      return absl::InvalidArgumentError("the Kafka setting " + name + " cannot be changed");
-    }
-    settings[name] = value;
-  }
 
   KafkaHandle<rd_kafka_conf_t, rd_kafka_conf_destroy> conf(rd_kafka_conf_new());
-  std::array<char, 512> why{};
-  for (const auto& [name, value] : settings) {
-    if (rd_kafka_conf_set(conf.get(), name.c_str(), value.c_str(), why.data(), why.size()) !=
-        RD_KAFKA_CONF_OK) {
-      return absl::InvalidArgumentError("the Kafka setting " + Quoted(name) + ": " + why.data());
+  CALIBRANT_RETURN_IF_ERROR(Configure(conf.get(), common));
+  CALIBRANT_RETURN_IF_ERROR(Configure(conf.get(), spec.defaults));
+  CALIBRANT_RETURN_IF_ERROR(Configure(conf.get(), required));
+  // A setting can have several names, so the operator's are judged by their effect.
+  const KafkaSettings safe = ReadBack(conf.get(), required);
+  for (const auto& [name, value] : options.client_settings) {
+    CALIBRANT_RETURN_IF_ERROR(Configure(conf.get(), {{name, value}}));
+    if (ReadBack(conf.get(), required) != safe) {
+      return absl::InvalidArgumentError("the Kafka setting " + name + " cannot be changed");
     }
   }
+  std::array<char, 512> why{};
   rd_kafka_conf_set_log_cb(conf.get(), LogKafkaLine);
   if (spec.prepare) spec.prepare(conf.get());
   KafkaClient client(rd_kafka_new(spec.type, conf.get(), why.data(), why.size()));
@@ -98,27 +120,43 @@ absl::Status KafkaFailure(std::string_view action, std::string_view cause) {
                  fmt::format("cannot {} in Kafka: {}", action, cause));
 }
 
-absl::Status CheckLogin(rd_kafka_t* client) {
+absl::Status KafkaFailure(std::string_view action, rd_kafka_resp_err_t error) {
+  if (error != RD_KAFKA_RESP_ERR_TOPIC_AUTHORIZATION_FAILED &&
+      error != RD_KAFKA_RESP_ERR_GROUP_AUTHORIZATION_FAILED &&
+      error != RD_KAFKA_RESP_ERR_TRANSACTIONAL_ID_AUTHORIZATION_FAILED) {
+    return KafkaFailure(action, rd_kafka_err2str(error));
+  }
+  return absl::PermissionDeniedError(fmt::format("cannot {} in Kafka: this node lacks an ACL ({})",
+                                                 action, rd_kafka_err2str(error)));
+}
+
+absl::Status WhyUnreachable(rd_kafka_t* client, const std::string& brokers,
+                            rd_kafka_resp_err_t error) {
+  std::string cause = rd_kafka_err2str(error);
   const KafkaQueue queue(rd_kafka_queue_get_main(client));
   while (const KafkaEvent event{rd_kafka_queue_poll(queue.get(), 0)}) {
-    const rd_kafka_resp_err_t error = rd_kafka_event_error(event.get());
-    if (error == RD_KAFKA_RESP_ERR_NO_ERROR) continue;
-    const std::string cause = rd_kafka_event_error_string(event.get());
-    if (error == RD_KAFKA_RESP_ERR__AUTHENTICATION) {
+    const rd_kafka_resp_err_t met = rd_kafka_event_error(event.get());
+    if (met == RD_KAFKA_RESP_ERR_NO_ERROR || met == RD_KAFKA_RESP_ERR__ALL_BROKERS_DOWN) continue;
+    cause = rd_kafka_event_error_string(event.get());
+    if (met == RD_KAFKA_RESP_ERR__AUTHENTICATION) {
       return absl::FailedPreconditionError("cannot log in to Kafka: " + cause);
+    }
+    // A handshake that a restarting broker cut short has the same code.
+    if (met == RD_KAFKA_RESP_ERR__SSL && absl::StrContains(cause, "certificate verify failed")) {
+      return absl::FailedPreconditionError("cannot trust Kafka's certificate: " + cause);
     }
     spdlog::debug("kafka: {}", cause);
   }
-  return absl::OkStatus();
+  return KafkaFailure("reach the brokers " + brokers, cause);
 }
 
 absl::StatusOr<KafkaEvent> AskKafka(
-    rd_kafka_t* client, std::string_view action, std::chrono::milliseconds timeout,
+    rd_kafka_t* client, std::string_view action,
     const std::function<void(const rd_kafka_AdminOptions_t*, rd_kafka_queue_t*)>& send) {
   const KafkaQueue queue(rd_kafka_queue_new(client));
   const KafkaHandle<rd_kafka_AdminOptions_t, rd_kafka_AdminOptions_destroy> options(
       rd_kafka_AdminOptions_new(client, RD_KAFKA_ADMIN_OP_ANY));
-  const int millis = static_cast<int>(timeout.count());
+  const int millis = static_cast<int>(kKafkaTimeout.count());
   std::array<char, 128> why{};
   rd_kafka_AdminOptions_set_request_timeout(options.get(), millis, why.data(), why.size());
   send(options.get(), queue.get());

@@ -38,6 +38,10 @@ using GroupMetadata =
 // Twice the largest record, which leaves room for its key and for Kafka's own framing.
 inline constexpr int kKafkaMessageBytes = 2 << 20;
 
+// How long a broker may take to answer before it is taken for dead. librdkafka's own minute would
+// outlast the clients' retries whenever one vanishes without closing its connections.
+inline constexpr std::chrono::milliseconds kKafkaTimeout(5'000);
+
 struct ClientSpec {
   rd_kafka_type_t type = RD_KAFKA_PRODUCER;
   KafkaSettings defaults;  // The operator's settings override these.
@@ -60,12 +64,17 @@ std::chrono::milliseconds SessionTimeout(const ClusterOptions& options);
 // REASON_STORAGE_UNAVAILABLE, saying that Kafka did not let us do `action`.
 absl::Status KafkaFailure(std::string_view action, std::string_view cause);
 
-// Logs the errors that the client has met in the background. Fails if one is a refused login.
-absl::Status CheckLogin(rd_kafka_t* client);
+// The same, but PERMISSION_DENIED if the error is for want of an ACL, which waiting will not mend.
+absl::Status KafkaFailure(std::string_view action, rd_kafka_resp_err_t error);
+
+// Why a request to `brokers` gave `error`, from what the client has met in the background. A
+// refused login or certificate is FAILED_PRECONDITION.
+absl::Status WhyUnreachable(rd_kafka_t* client, const std::string& brokers,
+                            rd_kafka_resp_err_t error);
 
 // Sends a request of the admin API through `send`, and waits for its result.
 absl::StatusOr<KafkaEvent> AskKafka(
-    rd_kafka_t* client, std::string_view action, std::chrono::milliseconds timeout,
+    rd_kafka_t* client, std::string_view action,
     const std::function<void(const rd_kafka_AdminOptions_t*, rd_kafka_queue_t*)>& send);
 
 // Queues a copy of one message, waiting for room if need be. No `value` makes a tombstone.

@@ -3,6 +3,7 @@
 #include <iterator>
 #include <utility>
 
+#include "server/cluster/graves.h"
 #include "server/common/refusal.h"
 
 namespace calibrant::server {
@@ -108,10 +109,10 @@ absl::Status KafkaStore::WaitUntil(std::unique_lock<std::mutex>& lock,
 absl::Status KafkaStore::Write(const Batch& batch) {
   std::vector<LogRecord> records;
   records.reserve(batch.changes().size());
+  for (const Batch::Change& change : batch.changes()) records.push_back(LogRecord::From(change));
+  AddGraves(batch, &records);
   uint64_t bytes = 0;
-  for (const Batch::Change& change : batch.changes()) {
-    bytes += records.emplace_back(LogRecord::From(change)).bytes();
-  }
+  for (const LogRecord& record : records) bytes += record.bytes();
   std::unique_lock lock(mutex_);
   CALIBRANT_RETURN_IF_ERROR(WaitUntil(lock, [&] { return !Congested(); }));
   if (records.empty()) return absl::OkStatus();

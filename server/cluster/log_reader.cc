@@ -49,8 +49,10 @@ absl::StatusOr<std::optional<LogRecord>> LogReader::Next() {
     return absl::OutOfRangeError(rd_kafka_message_errstr(message.get()));
   }
   if (message->err != RD_KAFKA_RESP_ERR_NO_ERROR) {
-    return KafkaFailure(std::string("read ") + rd_kafka_topic_name(topic_.get()),
-                        rd_kafka_message_errstr(message.get()));
+    const std::string action = std::string("read ") + rd_kafka_topic_name(topic_.get());
+    return message->err == RD_KAFKA_RESP_ERR_TOPIC_AUTHORIZATION_FAILED
+               ? KafkaFailure(action, message->err)
+               : KafkaFailure(action, rd_kafka_message_errstr(message.get()));
   }
   position_ = message->offset + 1;
   LogRecord record;

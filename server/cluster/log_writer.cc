@@ -6,6 +6,7 @@
 #include <thread>
 
 #include "server/cluster/owners.h"
+#include "server/cluster/reminder.h"
 #include "server/common/refusal.h"
 
 namespace calibrant::server {
@@ -35,7 +36,6 @@ KafkaError Persist(steady_clock::time_point give_up,
 ClientSpec ProducerSpec(const ClusterOptions& options, int32_t partition) {
   ClientSpec spec;
   spec.defaults = {{"transaction.timeout.ms", std::to_string(kTransactionTimeout.count())},
-                   {"socket.timeout.ms", "5000"},
                    {"retry.backoff.ms", "5"},
                    {"linger.ms", "1"},
                    {"compression.codec", "lz4"},
@@ -89,6 +89,7 @@ absl::StatusOr<std::unique_ptr<LogWriter>> LogWriter::TakeOver(
       RD_KAFKA_RESP_ERR_NO_ERROR) {
     rd_kafka_metadata_destroy(metadata);
   }
+  Reminder reminder;
   while (!cancelled()) {
     const KafkaError error(rd_kafka_init_transactions(writer->client_.get(), 200));
     if (!error) return writer;
@@ -96,6 +97,14 @@ absl::StatusOr<std::unique_ptr<LogWriter>> LogWriter::TakeOver(
       return KafkaFailure("take the transactional id", rd_kafka_error_string(error.get()));
     }
     rd_kafka_poll(writer->client_.get(), 0);
+    // librdkafka tells only its debug log that there is no coordinator.
+    if (reminder.Due()) {
+      spdlog::warn(
+          "partition {} has waited {} s for Kafka's transaction coordinator: check that "
+          "the topic __transaction_state has leaders, and that there are as many brokers "
+          "as transaction.state.log.replication.factor",
+          partition, reminder.seconds());
+    }
   }
   return KafkaFailure("take the transactional id", "the partition has left this node");
 }

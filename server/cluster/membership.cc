@@ -9,6 +9,7 @@
 #include <span>
 #include <utility>
 
+#include "server/cluster/reminder.h"
 #include "server/common/refusal.h"
 
 namespace calibrant::server {
@@ -61,7 +62,10 @@ struct Membership::Consumer {
 
     KafkaError error;
     if (event == RD_KAFKA_RESP_ERR__ASSIGN_PARTITIONS) {
-      if (!std::exchange(was_assigned, true)) spdlog::info("this node has joined the group");
+      if (!assigned_at) {
+        assigned_at = std::chrono::steady_clock::now();
+        spdlog::info("this node has joined the group");
+      }
       // The group only hands out ownership. This consumer reads nothing.
       for (auto& element : elements) element.offset = RD_KAFKA_OFFSET_END;
       error.reset(rd_kafka_incremental_assign(client.get(), list));
@@ -83,7 +87,7 @@ struct Membership::Consumer {
     rd_kafka_consumer_close(client.get());
     // Before 2.3, librdkafka crashes on destroying a cooperative consumer that has joined and has
     // not yet had an assignment.
-    if (!was_assigned) {
+    if (!assigned_at) {
       SkipExitHandlers();
       std::ignore = client.release();
     }
@@ -91,7 +95,8 @@ struct Membership::Consumer {
   }
 
   Membership* membership = nullptr;  // Null while it is closing.
-  bool was_assigned = false;
+  std::optional<std::chrono::steady_clock::time_point> assigned_at;
+  Reminder unassigned;
   bool failed = false;
   KafkaClient client;
 };
@@ -113,6 +118,10 @@ absl::Status Membership::Start() {
 void Membership::Stop() {
   stopping_ = true;
   if (thread_.joinable()) thread_.join();
+}
+
+std::optional<std::chrono::steady_clock::time_point> Membership::assigned_at() const {
+  return consumer_->assigned_at;
 }
 
 absl::Status Membership::Join() {
@@ -164,6 +173,12 @@ void Membership::Run() {
         message && message->err != RD_KAFKA_RESP_ERR_NO_ERROR) {
       spdlog::warn("kafka: {}", rd_kafka_message_errstr(message.get()));
       if (message->err == RD_KAFKA_RESP_ERR__FATAL) consumer_->failed = true;
+    }
+    if (!consumer_->assigned_at && consumer_->unassigned.Due()) {
+      spdlog::warn(
+          "this node has waited {} s to join the group {}: unless the group is waiting "
+          "out a dead node, check its ACL and that __consumer_offsets has leaders",
+          consumer_->unassigned.seconds(), options_.name);
     }
     // A new producer would fence the rightful owner if that is another node, so the group is asked
     // first.

@@ -8,6 +8,7 @@
 #include <cstdint>
 #include <memory>
 #include <mutex>
+#include <optional>
 #include <string>
 #include <thread>
 #include <vector>
@@ -40,6 +41,9 @@ class Membership {
 
   // Has every partition revoked, and leaves the group.
   void Stop();
+
+  // When this stay in the group had its first assignment, if it has. Only for the listener.
+  std::optional<std::chrono::steady_clock::time_point> assigned_at() const;
 
  private:
   // What the partitions' threads may ask of the consumer, for as long as each has its partition.

@@ -23,7 +23,6 @@ std::string NewClaim(std::string_view address) {
 absl::StatusOr<std::unique_ptr<Owners>> Owners::Watch(const ClusterOptions& options) {
   ClientSpec spec;
   spec.type = RD_KAFKA_CONSUMER;
-  spec.defaults = {{"socket.timeout.ms", "5000"}};
   // It never subscribes, so it is no member. It is shown committed offsets alone at either level,
   // but at the other Kafka would refuse it for as long as any transaction is open.
   spec.required = {{"group.id", options.name},
@@ -83,6 +82,15 @@ std::string Owners::Of(uint32_t partition) const {
 bool Owners::reachable() const {
   const std::lock_guard lock(mutex_);
   return std::chrono::steady_clock::now() < trusted_until_;
+}
+
+uint64_t Owners::CountOthers(std::string_view address) const {
+  const std::lock_guard lock(mutex_);
+  std::set<std::string_view> others;
+  for (const Sighting& seen : partitions_) {
+    if (!seen.owner.empty() && seen.owner != address) others.insert(seen.owner);
+  }
+  return others.size();
 }
 
 void Owners::Fill(ClusterStats* stats) const {

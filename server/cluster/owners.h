@@ -36,6 +36,9 @@ class Owners {
   // Whether the group's coordinator has answered within the last session timeout.
   bool reachable() const;
 
+  // How many nodes own partitions, besides the one at `address`.
+  uint64_t CountOthers(std::string_view address) const;
+
   void Fill(ClusterStats* stats) const;
 
  private:

@@ -6,7 +6,9 @@
 #include <utility>
 #include <vector>
 
+#include "server/cluster/graves.h"
 #include "server/cluster/log_reader.h"
+#include "server/cluster/reminder.h"
 #include "server/common/refusal.h"
 
 namespace calibrant::server {
@@ -61,6 +63,7 @@ absl::Status Partition::Serve() {
   absl::Status restored = Restore((*writer)->position(), /*fresh=*/false);
   if (absl::IsOutOfRange(restored)) restored = Restore((*writer)->position(), /*fresh=*/true);
   CALIBRANT_RETURN_IF_ERROR(restored);
+  CALIBRANT_RETURN_IF_ERROR(Mend(**writer));
 
   {
     const std::lock_guard cache_lock(cache_mutex_);
@@ -94,10 +97,21 @@ absl::Status Partition::Restore(int64_t end, bool fresh) {
 
   std::vector<LogRecord> records;
   size_t bytes = 0;
+  std::optional<Reminder> stalled;
   for (bool at_end = false; !at_end && !leaving_;) {
     auto record = (*reader)->Next();
     CALIBRANT_RETURN_IF_ERROR(record.status());
-    if (!*record) continue;
+    if (!*record) {
+      if (!stalled) stalled.emplace();
+      if (stalled->Due()) {
+        spdlog::warn(
+            "partition {} has waited {} s at offset {} of {}: its leader does not answer, or a "
+            "transaction in it was left open",
+            setup_.number, stalled->seconds(), (*reader)->position(), end);
+      }
+      continue;
+    }
+    stalled.reset();
     bytes += records.emplace_back(**std::move(record)).bytes();
     at_end = (*reader)->position() >= end;
     if (bytes < kRestoreBatchBytes && !at_end) continue;
@@ -113,6 +127,23 @@ absl::Status Partition::Restore(int64_t end, bool fresh) {
     bytes = 0;
   }
   return absl::OkStatus();
+}
+
+absl::Status Partition::Mend(LogWriter& writer) {
+  std::unique_lock lock(cache_mutex_);
+  if (leaving_) return absl::OkStatus();
+  const auto changes = RepeatMissedDeletions(cache_->store());
+  if (!changes.ok() || changes->empty()) return changes.status();
+  lock.unlock();
+  CALIBRANT_RETURN_IF_ERROR(writer.Commit(*changes));
+  lock.lock();
+  if (leaving_) return absl::OkStatus();
+  return cache_->Apply(*changes, writer.position(), /*at_end=*/false);
+}
+
+bool Partition::restoring() const {
+  const std::lock_guard lock(mutex_);
+  return failed_ || (!service_ && fault_.ok());
 }
 
 absl::StatusOr<std::shared_ptr<StreamService>> Partition::service() {

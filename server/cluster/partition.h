@@ -44,6 +44,8 @@ class Partition : public std::enable_shared_from_this<Partition> {
   // Stops at once. Afterwards nothing of this partition touches its cache.
   void Close();
 
+  // Whether it is on its way to being served. One that never can be is not.
+  bool restoring() const;
   // Whether the node must rejoin the group, because it can no longer write to the partition.
   bool failed() const { return failed_; }
   // Whether Run has returned, or does by `give_up`.
@@ -53,6 +55,7 @@ class Partition : public std::enable_shared_from_this<Partition> {
  private:
   absl::Status Serve();
   absl::Status Restore(int64_t end, bool fresh);
+  absl::Status Mend(LogWriter& writer);
   // Ends the restore, if it is under way. True if the streams were started.
   bool Leave();
   absl::Status Moving(std::string_view state) const;

@@ -11,6 +11,7 @@
 #include "absl/strings/numbers.h"
 #include "calibrant/storage/v1/cluster.pb.h"
 #include "server/cluster/log_reader.h"
+#include "server/cluster/topic_settings.h"
 #include "server/common/refusal.h"
 #include "server/streams/base/format.h"
 
@@ -20,8 +21,10 @@ namespace {
 constexpr char kHashName[] = "xxh3-64-mod";
 constexpr auto kStartPatience = std::chrono::seconds(30);
 constexpr auto kStartPause = std::chrono::milliseconds(250);
-constexpr auto kAdminTimeout = std::chrono::milliseconds(5'000);
-constexpr int kAdminTimeoutMillis = kAdminTimeout.count();
+constexpr int kAdminTimeoutMillis = kKafkaTimeout.count();
+constexpr char kRetentionSetting[] = "delete.retention.ms";
+// Kafka's own default. A broker that is away for longer can miss deletions for good.
+constexpr std::chrono::milliseconds kDeleteRetention = std::chrono::hours(24);
 // A topic may say "for ever" with a number that no clock can add.
 constexpr std::chrono::milliseconds kLongestRetention = std::chrono::years(10);
 
@@ -43,10 +46,7 @@ absl::Status Unsuitable(const std::string& topic, const std::string& why) {
 absl::StatusOr<Census> TakeCensus(const ClusterOptions& options, rd_kafka_t* admin) {
   const rd_kafka_metadata_t* raw = nullptr;
   const rd_kafka_resp_err_t error = rd_kafka_metadata(admin, 1, nullptr, &raw, kAdminTimeoutMillis);
-  if (error != RD_KAFKA_RESP_ERR_NO_ERROR) {
-    CALIBRANT_RETURN_IF_ERROR(CheckLogin(admin));
-    return KafkaFailure("reach the brokers " + options.brokers, rd_kafka_err2str(error));
-  }
+  if (error != RD_KAFKA_RESP_ERR_NO_ERROR) return WhyUnreachable(admin, options.brokers, error);
   const KafkaHandle<const rd_kafka_metadata_t, rd_kafka_metadata_destroy> metadata(raw);
   Census census;
   census.brokers = metadata->broker_cnt;
@@ -70,7 +70,7 @@ absl::Status CreateTopic(rd_kafka_t* admin, const std::string& name, TopicShape 
                             // Only closed segments are compacted, and every call leaves a deletion.
                             {"segment.bytes", std::to_string(128 << 20)},
                             {"segment.ms", "600000"},
-                            {"delete.retention.ms", "3600000"}};
+                            {kRetentionSetting, std::to_string(kDeleteRetention.count())}};
   for (const auto& [key, value] : overrides) settings[key] = value;
   std::array<char, 256> why{};
   const KafkaHandle<rd_kafka_NewTopic_t, rd_kafka_NewTopic_destroy> topic(
@@ -80,7 +80,7 @@ absl::Status CreateTopic(rd_kafka_t* admin, const std::string& name, TopicShape 
   for (const auto& [key, value] : settings) {
     rd_kafka_NewTopic_set_config(topic.get(), key.c_str(), value.c_str());
   }
-  const auto event = AskKafka(admin, "create " + name, kAdminTimeout, [&](auto* how, auto* queue) {
+  const auto event = AskKafka(admin, "create " + name, [&](auto* how, auto* queue) {
     rd_kafka_NewTopic_t* one = topic.get();
     rd_kafka_CreateTopics(admin, &one, 1, how, queue);
   });
@@ -93,6 +93,9 @@ absl::Status CreateTopic(rd_kafka_t* admin, const std::string& name, TopicShape 
   if (error == RD_KAFKA_RESP_ERR_NO_ERROR || error == RD_KAFKA_RESP_ERR_TOPIC_ALREADY_EXISTS) {
     return absl::OkStatus();
   }
+  if (error == RD_KAFKA_RESP_ERR_TOPIC_AUTHORIZATION_FAILED) {
+    return KafkaFailure("create " + name, error);
+  }
   const char* detail = rd_kafka_topic_result_error_string(results[0]);
   const std::string cause = detail != nullptr ? detail : rd_kafka_err2str(error);
   // Brokers that are still starting may yet make up the number.
@@ -103,66 +106,86 @@ absl::Status CreateTopic(rd_kafka_t* admin, const std::string& name, TopicShape 
                  : Unsuitable(name, "cannot be created: " + cause);
 }
 
-absl::StatusOr<KafkaSettings> ReadTopicSettings(rd_kafka_t* admin, const std::string& name) {
-  const std::string action = "read the settings of " + name;
-  const KafkaHandle<rd_kafka_ConfigResource_t, rd_kafka_ConfigResource_destroy> resource(
-      rd_kafka_ConfigResource_new(RD_KAFKA_RESOURCE_TOPIC, name.c_str()));
-  const auto event = AskKafka(admin, action, kAdminTimeout, [&](auto* how, auto* queue) {
-    rd_kafka_ConfigResource_t* one = resource.get();
-    rd_kafka_DescribeConfigs(admin, &one, 1, how, queue);
-  });
-  CALIBRANT_RETURN_IF_ERROR(event.status());
-  size_t count = 0;
-  const rd_kafka_ConfigResource_t** results = rd_kafka_DescribeConfigs_result_resources(
-      rd_kafka_event_DescribeConfigs_result(event->get()), &count);
-  if (count != 1) return KafkaFailure(action, "no result");
-  if (const auto error = rd_kafka_ConfigResource_error(results[0]);
-      error != RD_KAFKA_RESP_ERR_NO_ERROR) {
-    return KafkaFailure(action, rd_kafka_err2str(error));
-  }
-  KafkaSettings settings;
-  const rd_kafka_ConfigEntry_t** entries = rd_kafka_ConfigResource_configs(results[0], &count);
-  for (const rd_kafka_ConfigEntry_t* entry : std::span(entries, count)) {
-    const char* value = rd_kafka_ConfigEntry_value(entry);
-    settings[rd_kafka_ConfigEntry_name(entry)] = value != nullptr ? value : "";
-  }
-  return settings;
-}
-
 int64_t SettingAsNumber(KafkaSettings& settings, const std::string& name) {
   int64_t number = 0;
   return absl::SimpleAtoi(settings[name], &number) ? number : 0;
 }
 
 // Gives the topic's settings, if with them Kafka keeps all that it acknowledges.
-absl::StatusOr<KafkaSettings> CheckTopic(rd_kafka_t* admin, const std::string& name,
+absl::StatusOr<TopicSettings> CheckTopic(rd_kafka_t* admin, const std::string& name,
                                          TopicShape shape) {
   auto settings = ReadTopicSettings(admin, name);
   CALIBRANT_RETURN_IF_ERROR(settings.status());
   const auto unsafe = [&](const std::string& setting, const std::string& need) {
-    return Unsuitable(name, "has " + setting + "=" + (*settings)[setting] + ", and needs " + need);
+    return Unsuitable(name,
+                      "has " + setting + "=" + settings->all[setting] + ", and needs " + need);
   };
-  if ((*settings)["cleanup.policy"] != "compact") return unsafe("cleanup.policy", "compact");
-  if ((*settings)["unclean.leader.election.enable"] != "false") {
+  if (settings->all["cleanup.policy"] != "compact") return unsafe("cleanup.policy", "compact");
+  if (settings->all["unclean.leader.election.enable"] != "false") {
     return unsafe("unclean.leader.election.enable", "false");
   }
-  if (shape.replicas >= 3 && SettingAsNumber(*settings, "min.insync.replicas") < 2) {
+  if (shape.replicas >= 3 && SettingAsNumber(settings->all, "min.insync.replicas") < 2) {
     return unsafe("min.insync.replicas", "2 or more");
   }
-  if (SettingAsNumber(*settings, "max.message.bytes") < kKafkaMessageBytes) {
+  if (SettingAsNumber(settings->all, "max.message.bytes") < kKafkaMessageBytes) {
     return unsafe("max.message.bytes", std::to_string(kKafkaMessageBytes) + " or more");
   }
   return settings;
 }
 
+// Raises the first release's retention to today's, unless the operator asks for it.
+void ReviewRetention(const ClusterOptions& options, rd_kafka_t* admin,
+                     std::chrono::milliseconds retention, KafkaSettings own) {
+  if (retention >= kDeleteRetention || options.topic_settings.contains(kRetentionSetting)) return;
+  if (retention == kFormerDeleteRetention && own.contains(kRetentionSetting)) {
+    own[kRetentionSetting] = std::to_string(kDeleteRetention.count());
+    const absl::Status raised = ReplaceTopicSettings(admin, options.name, own);
+    if (raised.ok()) {
+      return spdlog::info("raised {} of the Kafka topic {} to a day", kRetentionSetting,
+                          options.name);
+    }
+    spdlog::info("{}", MessageOf(raised));
+  }
+  spdlog::warn(
+      "the Kafka topic {0} has {1}={2}, and a broker that is away for longer can bring "
+      "deleted records back: set it to {3}, or accept it with --kafka-topic-setting {1}={2}",
+      options.name, kRetentionSetting, retention.count(), kDeleteRetention.count());
+}
+
+absl::Status ProposeLayout(const ClusterOptions& options, const std::string& topic) {
+  storage::v1::ClusterLayout layout;
+  layout.set_format_version(kFormatVersion);
+  layout.set_hash(kHashName);
+  layout.set_partitions(options.partitions);
+  layout.set_cluster_id(RandomNumber());
+  const std::string value = layout.SerializeAsString();
+
+  rd_kafka_resp_err_t delivery = RD_KAFKA_RESP_ERR__TIMED_OUT;
+  ClientSpec spec;
+  spec.required = {{"acks", "all"}, {"delivery.report.only.error", "false"}};
+  spec.prepare = [&delivery](rd_kafka_conf_t* conf) {
+    rd_kafka_conf_set_opaque(conf, &delivery);
+    rd_kafka_conf_set_dr_msg_cb(conf, [](rd_kafka_t*, const rd_kafka_message_t* sent, void* to) {
+      *static_cast<rd_kafka_resp_err_t*>(to) = sent->err;
+    });
+  };
+  const auto producer = NewKafkaClient(options, spec);
+  CALIBRANT_RETURN_IF_ERROR(producer.status());
+  const KafkaTopic handle(rd_kafka_topic_new(producer->get(), topic.c_str(), nullptr));
+  if (!handle) return KafkaFailure("write to " + topic, rd_kafka_last_error());
+  Produce(handle.get(), producer->get(), 0, NumberKey(layout.cluster_id()), &value);
+  rd_kafka_flush(producer->get(), kAdminTimeoutMillis);
+  if (delivery != RD_KAFKA_RESP_ERR_NO_ERROR) return KafkaFailure("write to " + topic, delivery);
+  return absl::OkStatus();
+}
+
 // Nodes that start together may each write a layout, under a key of its own. The first counts.
 absl::StatusOr<storage::v1::ClusterLayout> AgreeOnLayout(const ClusterOptions& options,
-                                                         rd_kafka_t* admin,
                                                          const std::string& topic) {
   const auto reader = LogReader::Open(options, topic, 0, 0);
   CALIBRANT_RETURN_IF_ERROR(reader.status());
   storage::v1::ClusterLayout layout;
-  const auto give_up = std::chrono::steady_clock::now() + kAdminTimeout;
+  const auto give_up = std::chrono::steady_clock::now() + kKafkaTimeout;
   for (bool proposed = false; std::chrono::steady_clock::now() < give_up;) {
     const auto record = (*reader)->Next();
     CALIBRANT_RETURN_IF_ERROR(record.status());
@@ -172,13 +195,7 @@ absl::StatusOr<storage::v1::ClusterLayout> AgreeOnLayout(const ClusterOptions& o
       return Unsuitable(topic, "does not begin with a layout");
     }
     if (!(*reader)->at_end() || std::exchange(proposed, true)) continue;
-    layout.set_format_version(kFormatVersion);
-    layout.set_hash(kHashName);
-    layout.set_partitions(options.partitions);
-    layout.set_cluster_id(RandomNumber());
-    const std::string value = layout.SerializeAsString();
-    const KafkaTopic handle(rd_kafka_topic_new(admin, topic.c_str(), nullptr));
-    if (handle) Produce(handle.get(), admin, 0, NumberKey(layout.cluster_id()), &value);
+    CALIBRANT_RETURN_IF_ERROR(ProposeLayout(options, topic));
   }
   return KafkaFailure("agree on a layout in " + topic, "no record could be written and read back");
 }
@@ -209,7 +226,8 @@ absl::StatusOr<TopicFacts> TryPrepareTopics(const ClusterOptions& options, rd_ka
   }
   auto settings = CheckTopic(admin, changes, shape);
   CALIBRANT_RETURN_IF_ERROR(settings.status());
-  if (SettingAsNumber(*settings, "delete.retention.ms") < 1'000) {
+  const std::chrono::milliseconds retention(SettingAsNumber(settings->all, kRetentionSetting));
+  if (retention < std::chrono::seconds(1)) {
     return Unsuitable(changes, "needs a delete.retention.ms longer than any restore takes");
   }
   if (!census->topics.contains(layouts)) {
@@ -218,7 +236,7 @@ absl::StatusOr<TopicFacts> TryPrepareTopics(const ClusterOptions& options, rd_ka
   }
   CALIBRANT_RETURN_IF_ERROR(CheckTopic(admin, layouts, census->topics[layouts]).status());
 
-  const auto layout = AgreeOnLayout(options, admin, layouts);
+  const auto layout = AgreeOnLayout(options, layouts);
   CALIBRANT_RETURN_IF_ERROR(layout.status());
   if (layout->format_version() > kFormatVersion || layout->hash() != kHashName ||
       layout->partitions() != options.partitions) {
@@ -232,7 +250,8 @@ absl::StatusOr<TopicFacts> TryPrepareTopics(const ClusterOptions& options, rd_ka
     spdlog::warn("the Kafka topic {} has a replication factor of {}: losing a broker can lose data",
                  changes, shape.replicas);
   }
-  const std::chrono::milliseconds retention(SettingAsNumber(*settings, "delete.retention.ms"));
+  // Caches are held to the retention that was found, which is safe whether or not it rises.
+  ReviewRetention(options, admin, retention, settings->own);
   return TopicFacts{layout->cluster_id(), std::min(retention, kLongestRetention)};
 }
 

@@ -12,6 +12,9 @@
 
 namespace calibrant::server {
 
+// What the first release gave its topics. A broker cannot be mended in so short a time.
+inline constexpr std::chrono::milliseconds kFormerDeleteRetention = std::chrono::hours(1);
+
 struct TopicFacts {
   // Tells this cluster from another, or from an earlier one of the same name.
   uint64_t cluster_id = 0;

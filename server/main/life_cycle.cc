@@ -152,6 +152,7 @@ class Process {
     const Backend backend{node_.get(), &guard_, &calls_};
     CALIBRANT_RETURN_IF_ERROR(
         Take(RpcServer::Start(std::move(listener), backend, flags_.rpc), rpc_));
+    rpc_->Tick(Health().ok());  // gRPC's health service begins by saying that all is well.
     if (http_listener) {
       CALIBRANT_RETURN_IF_ERROR(Take(HttpServer::Start(std::move(http_listener), *http_address_,
                                                        backend, rpc_->unary_methods(), flags_.http),

@@ -2,10 +2,12 @@ import contextlib
 
 import pytest
 
-from tests.cluster.kafka import Kafka
+from tests.cluster.kafka import Kafka, free_port
 from tests.cluster.load import Client, Load
+from tests.cluster.logins import Login
 from tests.cluster.nodes import Cluster
 from tests.cluster.tap import Tap
+from tests.support import run_server
 
 
 @pytest.fixture(scope="session")
@@ -38,6 +40,27 @@ def new_cluster(kafka, tmp_path, cleanup):
         return cluster
 
     return new
+
+
+@pytest.fixture
+def refused(kafka, tmp_path):
+    """Starts a node that must not start, and gives its last line."""
+
+    def run(name, *flags, brokers=None):
+        address = f"127.0.0.1:{free_port()}"
+        result = run_server(
+            *("--kafka-brokers", brokers or kafka.address(), "--cluster-name", name),
+            *("--listen", address, "--data-dir", tmp_path / "data", *flags),
+        )
+        assert result.returncode in (1, 2), result.stderr
+        return result.stderr.splitlines()[-1]
+
+    return run
+
+
+@pytest.fixture
+def login(kafka, tmp_path):
+    return Login(kafka, tmp_path)
 
 
 @pytest.fixture

@@ -18,7 +18,7 @@ from pathlib import Path
 from confluent_kafka import KafkaException
 from confluent_kafka.admin import AdminClient
 
-from tests.support import freeze, wait_until
+from tests.support import Authority, freeze, wait_until
 
 _JAVA = [
     *("setpriv", "--pdeathsig", "KILL", "java", "-Xms128m", "-Xmx384m", "-XX:+UseSerialGC"),
@@ -30,7 +30,7 @@ _SETTINGS = {
     "controller.listener.names": "CONTROLLER",
     "inter.broker.listener.name": "PLAIN",
     "listener.security.protocol.map": (
-        "CONTROLLER:PLAINTEXT,PLAIN:PLAINTEXT,TAPPED:PLAINTEXT,SCRAM:SASL_PLAINTEXT"
+        "CONTROLLER:PLAINTEXT,PLAIN:PLAINTEXT,TAPPED:PLAINTEXT,SCRAM:SASL_SSL"
     ),
     "sasl.enabled.mechanisms": "SCRAM-SHA-512",
     "listener.name.scram.scram-sha-512.sasl.jaas.config": (
@@ -121,11 +121,19 @@ class KafkaProcess:
 class Kafka:
     """One process that is broker and controller, or a controller and several brokers."""
 
-    def __init__(self, directory, brokers=1, java_flags=("-XX:TieredStopAtLevel=1",)):
-        settings = _SETTINGS | {
+    def __init__(self, directory, brokers=1, java_flags=("-XX:TieredStopAtLevel=1",), settings=()):
+        self.authority = Authority(Path(directory) / "kafka-tls")
+        identity = self.authority.issue("broker")
+        keystore = identity.key.with_suffix(".pem")
+        keystore.write_text(identity.key.read_text() + identity.cert.read_text())
+        settings = {
+            **_SETTINGS,
+            "ssl.keystore.type": "PEM",
+            "ssl.keystore.location": keystore,
             "offsets.topic.replication.factor": brokers,
             "transaction.state.log.replication.factor": brokers,
             "transaction.state.log.min.isr": min(brokers, 2),
+            **dict(settings),
         }
         roles = ["broker,controller"] if brokers == 1 else ["controller"] + ["broker"] * brokers
         port = free_port()
@@ -174,14 +182,15 @@ class Kafka:
         wait_until(all_there, "Kafka's brokers", seconds=180)
 
     @contextlib.contextmanager
-    def frozen(self):
-        """No broker answers, though their connections stay open."""
-        for broker in self.brokers:
+    def frozen(self, brokers=None):
+        """These brokers, or all, do not answer, though their connections stay open."""
+        brokers = brokers or self.brokers
+        for broker in brokers:
             freeze(broker.process)
         try:
             yield
         finally:
-            for broker in self.brokers:
+            for broker in brokers:
                 broker.process.send_signal(signal.SIGCONT)
 
 

@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from calibrant.v1.stream_pb2 import ListStreamsRequest
 
 from tests.cluster.kafka import free_port
-from tests.support import Server, freeze, wait_until
+from tests.support import Server, freeze, traffic, wait_until
 
 
 class Node(Server):
@@ -21,6 +21,9 @@ class Node(Server):
     def serving(self):
         """How many partitions it serves."""
         return self.gauge("serving_partitions")
+
+    def ready(self):
+        return traffic.health(self.channel) == "SERVING"
 
     def has_joined(self):
         return "has joined the group" in self.log()[self._log_start :]

@@ -6,6 +6,7 @@ import threading
 
 # Kafka's numbers for its requests.
 PRODUCE = 0
+FETCH = 1
 INIT_PRODUCER_ID = 22
 END_TRANSACTION = 26
 
@@ -13,11 +14,12 @@ END_TRANSACTION = 26
 class Gate:
     """Holds up every request of one kind, or its answer, until it is opened.
 
-    Given `after`, it does so only once a request of that kind has gone by.
+    Given `after`, it does so only once a request of that kind has gone by. With `once`, it
+    holds up only the first.
     """
 
-    def __init__(self, request, answers=False, after=None):
-        self._kind, self._after = (request, answers), after
+    def __init__(self, request, answers=False, after=None, once=False):
+        self._kind, self._after, self._once = (request, answers), after, once
         self._reached, self._opened = threading.Event(), threading.Event()
         self._dropped = False
 
@@ -33,6 +35,8 @@ class Gate:
         self.open()
 
     def pass_through(self, request, answers):
+        if self._once and self.reached():
+            return
         if request == self._after:
             self._after = None
         if self._after is None and (request, answers) == self._kind and not self._opened.is_set():

@@ -1,4 +1,4 @@
-"""The topics that a node makes, the ones it refuses, and logging in to Kafka."""
+"""The topics that a node makes, and the topics and settings that it refuses."""
 
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -7,31 +7,8 @@ import pytest
 from confluent_kafka import admin
 
 from tests.cluster import topics
-from tests.cluster.kafka import free_port
-from tests.support import run_server, traffic, wait_until
-
-SAFE = {"cleanup.policy": "compact", "max.message.bytes": str(2 << 20)}
-
-
-@pytest.fixture
-def refused(kafka, tmp_path):
-    """Starts a node that must not start, and gives its last line."""
-
-    def run(name, *flags, brokers=None):
-        address = f"127.0.0.1:{free_port()}"
-        result = run_server(
-            *("--kafka-brokers", brokers or kafka.address(), "--cluster-name", name),
-            *("--listen", address, "--data-dir", tmp_path / "data", *flags),
-        )
-        assert result.returncode in (1, 2), result.stderr
-        return result.stderr.splitlines()[-1]
-
-    return run
-
-
-def done(futures):
-    for future in futures.values():
-        future.result()
+from tests.cluster.topics import SAFE, done
+from tests.support import traffic, wait_until
 
 
 def test_nodes_that_start_together_make_safe_topics_of_one_layout(kafka, new_cluster, refused):
@@ -40,7 +17,10 @@ def test_nodes_that_start_together_make_safe_topics_of_one_layout(kafka, new_clu
         list(pool.map(lambda node: node.start(), [cluster.prepare() for _ in range(3)]))
     cluster.settle()
     for topic in (cluster.name, f"{cluster.name}-layout"):
-        expected = SAFE | {"unclean.leader.election.enable": "false"}
+        expected = SAFE | {
+            "unclean.leader.election.enable": "false",
+            "delete.retention.ms": "86400000",
+        }
         assert topics.settings_of(kafka, topic).items() >= expected.items()
     for node in cluster.nodes:
         node.stop()
@@ -87,6 +67,10 @@ def test_an_unsafe_topic_is_refused(kafka, refused, setting, value):
     [
         (("--sync", "none"), "--sync none"),
         (("--kafka-setting", "acks=1"), "acks"),
+        (("--kafka-setting", "request.required.acks=1"), "request.required.acks cannot be"),
+        (("--kafka-setting", "topic.acks=1"), "topic.acks cannot be"),
+        (("--kafka-setting", "metadata.broker.list=127.0.0.1:1"), "broker.list cannot be"),
+        (("--kafka-setting", "topic.auto.offset.reset=latest"), "offset.reset cannot be"),
         (("--kafka-setting", "isolation.level=read_uncommitted"), "isolation.level"),
         (("--kafka-setting", "group.instance.id=a"), "group.instance.id"),
         (("--kafka-setting", "no.such.setting=1"), "no.such.setting"),
@@ -97,47 +81,13 @@ def test_an_unsafe_or_unknown_setting_is_refused(refused, flags, cause):
     assert cause in refused(f"settings-{time.monotonic_ns()}", *flags)
 
 
+def test_a_safe_setting_may_be_given_by_any_of_its_names(new_cluster):
+    settings = ("acks=-1", "topic.request.required.acks=all", "compression.type=zstd")
+    new_cluster(*(f"--kafka-setting={each}" for each in settings), partitions=1).grow(1)
+
+
 def test_a_single_servers_data_is_left_alone(refused, server):
     traffic.create(server.stub, "s")
     server.stop()
     assert "export and import" in refused("single", "--data-dir", server.data_dir)
     assert traffic.report(server.start().stub, "s").stream_id == "s"
-
-
-def grant_documented_acls(kafka, user, name):
-    kinds, can = admin.ResourceType, admin.AclOperation
-    rights = {
-        kinds.TOPIC: [can.READ, can.WRITE, can.CREATE, can.DESCRIBE_CONFIGS],
-        kinds.GROUP: [can.READ],
-        kinds.TRANSACTIONAL_ID: [can.WRITE],
-    }
-    pattern, allow = admin.ResourcePatternType.PREFIXED, admin.AclPermissionType.ALLOW
-    bindings = [
-        admin.AclBinding(kind, name, pattern, f"User:{user}", "*", operation, allow)
-        for kind, operations in rights.items()
-        for operation in operations
-    ]
-    done(kafka.admin.create_acls(bindings))
-
-
-def test_a_node_logs_in_with_scram_and_needs_only_the_documented_acls(
-    kafka, new_cluster, start_load, refused, tmp_path
-):
-    password = "a password=for the test"
-    mechanism = admin.ScramCredentialInfo(admin.ScramMechanism.SCRAM_SHA_512, 4096)
-    user = admin.UserScramCredentialUpsertion("node", mechanism, password.encode())
-    done(kafka.admin.alter_user_scram_credentials([user]))
-    settings = tmp_path / "kafka.properties"
-    login = "security.protocol=sasl_plaintext\nsasl.mechanism=SCRAM-SHA-512\nsasl.username=node\n"
-    flags, brokers = ("--kafka-settings-file", settings), kafka.address("SCRAM")
-
-    settings.write_text(f"{login}sasl.password=wrong\n")
-    assert "cannot log in" in refused("scram", *flags, brokers=brokers)
-    settings.write_text(f"{login}sasl.password={password}\n")
-    assert "Authorization failed" in refused("scram", *flags, brokers=brokers)
-
-    cluster = new_cluster(*flags, "--log-level", "debug")
-    grant_documented_acls(kafka, "node", cluster.name)
-    nodes = [cluster.add(brokers=brokers) for _ in range(2)]
-    start_load(cluster.settle()).check()
-    assert not any(password in node.log() for node in nodes)

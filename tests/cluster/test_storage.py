@@ -4,7 +4,6 @@ import shutil
 import time
 
 from calibrant.v1 import stream_pb2
-from confluent_kafka import Producer
 
 from tests.cluster import topics
 from tests.support import refusal, traffic, wait_until
@@ -142,9 +141,7 @@ def test_a_message_of_a_later_format_stops_its_partition_alone(kafka, new_cluste
         traffic.create(client, name)
     node.stop()
     (record,) = (each for each in topics.records(kafka, cluster.name) if b"Cfraud" in each.key())
-    producer = Producer(kafka.client_settings())
-    producer.produce(cluster.name, b"\x03", record.key(), record.partition())
-    assert producer.flush(60) == 0
+    topics.produce(kafka, cluster.name, {record.key(): b"\x03"}, record.partition())
 
     node.start()
     wait_until(
@@ -155,3 +152,4 @@ def test_a_message_of_a_later_format_stops_its_partition_alone(kafka, new_cluste
     )
     client.Predict(traffic.predict("clicks"))
     assert node.gauge("rejoins_total") == 0
+    wait_until(node.ready, "readiness, for the sake of the other partitions")

@@ -1,7 +1,22 @@
-"""What Kafka holds, seen through a client of its own."""
+"""What Kafka holds, seen and changed through a client of its own."""
 
-from confluent_kafka import Consumer, KafkaError, TopicPartition
+from confluent_kafka import Consumer, KafkaError, Producer, TopicPartition
 from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource
+
+SAFE = {"cleanup.policy": "compact", "max.message.bytes": str(2 << 20)}
+
+
+def done(futures):
+    for future in futures.values():
+        future.result()
+
+
+def produce(kafka, topic, values, partition=0):
+    """Writes `values` under their keys."""
+    producer = Producer(kafka.client_settings())
+    for key, value in values.items():
+        producer.produce(topic, value, key, partition)
+    assert producer.flush(60) == 0
 
 
 def records(kafka, topic):

@@ -3,7 +3,8 @@
 #   docker compose -f deploy/compose.yaml --profile demo up --build
 #
 # Then open http://127.0.0.1:3000. Leave out the profile to send only your own traffic. Nothing here
-# asks for a password, so every port is published on loopback only.
+# asks for a password, so every port is published on loopback only. That keeps the rest of the local
+# network out only from Docker Engine 28 on.
 
 x-hardened: &hardened
   restart: unless-stopped

@@ -13,7 +13,9 @@ from grafana_foundation_sdk.models import dashboard as model
 from grafana_foundation_sdk.models.prometheus import PromQueryFormat
 
 DATASOURCE = common_model.DataSourceRef(type_val="prometheus", uid="${datasource}")
-SERVER = 'job="$job", instance=~"$instance"'
+# Where servers have no such label the menu of namespaces is empty, and the empty text matches them.
+RELEASE = 'job="$job", namespace=~"$namespace"'
+SERVER = f'{RELEASE}, instance=~"$instance"'
 QUANTILES = {"median": 0.5, "p90": 0.9, "p99": 0.99}
 
 
@@ -49,8 +51,9 @@ def new_dashboard(name: str, description: str) -> dashboard.Dashboard:
             dashboard.DatasourceVariable("datasource").label("Data source").type("prometheus")
         )
         .with_variable(variable("job", "calibrant_build_info"))
+        .with_variable(variable("namespace", 'calibrant_build_info{job="$job"}'))
         .with_variable(
-            variable("instance", 'calibrant_build_info{job="$job"}')
+            variable("instance", f"calibrant_build_info{{{RELEASE}}}")
             .multi(True)
             .include_all(True)
             .all_value(".*")

@@ -130,6 +130,17 @@ groups:
           summary: "{{ $labels.instance }} cannot be scraped."
           description: Read the server's last log lines.
 
+      - alert: CalibrantGone
+        # A pod with no address is no target, and has no `up` to be 0. The chart narrows this to
+        # its own release.
+        expr: absent(up{job=~".*calibrant.*"}) and absent(calibrant_build_info)
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: Prometheus finds no server to scrape.
+          description: See whether the pod is Pending, for want of a node or of its volume.
+
       - alert: CalibrantStorageFailing
         # What is Kafka's doing has rules of its own.
         expr: |

@@ -45,6 +45,11 @@ def test_it_is_not_root_and_holds_no_compiler(container):
     assert not (container.root / "src").exists()
 
 
+def test_it_trusts_the_public_authorities(container):
+    assert "ca-certificates" in container.run("dpkg-query", "-Wf", "${Depends}", "calibrant")
+    container.run("grep", "-q", "BEGIN CERTIFICATE", "/etc/ssl/certs/ca-certificates.crt")
+
+
 def test_it_will_not_serve_the_network_unguarded(container, config):
     check = container.command(*config["Entrypoint"], "--check-config")
     result = subprocess.run(check, capture_output=True, text=True)

@@ -132,7 +132,8 @@ def test_the_service_monitor_leads_to_the_metrics_port_and_no_load_balancer_does
     wanted = monitor["selector"]["matchLabels"].items()
     (watched,) = (each for each in services if wanted <= each["metadata"]["labels"].items())
     assert watched["spec"]["clusterIP"] == "None"
-    assert [port["name"] for port in watched["spec"]["ports"]] == [monitor["endpoints"][0]["port"]]
+    targets = {port["name"]: port["targetPort"] for port in watched["spec"]["ports"]}
+    assert [targets[endpoint["port"]] for endpoint in monitor["endpoints"]] == ["metrics"]
     for service in services:
         assert (
             service["spec"]["selector"].items() <= pod_of(resources)["metadata"]["labels"].items()
@@ -141,9 +142,46 @@ def test_the_service_monitor_leads_to_the_metrics_port_and_no_load_balancer_does
         assert exposes_metrics == (service is watched)
 
 
+def test_a_mesh_is_told_of_the_port_on_which_nodes_call_each_other():
+    resources = render(VALUES["cluster"])
+    (headless,) = (each for each in resources if each.get("spec", {}).get("clusterIP") == "None")
+    (port,) = (each for each in headless["spec"]["ports"] if each["targetPort"] == "grpc")
+    (container,) = pod_of(resources)["spec"]["containers"]
+    assert f"--advertise=$(POD_IP):{port['port']}" in container["args"]
+    assert not port.get("appProtocol", port["name"]).startswith(("grpc", "http"))
+
+
+def test_a_release_whose_only_pod_is_gone_alerts_though_others_are_up(tmp_path):
+    resources = render(VALUES["everything"])
+    rules = only(resources, "PrometheusRule")["spec"]
+    (rule,) = (r for g in rules["groups"] for r in g["rules"] if r["alert"] == "CalibrantGone")
+    statefulset = only(resources, "StatefulSet")
+    job, namespace = statefulset["spec"]["serviceName"], statefulset["metadata"]["namespace"]
+    series = {
+        f'up{{namespace="{namespace}",job="{job}"}}': "1x4 stale",
+        f'up{{namespace="staging",job="{job}"}}': "1x10",
+        f'up{{namespace="{namespace}",job="calibrant-headless"}}': "1x10",
+        f'calibrant_build_info{{namespace="staging",job="{job}"}}': "1x10",
+    }
+    labels = rule["labels"] | {"namespace": namespace, "job": job}
+    alert = {"exp_labels": labels, "exp_annotations": rule["annotations"]}
+    case = {
+        "interval": "1m",
+        "input_series": [{"series": name, "values": values} for name, values in series.items()],
+        "alert_rule_test": [
+            {"eval_time": time, "alertname": rule["alert"], "exp_alerts": alerts}
+            for time, alerts in {"6m": [], "8m": [alert]}.items()
+        ],
+    }
+    (tmp_path / "rules").write_text(json.dumps(rules))
+    (tmp_path / "cases").write_text(json.dumps({"rule_files": ["rules"], "tests": [case]}))
+    output_of("promtool", "test", "rules", tmp_path / "cases")
+
+
 def test_a_packaged_chart_carries_the_rules_and_the_dashboards(tmp_path):
     output_of("helm", "package", CHART, "--destination", tmp_path)
-    resources = render(VALUES["everything"], next(tmp_path.glob("*.tgz")))
+    values = {"prometheusRule": {"enabled": True}, "dashboards": {"enabled": True}}
+    resources = render(values, next(tmp_path.glob("*.tgz")))
     rules = yaml.safe_load((ROOT / "deploy/prometheus/alerts.yaml").read_text())
     assert only(resources, "PrometheusRule")["spec"] == rules
     files = (ROOT / "deploy/grafana/dashboards").iterdir()

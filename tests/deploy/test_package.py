@@ -62,6 +62,12 @@ def test_it_serves_as_the_unit_would_run_it_and_a_purge_keeps_the_data(system):
     assert any((system.root / "var/lib/calibrant/data").iterdir())
 
 
+def test_it_brings_the_authorities_that_a_managed_kafka_is_checked_against(system):
+    # The base system has them anyway if its mirror uses HTTPS.
+    assert "ca-certificates" in output_of("dpkg-deb", "--field", package("calibrant"), "Depends")
+    assert "BEGIN CERTIFICATE" in (system.root / "etc/ssl/certs/ca-certificates.crt").read_text()
+
+
 def test_the_development_package_holds_what_a_cpp_client_needs():
     files = output_of("dpkg-deb", "--contents", package("libcalibrant-dev"))
     for part in ("usr/include/calibrant/client.h", "libcalibrant_client.a", "/cmake/"):

@@ -228,6 +228,24 @@ tests:
               summary: bad cannot be scraped.
               description: Read the server's last log lines.
 
+  - name: gone
+    interval: 1m
+    input_series:
+      - {series: 'up{job="calibrant",instance="bad"}', values: 1 stale 1 0x3 stale}
+      - {series: 'calibrant_build_info{job="pods",instance="named-otherwise"}', values: _x7 1x3 stale}
+      - {series: 'up{job="node",instance="other"}', values: 1x15}
+    alert_rule_test:
+      - {eval_time: 1m, alertname: CalibrantGone, exp_alerts: []}
+      - {eval_time: 6m, alertname: CalibrantGone, exp_alerts: []}
+      - {eval_time: 10m, alertname: CalibrantGone, exp_alerts: []}
+      - eval_time: 14m
+        alertname: CalibrantGone
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: Prometheus finds no server to scrape.
+              description: See whether the pod is Pending, for want of a node or of its volume.
+
   - name: storage
     interval: 1m
     input_series:

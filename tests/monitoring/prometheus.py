@@ -40,9 +40,9 @@ class Prometheus:
         except urllib.error.HTTPError as error:
             raise AssertionError(f"{parameters}: {error.read()}") from error
 
-    def query(self, expression, over_time=False):
+    def query(self, expression, over_time=False, namespace=""):
         """The series of `expression` that have a finite value."""
-        for name, value in VARIABLES.items():
+        for name, value in (VARIABLES | {"$namespace": namespace}).items():
             expression = expression.replace(name, value)
         assert "$" not in expression
         now = time.time()
@@ -88,13 +88,18 @@ def demo_command(server):
 
 
 @contextmanager
-def scraping(servers, folder):
-    """Gives a Prometheus that scrapes `servers` and evaluates the rules every second."""
+def scraping(servers, folder, labels=({},)):
+    """Gives a Prometheus that scrapes `servers` and evaluates the rules every second.
+
+    It scrapes them once for each set of `labels`.
+    """
     config = yaml.safe_load((ROOT / "deploy/prometheus/prometheus.yml").read_text())
     config["global"] = {"scrape_interval": "1s", "evaluation_interval": "1s"}
     config["rule_files"] = [str(RULES_FILE)]
     targets = [server.metrics_address for server in servers]
-    config["scrape_configs"][0]["static_configs"] = [{"targets": targets}]
+    config["scrape_configs"][0]["static_configs"] = [
+        {"targets": targets, "labels": each} for each in labels
+    ]
     (folder / "prometheus.yml").write_text(json.dumps(config))
     command = ["prometheus", f"--config.file={folder}/prometheus.yml"]
     command += [f"--storage.tsdb.path={folder}/data", "--web.listen-address=127.0.0.1:0"]

@@ -5,8 +5,8 @@ import re
 import pytest
 
 from tests.monitoring.files import DASHBOARDS, PANELS
-from tests.monitoring.prometheus import watching
-from tests.support import Server
+from tests.monitoring.prometheus import scraping, watching
+from tests.support import Server, wait_until
 
 
 @pytest.fixture(scope="module")
@@ -28,7 +28,18 @@ def test_every_menu_has_a_choice(prometheus, name):
     assert menus
     for menu in menus:
         series, label = re.fullmatch(r"label_values\((.*), (\w+)\)", menu["query"]).groups()
-        assert prometheus.query(series)[0]["metric"][label]
+        # Outside Kubernetes there is no namespace.
+        assert (label in prometheus.query(series)[0]["metric"]) == (label != "namespace")
+
+
+def test_releases_of_one_name_are_kept_apart_by_their_namespaces(server, tmp_path):
+    queries = [target["expr"] for panel in PANELS.values() for target in panel["targets"]]
+    selectors = set(re.findall(r"calibrant_\w+(?:{.*?})?", " ".join(queries)))
+    labels = [{"namespace": "staging"}, {"namespace": "production"}]
+    with scraping([server], tmp_path, labels) as prometheus:
+        wait_until(lambda: len(prometheus.query("calibrant_build_info")) == 2, "both scrapes")
+        found = [s for each in selectors for s in prometheus.query(each, namespace="staging")]
+    assert {series["metric"]["namespace"] for series in found} == {"staging"}
 
 
 def test_every_alert_evaluates_and_the_service_is_quiet(prometheus):

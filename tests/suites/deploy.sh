@@ -5,7 +5,7 @@ source "$(dirname "$0")/../../tools/env.sh"
 source tests/deploy/tools.sh
 
 bash tools/package.sh
-need_packages deploy
+need_packages deploy monitoring
 need_python test deploy monitoring
 need_helm
 need_base_image

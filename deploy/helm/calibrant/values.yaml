@@ -46,6 +46,7 @@ settings:
   # Goes on serving while the pod is taken out of its Service.
   shutdown-delay: 5s
 
+# An upgrade cannot change these. One that raises the size fails, and prints the steps that do work.
 persistence:
   size: 50Gi
   # The default is the cluster's.

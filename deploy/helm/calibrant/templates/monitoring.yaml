@@ -24,7 +24,16 @@ kind: PrometheusRule
 metadata:
   {{- include "calibrant.metadata" (list . "" .Values.prometheusRule.labels) | nindent 2 }}
 spec:
-  {{- .Files.Get "files/alerts.yaml" | nindent 2 }}
+  {{- $alerts := .Files.Get "files/alerts.yaml" | fromYaml }}
+  {{- /* Another release's pods must not hide that this one has none. Only the ServiceMonitor's labels are known. */}}
+  {{- range $group := $alerts.groups }}
+  {{- range $rule := $group.rules }}
+  {{- if and $.Values.serviceMonitor.enabled (eq $rule.alert "CalibrantGone") }}
+  {{- $_ := set $rule "expr" (printf `absent(up{namespace=%q, job="%s-headless"})` $.Release.Namespace (include "calibrant.name" $)) }}
+  {{- end }}
+  {{- end }}
+  {{- end }}
+  {{- toYaml $alerts | nindent 2 }}
 {{- end }}
 {{- if .Values.dashboards.enabled }}
 ---

@@ -29,3 +29,6 @@ spec:
     {{- include "calibrant.selector" . | nindent 4 }}
   ports:
     - {name: metrics, port: 9464, targetPort: metrics}
+    # Nodes call each other by address. Istio carries such calls only to a port that is declared
+    # here, and not as gRPC or HTTP, which it would match by host name.
+    - {name: peers, port: 50051, targetPort: grpc}

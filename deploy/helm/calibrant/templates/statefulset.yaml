@@ -1,3 +1,4 @@
+{{- include "calibrant.checkVolume" . }}
 {{- $secrets := include "calibrant.secrets" . | fromYaml }}
 apiVersion: apps/v1
 kind: StatefulSet
@@ -6,7 +7,8 @@ metadata:
 spec:
   # Without Kafka a second replica would split each stream's events between two servers.
   replicas: {{ if .Values.cluster.kafkaBrokers }}{{ .Values.cluster.replicas }}{{ else }}1{{ end }}
-  # Lets a restarted node take its partitions back before the next one stops.
+  # Only a margin, which Kubernetes before 1.34 ignores with this policy. A restarted node is not
+  # ready until it serves its partitions.
   minReadySeconds: 15
   serviceName: {{ include "calibrant.name" . }}-headless
   # The ordered policy would not replace a pod that a bad setting keeps from becoming ready.

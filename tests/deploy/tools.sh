@@ -15,6 +15,18 @@ need_helm() {
   rm -r "$folder.part"
 }
 
+# need_kubernetes VERSION: puts its servers, kubectl, etcd and Helm first on the PATH.
+need_kubernetes() {
+  local folder=$PWD/build/tools/kubernetes-$1
+  PATH=$folder/bin:$PATH
+  [[ ! -f $folder/installed ]] || return 0
+  command -v micromamba >/dev/null || { echo "This suite needs micromamba." >&2 && exit 1; }
+  rm -rf "$folder"
+  micromamba create -q -y -p "$folder" -c conda-forge \
+    "kubernetes-server=$1" "kubernetes-client=$1" etcd=3.4.16 kubernetes-helm=4.2.0 >/dev/null
+  touch "$folder/installed"
+}
+
 # need_base_image: makes build/tools/debian.tar, a minimal Debian 12 from this machine's mirror,
 # so that the tests pull no image.
 need_base_image() {

@@ -152,7 +152,7 @@ def test_a_mesh_is_told_of_the_port_on_which_nodes_call_each_other():
 
 
 def test_a_release_whose_only_pod_is_gone_alerts_though_others_are_up(tmp_path):
-    resources = render(VALUES["everything"])
+    resources = render({"serviceMonitor": {"enabled": True}, "prometheusRule": {"enabled": True}})
     rules = only(resources, "PrometheusRule")["spec"]
     (rule,) = (r for g in rules["groups"] for r in g["rules"] if r["alert"] == "CalibrantGone")
     statefulset = only(resources, "StatefulSet")

@@ -12,6 +12,10 @@ from tests.kubernetes.release import CHART, CLUSTER, NAME, Release
 
 PEERS = [{"podSelector": {"matchLabels": {"app": "checkout"}}}]
 ZONE = {"matchExpressions": [{"key": "zone", "operator": "In", "values": ["a"]}]}
+MUTUAL_TLS = {
+    "tls": {"secret": "server", "clientCaSecret": "clients"},
+    "backup": {"clientCertSecret": "client"},
+}
 # By a value's path, or by the end of it.
 EXAMPLES = {
     "repository": "registry.example/calibrant",
@@ -23,7 +27,10 @@ EXAMPLES = {
     "cluster.name": "risk",
     "listenHost": "[::]",
     "settings": {"sync": "all"},
-    "size": "100Gi",
+    "schedule": "0 3 * * *",
+    "existingClaim": "own",
+    "caKey": "tls.crt",
+    "size": "200Gi",
     "storageClass": "fast",
     "resources": {"limits": {"memory": "8Gi"}},
     "service.type": "LoadBalancer",
@@ -45,8 +52,14 @@ EXAMPLES = {
 ALONG = {
     "auth.tokens": {"auth": {"allowUnauthenticated": True}},
     "auth.allowUnauthenticated": {"auth": {"tokens": False}},
-    "tls.clientCaSecret": {"tls": {"secret": "own"}},
+    "auth.existingSecret": {"backup": {"tokenSecret": "own"}},
+    "tls.clientCaSecret": MUTUAL_TLS,
+    "backup.clientCertSecret": MUTUAL_TLS,
+    "backup.caSecret": {"tls": {"secret": "server"}},
+    "backup.caKey": {"tls": {"secret": "server"}},
 }
+# Kubernetes does not let a claim change back, so these are tried on a new release.
+FOR_GOOD = ("backup.size", "backup.storageClass")
 REFUSED = {
     "persistence.size": "--cascade=orphan",
     "persistence.storageClass": "persistence.storageClass cannot change",
@@ -97,7 +110,7 @@ def installed(plane):
     return release, release.state()
 
 
-@pytest.mark.parametrize("path", DEFAULTS)
+@pytest.mark.parametrize("path", [path for path in DEFAULTS if path not in FOR_GOOD])
 def test_it_is_changed_and_rolled_back(installed, path):
     release, before = installed
     values = functools.reduce(merged, [ALONG.get(path, {}), nested(path, changed(path))], ALL_ON)
@@ -107,7 +120,16 @@ def test_it_is_changed_and_rolled_back(installed, path):
         # Helm reads the whole history at every step.
         try:
             release.apply(values, "--history-max=3")
-            assert release.state() != before
+            after = release.state()
+            assert after != before
+            if path in ALONG and isinstance(changed(path), str):
+                assert repr(changed(path)) in repr(after)
         finally:
             release.helm("rollback", NAME, "--history-max=3")
     assert release.state() == before
+
+
+@pytest.mark.parametrize("path", FOR_GOOD)
+def test_it_is_installed(release, path):
+    release.apply(merged(ALL_ON, nested(path, changed(path))))
+    assert repr(changed(path)) in repr(release.state())

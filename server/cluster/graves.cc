@@ -16,7 +16,7 @@ namespace {
 
 constexpr Table kListedStreams = {kServerOwner, TableKind::kCatalog};
 constexpr Table kTrashedOwners = {kServerOwner, TableKind::kTrash};
-constexpr Table kGraves = {kServerOwner, static_cast<TableKind>('G')};
+constexpr Table kGraves = {kServerOwner, TableKind::kGraves};
 
 absl::StatusOr<std::set<uint64_t>> OwnersIn(StoreView& view, Table table) {
   std::set<uint64_t> owners;

@@ -20,6 +20,7 @@ enum class TableKind : char {
   kTrash = 'T',       // Of the server: owners whose records belong to no stream.
   kOwner = 'O',       // Of a partition of a cluster: the node that last took it over.
   kPosition = 'P',    // Of a partition's cache: how far it has got.
+  kGraves = 'G',      // Of a partition of a cluster: the owners of its deleted streams.
   kCheckpoint = 'K',  // Of a stream: its one checkpoint record.
   kSnapshot = 'S',    // Of a stream: the pieces of its saved forecaster.
   kJournal = 'J',     // Of a stream: what happened since the checkpoint.

@@ -17,14 +17,8 @@ need_helm() {
 
 # need_kubernetes VERSION: puts its servers, kubectl, etcd and Helm first on the PATH.
 need_kubernetes() {
-  local folder=$PWD/build/tools/kubernetes-$1
-  PATH=$folder/bin:$PATH
-  [[ ! -f $folder/installed ]] || return 0
-  command -v micromamba >/dev/null || { echo "This suite needs micromamba." >&2 && exit 1; }
-  rm -rf "$folder"
-  micromamba create -q -y -p "$folder" -c conda-forge \
-    "kubernetes-server=$1" "kubernetes-client=$1" etcd=3.4.16 kubernetes-helm=4.2.0 >/dev/null
-  touch "$folder/installed"
+  need_conda "kubernetes-$1" "kubernetes-server=$1" "kubernetes-client=$1" etcd=3.4.16 \
+    kubernetes-helm=4.2.0 || { echo "This suite needs micromamba." >&2 && exit 1; }
 }
 
 # need_base_image: makes build/tools/debian.tar, a minimal Debian 12 from this machine's mirror,

@@ -6,12 +6,8 @@ source "$(dirname "$0")/../../tools/env.sh"
 version=v1.9.3
 export GOBIN=$PWD/build/tools/grpcurl-$version
 
-if [[ ! -x $GOBIN/grpcurl ]] && command -v micromamba >/dev/null &&
-  micromamba create -q -y -p "$GOBIN/conda" -c conda-forge "grpcurl=${version#v}" >/dev/null; then
-  # That is quicker than building it.
-  ln -s conda/bin/grpcurl "$GOBIN/grpcurl"
-fi
-if [[ ! -x $GOBIN/grpcurl ]]; then
+# A package is quicker than building it.
+if [[ ! -x $GOBIN/grpcurl ]] && ! need_conda grpcurl "grpcurl=${version#v}"; then
   # From 1.21 on, Go fetches a newer toolchain if the module needs one. Debian 12 has only 1.19.
   if [[ ! $(go version 2>/dev/null) =~ go1\.([0-9]+) ]] || ((BASH_REMATCH[1] < 21)); then
     echo "SKIPPED: building grpcurl $version needs Go 1.21 or later on the PATH." >&2

@@ -1,11 +1,12 @@
 import asyncio
 import inspect
 import itertools
+import os
 
 import calibrant
 import pytest
 
-from tests.support import Server
+from tests.support import Server, binary
 from tests.support.relay import Relay
 
 _numbers = itertools.count()
@@ -20,12 +21,36 @@ class Awaiting:
 
     def __getattr__(self, name):
         method = getattr(self._client, name)
+        if inspect.isasyncgenfunction(method):
+            return lambda *args, **options: self._all_of(method(*args, **options))
         assert inspect.iscoroutinefunction(method)
         return lambda *args, **options: self._loop.run_until_complete(method(*args, **options))
+
+    def _all_of(self, items):
+        async def gather():
+            return [item async for item in items]
+
+        return iter(self._loop.run_until_complete(gather()))
 
     def close(self):
         self._loop.run_until_complete(self._client.close())
         self._loop.close()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def programs_on_the_path():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PATH", str(binary("calibrant").parent), prepend=os.pathsep)
+        yield
+
+
+@pytest.fixture
+def scratch(tmp_path, monkeypatch):
+    """An empty folder for temporary files, of this process and of its children."""
+    (folder := tmp_path / "scratch").mkdir()
+    monkeypatch.setenv("TMPDIR", str(folder))
+    monkeypatch.setattr("tempfile.tempdir", None)
+    return folder
 
 
 @pytest.fixture(params=[calibrant.Client, Awaiting], ids=["blocking", "asyncio"])

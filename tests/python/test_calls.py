@@ -81,7 +81,7 @@ def test_errors_say_what_to_do(client, stream):
         (lambda c, s: c.create_stream("new", ["country"]), "attributes="),
         (lambda c, s: c.create_stream("new", attributes="country"), "attributes"),
         (lambda c, s: c.create_stream("new", segments=["country"]), "(?s)segments.*attributes"),
-        (lambda c, s: c.create_stream("new", outcome_window="7d"), "outcome_window"),
+        (lambda c, s: c.create_stream("new", outcome_window="a week"), "outcome_window"),
         (lambda c, s: c.create_stream("new", depth=-1), "depth"),
         (lambda c, s: c.get_report(s, order="worst"), "recent_sigmas"),
     ],

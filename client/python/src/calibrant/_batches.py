@@ -21,6 +21,7 @@ Results = dict[str, list[Any]]
 _RESULT_NAMES = {value: name.removeprefix("ROW_RESULT_") for name, value in pb.RowResult.items()}
 NO_OUTCOME = _RESULT_NAMES[pb.ROW_RESULT_NO_OUTCOME]
 NOT_SENT = "NOT_SENT"
+ZERO_WEIGHT = "ZERO_WEIGHT"
 
 
 def result_names(results: Iterable[int]) -> list[str]:
@@ -33,8 +34,9 @@ async def in_pieces(
     count: int,
     build: Callable[[slice], R],
     send: Callable[[R, slice], Awaitable[None]],
+    start: int = 0,
 ) -> None:
-    start, rows = 0, count
+    rows = count
     while start < count:
         rows = min(rows, transport.max_batch_rows, count - start)
         piece = slice(start, start + rows)
@@ -75,27 +77,30 @@ def keeping_partial(results: Results, wrap: Callable[[Results], object]) -> Iter
         raise
 
 
-def prediction_results(events: Events, extra: str) -> Results:
-    """Result columns to be filled, for predictions and one more column."""
+def prediction_results(events: Events, *extras: str) -> Results:
+    """Result columns to be filled, for predictions and some more columns."""
     return {
         "event_id": events.ids,
         "probability": [],
         "mean_probability": [],
         "result": [],
-        extra: [],
+        **{name: [] for name in extras},
     }
 
 
-def prediction_columns(predictions: pb.PredictionColumns) -> Results:
-    return {
+def prediction_columns(predictions: pb.PredictionColumns, wanted: Results) -> Results:
+    columns: Results = {
         "probability": predictions.probabilities[:],
         "mean_probability": predictions.mean_probabilities[:],
         "result": result_names(predictions.results[:]),
+        # A server that has no modes does not say.
+        "calibrated": predictions.calibrated[:] or [True] * len(predictions.results),
     }
+    return {name: values for name, values in columns.items() if name in wanted}
 
 
 def _add_predictions(results: Results, predictions: pb.PredictionColumns) -> None:
-    for name, values in prediction_columns(predictions).items():
+    for name, values in prediction_columns(predictions, results).items():
         results[name] += values
 
 
@@ -114,6 +119,7 @@ async def predict(transport: Transport, stream_id: str, events: Events, results:
             results["probability"] += clamped
             results["mean_probability"] += clamped
             results["result"] += ["FALLBACK"] * len(scores)
+            results["calibrated"] += [False] * len(scores)
         else:
             _add_predictions(results, response.predictions)
         results["fallback"] += [response is None] * (rows.stop - rows.start)
@@ -122,14 +128,19 @@ async def predict(transport: Transport, stream_id: str, events: Events, results:
 
 
 async def observe(
-    transport: Transport, stream_id: str, outcomes: Outcomes, start: int, results: list[str]
+    transport: Transport,
+    stream_id: str,
+    outcomes: Outcomes,
+    start: int,
+    results: list[str],
+    correct: bool = False,
 ) -> None:
     """Sends the outcomes from row `start` on, and adds a result for each of those rows."""
     present = outcomes.present(start)
     sent = outcomes.take(present)
 
     def build(rows: slice) -> pb.BatchObserveRequest:
-        request = pb.BatchObserveRequest(stream_id=stream_id)
+        request = pb.BatchObserveRequest(stream_id=stream_id, correct=correct)
         sent.write(rows, request.outcomes)
         return request
 
@@ -159,6 +170,7 @@ async def send_backfill(transport: Transport, request: pb.BackfillRequest) -> pb
 async def backfill(
     transport: Transport,
     stream_id: str,
+    config: StreamConfig,
     events: Events,
     outcomes: Outcomes,
     delay: int,
@@ -166,11 +178,12 @@ async def backfill(
 ) -> None:
     count = len(events.ids)
     delay = min(delay, count)
-    config = await config_of(transport, stream_id)
+    weightless = outcomes.weightless()
     if config.HasField("default_outcome"):
         # Such a stream learns at once only from Backfill. So the defaults are written in, and the
         # last outcomes travel beside repeats of the last event, which change nothing.
         outcomes, events = outcomes.filled(config.default_outcome), events.with_last_repeated(delay)
+    outcomes = outcomes.without(weightless)
     delayed = outcomes.delayed(delay)
     outcome_results = results["outcome_result"]
 
@@ -191,6 +204,9 @@ async def backfill(
     try:
         await in_pieces(transport, len(events.ids), build, send)
         await observe(transport, stream_id, outcomes, len(outcome_results), outcome_results)
+        await discard(transport, stream_id, [events.ids[row] for row in weightless], None, [])
+        for row in weightless:
+            outcome_results[row] = ZERO_WEIGHT
     finally:
         outcome_results.extend([NOT_SENT] * (count - len(outcome_results)))
 

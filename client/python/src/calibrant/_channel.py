@@ -9,6 +9,7 @@ import asyncio
 import os
 import threading
 import time
+import weakref
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,6 +21,8 @@ from calibrant._errors import InvalidArgumentError
 
 T = TypeVar("T")
 FilePath = str | os.PathLike[str]
+
+_LONGEST_SILENCE_MS = 20_000
 
 
 def _read_pem(name: str, path: FilePath | None) -> bytes | None:
@@ -36,16 +39,25 @@ def _read_pem(name: str, path: FilePath | None) -> bytes | None:
     return content
 
 
-def tls_credentials(
-    ca_cert: FilePath | None, client_cert: FilePath | None, client_key: FilePath | None
-) -> grpc.ChannelCredentials:
-    if (client_cert is None) != (client_key is None):
-        raise InvalidArgumentError("mutual TLS needs both client_cert and client_key")
-    return grpc.ssl_channel_credentials(
-        root_certificates=_read_pem("ca_cert", ca_cert),
-        private_key=_read_pem("client_key", client_key),
-        certificate_chain=_read_pem("client_cert", client_cert),
-    )
+@dataclass(frozen=True, repr=False)
+class Tls:
+    """The content of the PEM files, so that a pickled client works where they are not."""
+
+    authorities: bytes | None
+    key: bytes | None
+    chain: bytes | None
+
+    @classmethod
+    def read(
+        cls, ca_cert: FilePath | None, client_cert: FilePath | None, client_key: FilePath | None
+    ) -> "Tls":
+        if (client_cert is None) != (client_key is None):
+            raise InvalidArgumentError("mutual TLS needs both client_cert and client_key")
+        return cls(
+            _read_pem("ca_cert", ca_cert),
+            _read_pem("client_key", client_key),
+            _read_pem("client_cert", client_cert),
+        )
 
 
 @dataclass(frozen=True)
@@ -53,7 +65,7 @@ class Endpoint:
     """Where to connect, and how."""
 
     server: str
-    credentials: grpc.ChannelCredentials | None
+    tls: Tls | None
     server_name: str | None
     connect_timeout: float
 
@@ -68,18 +80,30 @@ class Endpoint:
             ("grpc.min_reconnect_backoff_ms", max(100, int(self.connect_timeout * 1000))),
             # A new client must not inherit the pauses of another.
             ("grpc.use_local_subchannel_pool", 1),
+            # A server may come back at another address, and gRPC would not look for 30 seconds.
+            ("grpc.dns_min_time_between_resolutions_ms", 1000),
+            # Pings as rare as any server allows. They also make gRPC drop a connection whose peer
+            # has acknowledged nothing for the timeout, which the kernel takes 15 minutes to do.
+            ("grpc.keepalive_time_ms", 6 * 60 * 1000),
+            ("grpc.keepalive_timeout_ms", _LONGEST_SILENCE_MS),
         ]
+        if self.server.startswith(("127.", "localhost:", "[::1]:")):
+            options.append(("grpc.enable_http_proxy", 0))
         if self.server_name:
             options.append(("grpc.ssl_target_name_override", self.server_name))
-        if self.credentials is None:
+        if self.tls is None:
             return library.insecure_channel(self.server, options)
-        return library.secure_channel(self.server, self.credentials, options)
+        credentials = grpc.ssl_channel_credentials(
+            self.tls.authorities, self.tls.key, self.tls.chain
+        )
+        return library.secure_channel(self.server, credentials, options)
 
 
 class Channel(abc.ABC):
     """Carries serialised messages. `options` are gRPC's for a call; failures are grpc.RpcError.
 
-    It connects at the first call, so a client can be made before a fork or outside an event loop.
+    It connects at the first call, so a client can be made outside an event loop. A copy in another
+    process has a connection of its own.
     """
 
     def __init__(self, endpoint: Endpoint) -> None:
@@ -87,6 +111,15 @@ class Channel(abc.ABC):
         self._opened: Any = None
         self._closed = False
         self._lock = threading.Lock()
+        _channels.add(self)
+
+    def __reduce__(self) -> tuple[type["Channel"], tuple[Endpoint]]:
+        return type(self), (self.endpoint,)
+
+    def leave_to_parent(self) -> None:
+        # To close the connection here, or let it be collected, would disturb the parent's calls.
+        _inherited.append(self._opened)
+        self._opened, self._lock = None, threading.Lock()
 
     def _open(self, library: Any) -> Any:
         with self._lock:
@@ -116,6 +149,19 @@ class Channel(abc.ABC):
 
     @abc.abstractmethod
     async def close(self) -> None: ...
+
+
+_channels: "weakref.WeakSet[Channel]" = weakref.WeakSet()
+_inherited: list[object] = []
+
+
+def _after_fork() -> None:
+    for channel in _channels:
+        channel.leave_to_parent()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)
 
 
 class BlockingChannel(Channel):
@@ -150,6 +196,10 @@ class BlockingChannel(Channel):
 
 class AsyncioChannel(Channel):
     _loop: asyncio.AbstractEventLoop | None = None
+
+    def leave_to_parent(self) -> None:
+        super().leave_to_parent()
+        self._loop = None
 
     def _open(self, library: Any) -> Any:
         loop = asyncio.get_running_loop()

@@ -1,10 +1,11 @@
 """The two clients. Their calls are those of _events and _streams."""
 
+import contextlib
 import functools
 import math
 import re
-from collections.abc import Callable, Coroutine
-from typing import Any, ClassVar, Concatenate, ParamSpec, TypeVar
+from collections.abc import AsyncIterator, Callable, Coroutine, Iterator
+from typing import Any, ClassVar, Concatenate, ParamSpec, TypeVar, cast
 
 from calibrant._channel import (
     AsyncioChannel,
@@ -12,7 +13,7 @@ from calibrant._channel import (
     Channel,
     Endpoint,
     FilePath,
-    tls_credentials,
+    Tls,
 )
 from calibrant._derived import missing_calls
 from calibrant._errors import InvalidArgumentError
@@ -90,7 +91,7 @@ class _Connection:
                 raise InvalidArgumentError(f"{name} is a positive, finite number, not {value!r}")
         credentials = None
         if tls or server_name or any(f is not None for f in (ca_cert, client_cert, client_key)):
-            credentials = tls_credentials(ca_cert, client_cert, client_key)
+            credentials = Tls.read(ca_cert, client_cert, client_key)
         self._transport = Transport(
             self._channel_type(Endpoint(server, credentials, server_name, connect_timeout)),
             _metadata(token),
@@ -145,11 +146,24 @@ def _blocking(
     return method
 
 
+def _blocking_iterator(
+    call: Callable[Concatenate[_Calls, P], AsyncIterator[T]],
+) -> Callable[Concatenate["Client", P], Iterator[T]]:
+    @functools.wraps(call)
+    def method(self: "Client", /, *args: P.args, **kwargs: P.kwargs) -> Iterator[T]:
+        items = call(_Calls(self._transport), *args, **kwargs)
+        with contextlib.suppress(StopAsyncIteration):
+            while True:
+                yield _finish(cast(Coroutine[Any, Any, T], anext(items)))
+
+    return method
+
+
 class Client(_Connection):
     """A client whose calls block. Threads can share one.
 
     Every call has a deadline, and is retried with backoff while the server is unavailable. No
-    retry is applied twice.
+    retry is applied twice. A copy made by pickle or by fork connects anew where it is used.
     """
 
     _channel_type = BlockingChannel
@@ -160,6 +174,9 @@ class Client(_Connection):
     batch_predict = _blocking(EventCalls.batch_predict)
     batch_observe = _blocking(EventCalls.batch_observe)
     backfill = _blocking(EventCalls.backfill)
+    preview = _blocking(EventCalls.preview)
+    list_events = _blocking(EventCalls.list_events)
+    events = _blocking_iterator(EventCalls.events)
     get_report = _blocking(StreamCalls.get_report)
     find_worst_groups = _blocking(StreamCalls.find_worst_groups)
     create_stream = _blocking(StreamCalls.create_stream)

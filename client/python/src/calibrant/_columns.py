@@ -115,10 +115,29 @@ class Outcomes:
 
     @classmethod
     def read(
-        cls, table: Table, ids: list[str], outcome: str, weight: str | None, time: str | None
+        cls,
+        table: Table,
+        ids: list[str],
+        outcome: str,
+        weight: str | None,
+        time: str | None,
+        allowed_weights: _values.Range = _values.WEIGHT,
     ) -> "Outcomes":
-        weights = None if weight is None else table.numbers(weight, _values.WEIGHT)
+        weights = None if weight is None else table.numbers(weight, allowed_weights)
         return cls(ids, table.numbers(outcome, _values.OUTCOME), weights, table.times(time))
+
+    def weightless(self) -> list[int]:
+        """The rows whose weight is 0."""
+        return [row for row, weight in enumerate(self.weights or ()) if weight == 0]
+
+    def without(self, rows: list[int]) -> "Outcomes":
+        """The same, with no outcome and no weight in these rows."""
+        if not rows or self.weights is None:
+            return self
+        outcomes, weights = self.outcomes.copy(), self.weights.copy()
+        for row in rows:
+            outcomes[row] = weights[row] = math.nan
+        return Outcomes(self.ids, outcomes, weights, self.times)
 
     def write(self, rows: slice, into: events_pb2.OutcomeColumns) -> None:
         into.event_ids.extend(self.ids[rows])

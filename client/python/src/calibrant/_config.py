@@ -2,6 +2,7 @@
 
 import datetime
 import numbers
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -9,6 +10,9 @@ from google.protobuf import duration_pb2, json_format
 from google.protobuf.message import Message
 
 from calibrant._errors import InvalidArgumentError
+from calibrant._names import warn_of_look_alikes
+from calibrant._text import attribute_text
+from calibrant._values import time_kind
 from calibrant.v1.config_pb2 import StreamConfig
 
 Config = StreamConfig | Mapping[str, object]
@@ -18,6 +22,9 @@ _DURATIONS = {
     for field in StreamConfig.DESCRIPTOR.fields
     if field.message_type is duration_pb2.Duration.DESCRIPTOR
 }
+
+_SECONDS = {"d": 86_400, "h": 3600, "ms": 0.001, "m": 60, "s": 1}
+_TERM = re.compile(rf"(\d+\.?\d*)({'|'.join(_SECONDS)})")
 
 _ENUMS = {
     field.name: [value.name for value in field.enum_type.values]
@@ -37,6 +44,40 @@ def _full_name(field: str, name: str) -> str:
     return full
 
 
+def _duration(name: str, value: object) -> object:
+    """A duration as Protobuf's JSON has it, from seconds or from text such as "30d" or "1h30m"."""
+    if isinstance(value, str) and value and not _TERM.sub("", value):
+        value = sum(float(count) * _SECONDS[unit] for count, unit in _TERM.findall(value))
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        return f"{value:.6f}s"
+    if value is None or (isinstance(value, str) and re.fullmatch(r"-[\d.]+s", value)):
+        return value
+    raise InvalidArgumentError(
+        f"{name} is a timedelta, a number of seconds, or text such as '30d', not {value!r}"
+    )
+
+
+def _spell_values(node: Any) -> None:
+    """Writes the attribute values in rules, domains and contexts as events will send them."""
+    if isinstance(node, list):
+        for item in node:
+            _spell_values(item)
+    elif isinstance(node, dict):
+        for key, item in node.items():
+            if key == "equals" and item is not None:
+                node[key] = _spelt(item)
+            elif key == "values" and isinstance(item, list):
+                node[key] = [_spelt(value) for value in item]
+            elif key == "attributes" and isinstance(item, dict):
+                node[key] = {name: _spelt(value) for name, value in item.items()}
+            else:
+                _spell_values(item)
+
+
+def _spelt(value: object) -> str:
+    return value if isinstance(value, str) else attribute_text(value)
+
+
 def _as_json(value: Any) -> Any:
     if isinstance(value, Message):
         return json_format.MessageToDict(value, preserving_proto_field_name=True)
@@ -44,6 +85,8 @@ def _as_json(value: Any) -> Any:
         return f"{value.total_seconds():.6f}s"
     if isinstance(value, Mapping):
         return {key: _as_json(item) for key, item in value.items()}
+    if time_kind(value) == "m":  # NumPy's, whose tolist() may give a count of nanoseconds.
+        return _as_json(value.astype("timedelta64[us]").tolist())
     if hasattr(value, "tolist"):  # NumPy's and pandas' arrays and scalars.
         return _as_json(value.tolist())
     if isinstance(value, Iterable) and not isinstance(value, str):
@@ -63,16 +106,18 @@ def make_config(config: Config | None, settings: Mapping[str, object]) -> Stream
         raise InvalidArgumentError(f"features must be a list: write [{features!r}]")
     if isinstance(features, list):
         fields["features"] = [{"name": f} if isinstance(f, str) else f for f in features]
-    for name in _DURATIONS:
-        if isinstance(seconds := fields.get(name), numbers.Real):
-            fields[name] = f"{seconds:.6f}s"
+    for name in _DURATIONS & fields.keys():
+        fields[name] = _duration(name, fields[name])
+    _spell_values([fields.get("rules"), fields.get("ftpl_learner")])
     for name in _ENUMS:
         if isinstance(fields.get(name), str):
             fields[name] = _full_name(name, fields[name])
     try:
-        return json_format.ParseDict(fields, StreamConfig())
+        made = json_format.ParseDict(fields, StreamConfig())
     except json_format.ParseError as error:
         raise InvalidArgumentError(f"the configuration is not valid: {error}") from None
+    warn_of_look_alikes(made)
+    return made
 
 
 def _covers(actual: Any, wanted: Any) -> bool:

@@ -1,8 +1,22 @@
 """The exceptions, chosen by what the caller should do next."""
 
+import sys
+import warnings
 from typing import Any
 
 import grpc
+
+
+class CalibrantWarning(UserWarning):
+    """The input was taken as it is, and may not be what was meant."""
+
+
+def warn(message: str) -> None:
+    """Warns at the caller's own line, however deep in this package the cause was seen."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("calibrant."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, CalibrantWarning, stacklevel=level)
 
 
 class CalibrantError(Exception):
@@ -71,6 +85,13 @@ class EventConflictError(AlreadyExistsError):
     reason = "EVENT_CONFLICT"
 
 
+class InputsNotKeptError(CalibrantError):
+    """The outcome is learned already, and cannot be corrected without its event's inputs."""
+
+    code = grpc.StatusCode.FAILED_PRECONDITION
+    reason = "INPUTS_NOT_KEPT"
+
+
 class LimitError(CalibrantError):
     """A limit of the server was reached. The message names the setting that raises it."""
 
@@ -109,14 +130,15 @@ _ADVICE: dict[type[CalibrantError], str] = {
     ),
     EventExpiredError: "If outcomes often come this late, raise outcome_window by update_stream()",
     StreamExistsError: "Choose another id, or call ensure_stream() to use the stream that exists",
-    EventConflictError: "Give each event an id of its own, and one outcome",
+    EventConflictError: "Give each event an id of its own. correct=True replaces an outcome",
+    InputsNotKeptError: "For later events, call update_stream(..., keep_inputs=True)",
     UnavailableError: "It is safe to send the call again with the same ids",
     DeadlineExceededError: "Raise the client's timeout, or send the call again with the same ids",
     UnauthenticatedError: "Give the client a token from the server's file: Client(token=...)",
     PermissionDeniedError: "Use a token whose role and stream prefix cover the call",
 }
 _BY_REASON = {kind.reason: kind for kind in _ADVICE if kind.reason}
-_BY_CODE = {kind.code: kind for kind in CalibrantError.__subclasses__()}
+_BY_CODE = {kind.code: kind for kind in CalibrantError.__subclasses__() if not kind.reason}
 _BY_CODE[DeadlineExceededError.code] = DeadlineExceededError
 
 

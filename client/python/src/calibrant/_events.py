@@ -3,28 +3,30 @@
 from __future__ import annotations
 
 import functools
-import math
 import operator
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import AsyncIterator, Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
-from calibrant import _batches, _timeline, _values
+from calibrant import _batches, _cautions, _timeline, _values
+from calibrant._arguments import inputs, named, yes_or_no
 from calibrant._columns import Events, Outcomes
 from calibrant._errors import InvalidArgumentError
-from calibrant._sources import as_table
+from calibrant._sources import OtherFrame, as_table
+from calibrant._text import id_text
 from calibrant._times import Time, timestamp
 from calibrant._transport import Transport
-from calibrant._values import attribute_text, exact_text, number
+from calibrant._values import number
 from calibrant.v1 import events_pb2 as pb
+from calibrant.v1 import inspect_pb2
 
 if TYPE_CHECKING:
     import pandas as pd
 
-T = TypeVar("T")
 # A batch's results come back in the kind of table that it went in.
-AnyTable = TypeVar("AnyTable", "pd.DataFrame", dict[str, Any])
+AnyTable = TypeVar("AnyTable", "pd.DataFrame", dict[str, Any], OtherFrame)
 
+_PAGE_SIZE = 1000
 _due_timestamp = functools.partial(timestamp, is_due=True)
 
 
@@ -38,29 +40,15 @@ class Prediction:
         mean_probability: its expectation: continuous, for ranking and decisions.
         fallback: both figures are the event's own score, as the server did not answer. The server
             may not know the event.
+        calibrated: False if both figures are the event's own score, because of the stream's mode
+            or a fall-back.
     """
 
     event_id: str
     probability: float
     mean_probability: float
     fallback: bool = False
-
-
-def _named(name: str, convert: Callable[[object], T], value: object) -> T:
-    try:
-        return convert(value)
-    except InvalidArgumentError as error:
-        raise InvalidArgumentError(f"{name}: {error}") from None
-
-
-def _by_name(
-    kind: str, convert: Callable[[object], T], values: Mapping[str, object] | None
-) -> dict[str, T]:
-    if values is None:
-        return {}
-    if not hasattr(values, "items"):
-        raise InvalidArgumentError(f"{kind}s must be a dict by name, not {type(values).__name__}")
-    return {str(name): _named(f"{kind} {name!r}", convert, value) for name, value in values.items()}
+    calibrated: bool = field(default=True, compare=False)
 
 
 class EventCalls:
@@ -91,23 +79,80 @@ class EventCalls:
         """
         request = pb.PredictRequest(
             stream_id=stream_id,
-            event_id=_named("event_id", exact_text, event_id) or _values.new_event_id(),
-            score=None if score is None else _named("score", number, score),
-            attributes=_by_name("attribute", attribute_text, attributes),
-            features=_by_name("feature", number, features),
-            time=_named("time", timestamp, time),
-            due_time=_named("due_time", _due_timestamp, due_time),
+            event_id=named("event_id", id_text, event_id) or _values.new_event_id(),
+            time=named("time", timestamp, time),
+            due_time=named("due_time", _due_timestamp, due_time),
+            **inputs(score, attributes, features),
         )
-        is_usable = score is not None and _values.SCORE.low <= request.score <= _values.SCORE.high
-        if score is not None and not is_usable:
-            hint = " (pass None for no score)" if math.isnan(request.score) else ""
-            raise InvalidArgumentError(f"score: {_values.SCORE.rule}, not {request.score}{hint}")
-        call = self._transport.call_or_fall_back if is_usable else self._transport.call
+        call = self._transport.call if score is None else self._transport.call_or_fall_back
         response = await call("Predict", request, pb.PredictResponse)
         if response is None:
             clamped = min(max(request.score, 0.0), 1.0)
-            return Prediction(request.event_id, clamped, clamped, fallback=True)
-        return Prediction(response.event_id, response.probability, response.mean_probability)
+            return Prediction(request.event_id, clamped, clamped, fallback=True, calibrated=False)
+        return Prediction(
+            response.event_id,
+            response.probability,
+            response.mean_probability,
+            calibrated=response.calibrated or not response.HasField("calibrated"),
+        )
+
+    async def preview(
+        self,
+        stream_id: str,
+        score: float | None = None,
+        attributes: Mapping[str, object] | None = None,
+        *,
+        features: Mapping[str, float | None] | None = None,
+    ) -> inspect_pb2.PreviewResponse:
+        """Says what predict() would answer now, and what moves that answer. Changes nothing."""
+        request = inspect_pb2.PreviewRequest(
+            stream_id=stream_id, **inputs(score, attributes, features)
+        )
+        return await self._transport.call("Preview", request, inspect_pb2.PreviewResponse)
+
+    async def list_events(
+        self,
+        stream_id: str,
+        *,
+        event_id: str | int | None = None,
+        since: Time | None = None,
+        page_size: int = 0,
+        page_token: str = "",
+    ) -> inspect_pb2.ListEventsResponse:
+        """Gives one page of the events that events() goes through."""
+        if not hasattr(page_size, "__index__") or not 0 <= page_size < 2**32:
+            raise InvalidArgumentError(f"page_size is a count, not {page_size!r}")
+        request = inspect_pb2.ListEventsRequest(
+            stream_id=stream_id,
+            event_id=named("event_id", id_text, event_id),
+            since=named("since", _due_timestamp, since),
+            page_size=page_size,
+            page_token=page_token,
+        )
+        if event_id is not None and not request.event_id:
+            raise InvalidArgumentError(f"event_id: {event_id!r} is no id. For all, leave it out")
+        return await self._transport.call("ListEvents", request, inspect_pb2.ListEventsResponse)
+
+    async def events(
+        self, stream_id: str, *, event_id: str | int | None = None, since: Time | None = None
+    ) -> AsyncIterator[inspect_pb2.LoggedEvent]:
+        """Goes through the remembered events, with their answers and outcomes, in their order.
+
+        It fetches a page at a time, and ends with the last event that was there when it began.
+
+        Args:
+            event_id: only this event, which must be remembered.
+            since: only the events of this time or later.
+        """
+        token = ""
+        while True:
+            page = await self.list_events(
+                stream_id, event_id=event_id, since=since, page_size=_PAGE_SIZE, page_token=token
+            )
+            for event in page.events:
+                yield event
+            if not (token := page.next_page_token):
+                return
 
     async def observe(
         self,
@@ -117,17 +162,20 @@ class EventCalls:
         *,
         weight: float | None = None,
         time: Time | None = None,
+        correct: bool = False,
     ) -> pb.ObserveResponse:
         """Reports an event's outcome, in [0, 1]. The response's `repeat` tells if it was known.
 
-        `time` is when the outcome became known, if not now.
+        `time` is when the outcome became known, if not now. With `correct`, it replaces the outcome
+        that the event has, and the response's `corrected` tells if it did.
         """
         request = pb.ObserveRequest(
             stream_id=stream_id,
-            event_id=_named("event_id", exact_text, event_id),
-            outcome=None if outcome is None else _named("outcome", number, outcome),
-            weight=None if weight is None else _named("weight", number, weight),
-            time=_named("time", timestamp, time),
+            event_id=named("event_id", id_text, event_id),
+            outcome=None if outcome is None else named("outcome", _values.outcome, outcome),
+            weight=None if weight is None else named("weight", number, weight),
+            time=named("time", timestamp, time),
+            correct=yes_or_no("correct", correct),
         )
         return await self._transport.call("Observe", request, pb.ObserveResponse)
 
@@ -138,7 +186,7 @@ class EventCalls:
 
         `time` is when that became known. It moves the caller's clock on, even with no ids.
         """
-        known = _named("time", timestamp, time)
+        known = named("time", timestamp, time)
         ids = as_table({"event_ids": _values.several("event_ids", event_ids)}).ids("event_ids")
         results: list[str] = []
         with _batches.keeping_partial({"result": results}, operator.itemgetter("result")):
@@ -165,13 +213,13 @@ class EventCalls:
 
         Returns:
             The same kind of table, with the same index, and the columns event_id, probability,
-            mean_probability, result and fallback.
+            mean_probability, result, fallback and calibrated.
         """
         source = as_table(table)
         events = await self._transport.channel.offload(
             lambda: Events.read(source, event_id, score, attributes, features, time, due_time)
         )
-        results = _batches.prediction_results(events, "fallback")
+        results = _batches.prediction_results(events, "fallback", "calibrated")
         with _batches.keeping_partial(results, source.with_results):
             await _batches.predict(self._transport, stream_id, events, results)
         return cast(AnyTable, source.with_results(results))
@@ -185,14 +233,18 @@ class EventCalls:
         outcome: str = "outcome",
         weight: str | None = None,
         time: str | None = None,
+        correct: bool = False,
     ) -> AnyTable:
         """Reports the outcome of every row that has one. The keyword arguments name columns.
+
+        With `correct`, each replaces the outcome that its event has, and its result is then
+        CORRECTED, or INPUTS_NOT_KEPT if that is too late.
 
         Returns:
             The same kind of table, with the same index, and the columns event_id and result.
             An unknown, expired or conflicting id is its row's result, and raises nothing.
         """
-        source = as_table(table)
+        source, correct = as_table(table), yes_or_no("correct", correct)
         outcomes = await self._transport.channel.offload(
             lambda: Outcomes.read(source, source.ids(event_id), outcome, weight, time)
         )
@@ -202,7 +254,9 @@ class EventCalls:
                     raise source.fault(event_id, row, "an outcome needs its event's id")
         results: _batches.Results = {"event_id": outcomes.ids, "result": []}
         with _batches.keeping_partial(results, source.with_results):
-            await _batches.observe(self._transport, stream_id, outcomes, 0, results["result"])
+            await _batches.observe(
+                self._transport, stream_id, outcomes, 0, results["result"], correct
+            )
         return cast(AnyTable, source.with_results(results))
 
     async def backfill(
@@ -225,7 +279,8 @@ class EventCalls:
 
         Columns are named as for batch_predict(). A row with no outcome takes the stream's default
         outcome, or if there is none, is predicted and not learned. A row's outcome is sent after
-        `delay` more rows have been predicted, and those left over are sent at the end.
+        `delay` more rows have been predicted, and those left over are sent at the end. A row of
+        weight 0 is predicted and then discarded, and its outcome_result is ZERO_WEIGHT.
 
         With `time` and `outcome_time`, the calls are instead those of a live caller, in the order
         of their times, whatever the order of the rows. The stream must have the caller's clock. An
@@ -233,7 +288,8 @@ class EventCalls:
 
         Returns:
             The same kind of table, with the same index, and the columns event_id, probability,
-            mean_probability, result and outcome_result.
+            mean_probability, result and outcome_result. A stream whose mode is not active adds
+            calibrated.
         """
         if not hasattr(delay, "__index__") or delay < 0:
             raise InvalidArgumentError(f"delay is a number of rows, not {delay!r}")
@@ -248,20 +304,29 @@ class EventCalls:
 
         def read() -> tuple[Events, Outcomes]:
             events = Events.read(source, event_id, score, attributes, features, time, due_time)
-            return events, Outcomes.read(source, events.ids, outcome, weight, outcome_time)
+            outcomes = Outcomes.read(
+                source, events.ids, outcome, weight, outcome_time, _values.PAST_WEIGHT
+            )
+            if time is None:
+                _cautions.of_order(outcomes)
+            elif events.times and None in events.times:
+                raise source.fault(time, events.times.index(None), "every event needs a time")
+            return events, outcomes
 
         events, outcomes = await self._transport.channel.offload(read)
+        config = await _batches.config_of(self._transport, stream_id)
+        _cautions.of_columns(stream_id, config, events)
         results = _batches.prediction_results(events, "outcome_result")
+        if config.mode not in (config.MODE_UNSPECIFIED, config.MODE_ACTIVE):
+            results["calibrated"] = []
         with _batches.keeping_partial(results, source.with_results):
             if time is None:
                 await _batches.backfill(
-                    self._transport, stream_id, events, outcomes, delay, results
+                    self._transport, stream_id, config, events, outcomes, delay, results
                 )
-            elif events.times and None in events.times:
-                raise source.fault(time, events.times.index(None), "every event needs a time")
             else:
                 timeline = await self._transport.channel.offload(
                     lambda: _timeline.Timeline.of(events, outcomes)
                 )
-                await _timeline.backfill(self._transport, stream_id, timeline, results)
+                await _timeline.backfill(self._transport, stream_id, config, timeline, results)
         return cast(AnyTable, source.with_results(results))

@@ -1,17 +1,16 @@
-"""Tables that are pandas frames. The one module that imports pandas."""
+"""Tables that are pandas frames, which unlike others have an index and mixed columns."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from calibrant._errors import InvalidArgumentError
-from calibrant._tables import Table
+from calibrant._optional import library
+from calibrant._tables import RESULT_TYPES, Table
+from calibrant._text import attribute_text
 from calibrant._times import unix_micros
-from calibrant._values import attribute_text
-
-_RESULT_TYPES = {"probability": float, "mean_probability": float, "fallback": bool}
 
 
 class Frame(Table):
@@ -23,8 +22,8 @@ class Frame(Table):
         self._frame = frame
 
     def with_results(self, columns: dict[str, list[Any]]) -> pd.DataFrame:
-        arrays = {
-            name: np.array(values, dtype=_RESULT_TYPES.get(name, object))
+        arrays: dict[str, Any] = {
+            name: np.array(values, dtype=RESULT_TYPES.get(name, object))
             for name, values in columns.items()
         }
         return pd.DataFrame(arrays, index=self._frame.index[: len(columns["event_id"])])
@@ -35,9 +34,27 @@ class Frame(Table):
         return pd.Series(self._frame.index.get_level_values(name))
 
     def _values(self, name: str) -> Iterable[object]:
-        return self._column(name).to_numpy(dtype=object)
+        column = self._column(name)
+        if column.dtype.kind == "f":  # At its own width, which tells how large an id it can hold.
+            width = getattr(column.dtype, "itemsize", 8)
+            return column.to_numpy(dtype=f"f{width}", na_value=np.nan)
+        return column.to_numpy(dtype=object)
 
-    def _describe(self, row: int) -> str:
+    def _arrow(self, name: str) -> Any:
+        pyarrow = library("pyarrow", "replay")
+        column = self._column(name)
+        if column.dtype == object and pd.api.types.infer_dtype(column) != "string":
+            return None
+        try:
+            return pyarrow.array(column, from_pandas=True)
+        except (pyarrow.ArrowException, TypeError):
+            return None
+
+    def _with_columns(self, renamed: dict[str, str], columns: dict[str, Any]) -> pd.DataFrame:
+        arrays = {name: column.to_numpy() for name, column in columns.items()}
+        return self._frame.rename(columns=renamed).assign(**arrays)
+
+    def describe(self, row: int) -> str:
         label = self._frame.index[row : row + 1].tolist()[0]
         return f"row {row}" if str(label) == str(row) else f"row {row} (index {label!r})"
 
@@ -54,11 +71,11 @@ class Frame(Table):
             return super()._attributes(name)  # Finds the row to blame.
         return list(np.array(texts, dtype=object)[codes].tolist())
 
-    def _numbers(self, name: str) -> list[float]:
+    def _numbers(self, name: str, read: Callable[[object], float]) -> list[float]:
         column = self._column(name)
         if column.dtype.kind in "biuf":
             return list(column.to_numpy(dtype=float, na_value=np.nan).tolist())
-        return super()._numbers(name)
+        return super()._numbers(name, read)
 
     def _times(self, name: str) -> list[int | None]:
         column = self._column(name)

@@ -1,12 +1,21 @@
-"""Tells which kind of table the caller has given: a dict of columns, or a pandas frame."""
+"""Tells which kind of table the caller has given: a dict of columns, or some library's frame."""
 
 import sys
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, Protocol
 
 from calibrant._errors import InvalidArgumentError
 from calibrant._tables import Table
 from calibrant._values import several
+
+
+class OtherFrame(Protocol):
+    """A table of polars, Arrow or the like, which the package cannot name without importing it."""
+
+    @property
+    def schema(self) -> Any: ...
+
+    def __getitem__(self, name: str, /) -> Any: ...
 
 
 class _Columns(Table):
@@ -25,6 +34,13 @@ class _Columns(Table):
     def _values(self, name: str) -> Iterable[object]:
         return self._columns[name]
 
+    def _arrow(self, name: str) -> None:
+        return None
+
+    def _with_columns(self, renamed: dict[str, str], columns: dict[str, Any]) -> dict[str, Any]:
+        own = {renamed.get(name, name): values for name, values in self._columns.items()}
+        return own | {name: column.to_pylist() for name, column in columns.items()}
+
 
 def as_table(table: object) -> Table:
     if isinstance(table, Mapping):
@@ -35,6 +51,11 @@ def as_table(table: object) -> Table:
         from calibrant._frames import Frame
 
         return Frame(table)
+    from calibrant._narwhals_frames import NarwhalsFrame
+
+    if frame := NarwhalsFrame.of(table):
+        return frame
     raise InvalidArgumentError(
-        f"a batch is a pandas DataFrame or a dict of columns, not {type(table).__name__}"
+        "a table is a pandas, polars or Arrow DataFrame or a dict of columns, not "
+        f"{type(table).__name__}"
     )

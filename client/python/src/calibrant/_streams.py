@@ -12,6 +12,7 @@ from collections.abc import Awaitable, Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Literal
 
+from calibrant._arguments import named
 from calibrant._channel import FilePath
 from calibrant._config import Config, differences, make_config
 from calibrant._errors import (
@@ -19,10 +20,12 @@ from calibrant._errors import (
     StreamExistsError,
     StreamNotFoundError,
     UnavailableError,
+    warn,
 )
 from calibrant._transport import Attempt, Transport
-from calibrant._values import several
+from calibrant._values import probability, several
 from calibrant.v1 import report_pb2, stream_pb2
+from calibrant.v1.config_pb2 import StreamConfig
 from calibrant.v1.stream_pb2 import Stream
 
 GroupOrder = Literal[
@@ -49,9 +52,12 @@ class StreamCalls:
             config: a StreamConfig, or a dict of its fields.
             settings: fields of StreamConfig, such as attributes=["country"],
                 features=["amount", "age"], trees=False, outcome_window=timedelta(days=30),
-                clock="caller" or learn_when="due". A feature is a name, or a dict with a range.
+                clock="caller", learn_when="due" or mode="shadow". A feature is a name, or a dict
+                with a range.
         """
-        wanted = make_config(config, settings)
+        return await self._create(stream_id, make_config(config, settings))
+
+    async def _create(self, stream_id: str, wanted: StreamConfig) -> Stream:
         request = stream_pb2.CreateStreamRequest(stream_id=stream_id, config=wanted)
         return await self._make(
             stream_id,
@@ -65,7 +71,7 @@ class StreamCalls:
         """Creates the stream unless it exists. One that exists must have all that is set here."""
         wanted = make_config(config, settings)
         try:
-            return await self.create_stream(stream_id, wanted)
+            return await self._create(stream_id, wanted)
         except StreamExistsError:
             stream = await self.get_stream(stream_id)
         if names := differences(stream.config, wanted):
@@ -111,6 +117,9 @@ class StreamCalls:
             stream_id=stream_id, config=make_config(config, settings)
         )
         request.update_mask.paths.extend(several("fields", fields))
+        if paths := request.update_mask.paths:
+            for name in sorted(settings.keys() - {*paths}):
+                warn(f"{name} is left as it was, because it is not among the named fields")
         return await self._transport.call("UpdateStream", request, Stream)
 
     async def upgrade_stream(self, stream_id: str) -> Stream:
@@ -139,9 +148,18 @@ class StreamCalls:
         await self._transport.retry(send)
 
     async def get_report(
-        self, stream_id: str, *, max_groups: int | None = 100, order: GroupOrder = "sigmas"
+        self,
+        stream_id: str,
+        *,
+        max_groups: int | None = 100,
+        order: GroupOrder = "sigmas",
+        false_alarm_chance: float | None = None,
     ) -> report_pb2.Report:
-        """Gives a stream's report, with its first `max_groups` groups, or with None, all."""
+        """Gives a stream's report, with its first `max_groups` groups, or with None, all.
+
+        `false_alarm_chance` is how often noise alone may make any group significant. The default
+        suits a monitor that looks for ever, and a verdict that is read once can take 0.05.
+        """
         orders = dict(report_pb2.GetReportRequest.Order.items())
         if (order_name := f"ORDER_{order.upper()}") not in orders:
             known = [name.removeprefix("ORDER_").lower() for name in orders][1:]
@@ -153,6 +171,10 @@ class StreamCalls:
             order=order_name,
             page_size=_PAGE_SIZE if max_groups is None else min(max(max_groups, 1), _PAGE_SIZE),
         )
+        if false_alarm_chance is not None:
+            request.false_alarm_chance = named(
+                "false_alarm_chance", probability, false_alarm_chance
+            )
         report = await self._transport.call("GetReport", request, report_pb2.Report)
         while report.next_page_token and (max_groups is None or len(report.groups) < max_groups):
             request.page_token = report.next_page_token

@@ -6,10 +6,30 @@ from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
 from calibrant._errors import InvalidArgumentError
+from calibrant._text import attribute_text, id_text
 from calibrant._times import first_fault, unix_micros
-from calibrant._values import Range, attribute_text, exact_text, number
+from calibrant._values import Range
 
 T = TypeVar("T")
+
+# The columns of results that are not text.
+RESULT_TYPES: dict[str, type] = {
+    "probability": float,
+    "mean_probability": float,
+    "fallback": bool,
+    "calibrated": bool,
+}
+
+
+def making_room(names: list[object], added: Iterable[str]) -> dict[str, str]:
+    """New names for the columns whose own are wanted, as `calibrant replay --output` gives them."""
+    renamed = {}
+    for name in added:
+        if name in names:
+            renamed[name] = name
+            while renamed[name] in names:
+                renamed[name] = f"input_{renamed[name]}"
+    return renamed
 
 
 class Table(abc.ABC):
@@ -25,12 +45,12 @@ class Table(abc.ABC):
 
     def ids(self, name: str) -> list[str]:
         self._require(name)
-        return self._convert(name, exact_text)
+        return self._convert(name, id_text)
 
     def numbers(self, name: str, allowed: Range) -> list[float]:
         """A column as floats, with NaN where a value is missing."""
         self._require(name)
-        values = self._numbers(name)
+        values = self._numbers(name, allowed.read)
         if (row := allowed.first_outside(values)) is not None:
             raise self.fault(name, row, f"{allowed.rule}, not {values[row]}")
         return values
@@ -45,8 +65,17 @@ class Table(abc.ABC):
             raise self.fault(name, *fault)
         return times
 
+    def arrow(self, name: str) -> Any:
+        """A column as an Arrow array, or None if it has no one type."""
+        self._require(name)
+        return self._arrow(name)
+
+    def with_columns(self, columns: dict[str, Any]) -> Any:
+        """The caller's table with these Arrow columns added, and input_ before a name they take."""
+        return self._with_columns(making_room(self.names, columns), columns)
+
     def fault(self, name: str, row: int, cause: object) -> InvalidArgumentError:
-        return InvalidArgumentError(f"column {name!r}, {self._describe(row)}: {cause}")
+        return InvalidArgumentError(f"column {name!r}, {self.describe(row)}: {cause}")
 
     @abc.abstractmethod
     def with_results(self, columns: dict[str, list[Any]]) -> Any:
@@ -55,14 +84,20 @@ class Table(abc.ABC):
     @abc.abstractmethod
     def _values(self, name: str) -> Iterable[object]: ...
 
-    def _describe(self, row: int) -> str:
+    @abc.abstractmethod
+    def _arrow(self, name: str) -> Any: ...
+
+    @abc.abstractmethod
+    def _with_columns(self, renamed: dict[str, str], columns: dict[str, Any]) -> Any: ...
+
+    def describe(self, row: int) -> str:
         return f"row {row}"
 
     def _attributes(self, name: str) -> list[str]:
         return self._convert(name, attribute_text)
 
-    def _numbers(self, name: str) -> list[float]:
-        return self._convert(name, number)
+    def _numbers(self, name: str, read: Callable[[object], float]) -> list[float]:
+        return self._convert(name, read)
 
     def _times(self, name: str) -> list[int | None]:
         return self._convert(name, unix_micros)

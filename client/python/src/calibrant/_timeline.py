@@ -4,6 +4,8 @@ import bisect
 import math
 from dataclasses import dataclass
 
+from google.protobuf.timestamp_pb2 import Timestamp
+
 from calibrant import _batches
 from calibrant._columns import Events, Outcomes
 from calibrant._errors import InvalidArgumentError
@@ -25,10 +27,14 @@ class Timeline:
     outcome_steps: list[int]
     # Each row's outcome result until the server gives one.
     first_results: list[str]
+    # Among `events`, those whose weight is 0.
+    weightless: list[int]
 
     @classmethod
     def of(cls, events: Events, outcomes: Outcomes) -> "Timeline":
         """Every event must have a time."""
+        weightless = set(outcomes.weightless())
+        outcomes = outcomes.without(list(weightless))
         times = [time or 0 for time in events.times or ()]
         event_rows = sorted(range(len(times)), key=times.__getitem__)
         in_order = [times[row] for row in event_rows]
@@ -54,7 +60,12 @@ class Timeline:
             outcomes.take(outcome_rows),
             steps,
             first_results,
+            [place for place, row in enumerate(event_rows) if row in weightless],
         )
+
+    def step_of(self, event: int) -> int:
+        steps = self.outcome_steps
+        return event + bisect.bisect_right(range(len(steps)), event, key=lambda i: steps[i] - i)
 
     def cut(self, steps: slice) -> tuple[slice, slice]:
         """The events and the outcomes among these steps."""
@@ -63,9 +74,13 @@ class Timeline:
 
 
 async def backfill(
-    transport: Transport, stream_id: str, timeline: Timeline, results: _batches.Results
+    transport: Transport,
+    stream_id: str,
+    config: StreamConfig,
+    timeline: Timeline,
+    results: _batches.Results,
 ) -> None:
-    if (await _batches.config_of(transport, stream_id)).clock != StreamConfig.CLOCK_CALLER:
+    if config.clock != StreamConfig.CLOCK_CALLER:
         # By the server's clock, every event of a history would be old before its outcome came.
         raise InvalidArgumentError(
             f"history with times needs the caller's clock, and stream {stream_id!r} has the "
@@ -77,6 +92,7 @@ async def backfill(
     results["mean_probability"] += [math.nan] * count
     results["result"] += [_batches.NOT_SENT] * count
     results["outcome_result"] += timeline.first_results
+    results.get("calibrated", []).extend([False] * count)
 
     def build(steps: slice) -> pb.BackfillRequest:
         events, outcomes = timeline.cut(steps)
@@ -92,11 +108,21 @@ async def backfill(
     async def send(request: pb.BackfillRequest, steps: slice) -> None:
         response = await _batches.send_backfill(transport, request)
         events, outcomes = timeline.cut(steps)
-        for name, values in _batches.prediction_columns(response.predictions).items():
+        for name, values in _batches.prediction_columns(response.predictions, results).items():
             for row, value in zip(timeline.event_rows[events], values, strict=True):
                 results[name][row] = value
         names = _batches.result_names(response.outcome_results)
         for row, name in zip(timeline.outcome_rows[outcomes], names, strict=True):
             results["outcome_result"][row] = name
 
-    await _batches.in_pieces(transport, count + len(timeline.outcome_rows), build, send)
+    start = 0
+    # Each is discarded before the clock moves on, or it would be waited for and then default.
+    for event in timeline.weightless:
+        end = timeline.step_of(event) + 1
+        await _batches.in_pieces(transport, end, build, send, start)
+        time = Timestamp()
+        time.FromMicroseconds((timeline.events.times or [])[event] or 0)
+        await _batches.discard(transport, stream_id, [timeline.events.ids[event]], time, [])
+        results["outcome_result"][timeline.event_rows[event]] = _batches.ZERO_WEIGHT
+        start = end
+    await _batches.in_pieces(transport, count + len(timeline.outcome_rows), build, send, start)

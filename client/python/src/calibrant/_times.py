@@ -10,7 +10,7 @@ from typing import Any, Protocol
 from google.protobuf.timestamp_pb2 import Timestamp
 
 from calibrant._errors import InvalidArgumentError
-from calibrant._values import is_missing
+from calibrant._values import is_arrow_scalar, is_missing
 
 
 class _NumPyScalar(Protocol):
@@ -62,8 +62,10 @@ def _from_numpy(value: Any) -> int | None:
     return -1 if item < 0 else _LAST + 1  # A cast would wrap around.
 
 
-def unix_micros(value: object) -> int | None:
+def unix_micros(value: Any) -> int | None:
     """A time in whole microseconds, rounded down, with None for a missing one."""
+    if is_arrow_scalar(value):
+        value = value.as_py()
     if is_missing(value):
         return None
     if isinstance(value, str):
@@ -87,6 +89,17 @@ def unix_micros(value: object) -> int | None:
             "pandas.to_datetime(..., unit='s') or datetime.fromtimestamp(..., timezone.utc)"
         )
     raise InvalidArgumentError(f"expected a datetime or ISO 8601 text, not {type(value).__name__}")
+
+
+def as_text(value: object) -> str:
+    """A time in RFC 3339 and UTC, or at midnight its date alone. Empty for a missing one."""
+    if (micros := unix_micros(value)) is None:
+        return ""
+    try:
+        moment = (_EPOCH + micros * _MICROSECOND).replace(tzinfo=None)
+    except OverflowError:
+        raise InvalidArgumentError(f"{value!r} is not in the years 1 to 9999") from None
+    return f"{moment.isoformat()}Z".removesuffix("T00:00:00Z")
 
 
 def first_fault(times: list[int | None], *, is_due: bool) -> tuple[int, str] | None:

@@ -1,20 +1,25 @@
-"""Turns the caller's values into the API's text and numbers, in one way for calls and tables."""
+"""Turns the caller's values into the API's numbers, in one way for calls and tables."""
 
 import datetime
-import enum
 import math
-import numbers
+import re
 import secrets
 import sys
-from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, is_dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from calibrant._errors import InvalidArgumentError
 
 T = TypeVar("T")
 
-_SPACES = " \t\n\v\f\r\xa0\u202f\u3000\ufeff" + "".join(map(chr, range(0x2000, 0x200C)))
+# The words that `calibrant replay` reads in a cell.
+_MISSING_WORDS = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n"}
+_OUTCOME_WORDS = {
+    **dict.fromkeys(["true", "yes", "t", "y", "wahr", "vrai", "verdadero", "vero"], 1.0),
+    **dict.fromkeys(["false", "no", "f", "n", "falsch", "faux", "falso"], 0.0),
+}
+_WRITTEN_PROBABILITY = re.compile(r"(\d*[.,]?\d+)\s*(%?)", re.ASCII)
 
 
 def new_event_id() -> str:
@@ -33,60 +38,55 @@ def is_missing(value: object) -> bool:
     return value is None or (pandas is not None and (value is pandas.NA or value is pandas.NaT))
 
 
-def _is_moment(value: object) -> bool:
-    numpy_kind = getattr(getattr(value, "dtype", None), "kind", None)
-    return isinstance(value, datetime.datetime | datetime.timedelta) or numpy_kind in ("m", "M")
+def is_arrow_scalar(value: object) -> bool:
+    pyarrow = sys.modules.get("pyarrow")
+    return pyarrow is not None and isinstance(value, getattr(pyarrow, "Scalar", ()))
 
 
-def attribute_text(value: object) -> str:
-    """The text that is sent for an attribute's value.
-
-    None, NaN and pandas' missing values give "", which is a missing attribute. A whole number has
-    no decimal point, since pandas turns a column of integers into floats once it has a gap. Spaces
-    at either end are dropped, as `calibrant replay` drops them from a cell.
-    """
-    return exact_text(value).strip(_SPACES)
-
-
-def exact_text(value: object) -> str:
-    """As attribute_text, but with its spaces: for ids, which other programs must match."""
-    if type(value) in (str, int):
-        return str(value)
-    if isinstance(value, enum.Enum):
-        return exact_text(value.value)
-    if isinstance(value, str):
-        return str(value)
-    if is_missing(value):
-        return ""
-    if _is_moment(value):
-        raise InvalidArgumentError(f"{value!r} can be written in many ways: format it as text")
-    if isinstance(value, Collection) or is_dataclass(value):
-        raise InvalidArgumentError(f"expected text or a number, not {type(value).__name__}")
-    if (pandas := sys.modules.get("pandas")) is not None and isinstance(value, pandas.Interval):
-        # The ends of pd.cut's intervals also turn into floats once their column has a gap.
-        written = str(value)
-        return f"{written[0]}{exact_text(value.left)}, {exact_text(value.right)}{written[-1]}"
-    if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral):
-        real = float(value)
-        if math.isnan(real):
-            return ""
-        if real.is_integer():
-            return str(int(real))
-    return str(value)
+def time_kind(value: object) -> str:
+    """As NumPy names them: "M" for a date with a time, "m" for a duration. Otherwise empty."""
+    if isinstance(value, datetime.datetime | datetime.timedelta):
+        return "M" if isinstance(value, datetime.datetime) else "m"
+    kind = getattr(getattr(value, "dtype", None), "kind", "")
+    return kind if kind in ("m", "M") else ""
 
 
 def number(value: Any) -> float:
     """A value as a float, with NaN for a missing one."""
     if type(value) is float:
         return value
-    if is_missing(value) or (isinstance(value, str) and not value.strip()):
+    if is_arrow_scalar(value):
+        value = value.as_py()
+    if is_missing(value) or (isinstance(value, str) and value.strip().lower() in _MISSING_WORDS):
         return math.nan
-    if not _is_moment(value):
+    if not time_kind(value):
         try:
             return float(value)
         except (TypeError, ValueError, OverflowError):
             pass
     raise InvalidArgumentError(f"{value!r} is not a number")
+
+
+def probability(value: object) -> float:
+    """As number, but text may also be such as "0,125" or "12.5%"."""
+    if isinstance(value, str) and (parts := _WRITTEN_PROBABILITY.fullmatch(value.strip())):
+        return float(parts[1].replace(",", ".") + ("e-2" if parts[2] else ""))
+    return number(value)
+
+
+def outcome(value: Any) -> float:
+    """As probability, but text may also be such as "yes" or "False"."""
+    if is_arrow_scalar(value):
+        value = value.as_py()
+    if isinstance(value, str) and (word := value.strip().lower()) in _OUTCOME_WORDS:
+        return _OUTCOME_WORDS[word]
+    try:
+        return probability(value)
+    except InvalidArgumentError:
+        raise InvalidArgumentError(
+            f"{value!r} is not an outcome: give 1 or 0, true or false, yes or no, or a number in "
+            "[0, 1]"
+        ) from None
 
 
 def several(name: str, values: Iterable[T]) -> list[T]:
@@ -108,6 +108,7 @@ class Range:
     low: float
     high: float
     rule: str
+    read: Callable[[object], float] = number
 
     def first_outside(self, values: list[float]) -> int | None:
         low, high = self.low, self.high
@@ -115,7 +116,8 @@ class Range:
 
 
 _LARGEST = sys.float_info.max
-SCORE = Range(-1e-6, 1 + 1e-6, "a score is a probability in [0, 1]")
-OUTCOME = Range(0, 1, "an outcome is in [0, 1]")
+SCORE = Range(-1e-6, 1 + 1e-6, "a score is a probability in [0, 1]", probability)
+OUTCOME = Range(0, 1, "an outcome is in [0, 1]", outcome)
 WEIGHT = Range(math.ulp(0), _LARGEST, "a weight is positive and finite")
+PAST_WEIGHT = Range(0, _LARGEST, "a weight is finite, and not below 0")
 FEATURE = Range(-_LARGEST, _LARGEST, "a feature is finite")

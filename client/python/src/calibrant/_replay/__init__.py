@@ -1,0 +1,1 @@
+"""A verdict on past events, which the command line's `replay` gives."""

@@ -4,7 +4,7 @@
 source "$(dirname "$0")/../../tools/env.sh"
 source tests/deploy/tools.sh
 
-bash tools/package.sh
+bash tools/package.sh debian
 need_packages deploy monitoring
 need_python test deploy monitoring
 need_helm

@@ -4,6 +4,6 @@
 source "$(dirname "$0")/../../tools/env.sh"
 
 build release calibrant-server calibrant
-need_packages lint # For git.
-need_python test lint
+need_packages lint wheel # The first for git.
+need_python test lint python wheel
 pytest -q tests/python "$@"

@@ -4,8 +4,10 @@ import re
 import shutil
 import sys
 
+import nbformat
 import pytest
 import tomllib
+from nbclient import NotebookClient
 
 from tests.support.cli import cli
 from tests.support.pages import ROOT, code_blocks, run_shell
@@ -13,7 +15,7 @@ from tests.support.pages import ROOT, code_blocks, run_shell
 PAGE = "docs/python.md"
 DEFAULT_SERVER = "127.0.0.1:50051"
 PROJECT = tomllib.loads((ROOT / "client/python/pyproject.toml").read_text())["project"]
-FROM_FOLDER, FROM_GIT, FROM_WHEEL = code_blocks(PAGE, "sh", "Install")
+_, FROM_FOLDER, FROM_GIT, FROM_WHEEL = code_blocks(PAGE, "sh", "Install")
 
 
 def test_the_version_is_the_projects():
@@ -55,6 +57,17 @@ def test_the_pages_code_runs(server, tmp_path):
     cli("demo", "--write", tmp_path / "history.csv", "--events", 2000)
     run_shell(f"{sys.executable} page.py", tmp_path, PYTHONPATH=str(ROOT / "client/python/src"))
     assert server.metric("calibrant_calls_total", method="Backfill", code="OK") > 0
+
+
+def test_the_notebook_runs(tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(ROOT / "client/python/src"))
+    notebook = nbformat.read(ROOT / "client/examples/python/first_hour.ipynb", as_version=4)
+    NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    shown = [output.data for output in outputs if "data" in output]
+    assert sum(data.get("text/html", "").startswith("<iframe sandbox") for data in shown) == 1
+    assert sum("image/png" in data for data in shown) == 1
+    assert shown[-1]["text/plain"].startswith("Prediction(")
 
 
 def test_a_type_checker_sees_both_clients(tmp_path):

@@ -136,8 +136,10 @@ class Forecaster {
   // Replaces `slim` with the part of a ticket that Correct and ReadInputs need, which is no longer.
   static void Slim(std::string_view ticket, std::string* slim);
 
-  // These three are in inspect.cc. The event must pass Check. If it is the first with some
-  // combination of values, Predict then adds a group, which can move the answer a little.
+  // These four are in inspect.cc. Peek gives what Predict would, and Explain also says why. If the
+  // event is the first with some combination of values, Predict adds a group, which can move the
+  // answer a little.
+  Prediction Peek(const Event& event) const;
   Preview Explain(const Event& event) const;
   // Just after Predict: replaces `extras` with what the ticket lacks of the event, which is values
   // past their attribute's limit, up to 8 KiB of them, and features as they were before clamping.

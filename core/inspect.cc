@@ -21,20 +21,27 @@ double ExplainedLogit(double probability) { return Logit(std::clamp(probability,
 
 }  // namespace
 
+Forecaster::Parts::Forecasts Forecaster::Parts::Probe(const Event& event) {
+  groups.vocabulary().Encode(event.attributes, event.features, limits.max_values, &ticket);
+  for (const auto& added : ticket.new_values)
+    ticket.context.values[added.attribute] = kUnknownValue;
+  groups.Find(groups.size(), &ticket.context);
+  ticket.score = event.score;
+  ticket.number = predictions + 1;
+  ticket.group_count = groups.size();
+  return Forecast();
+}
+
+Prediction Forecaster::Peek(const Event& event) const {
+  return parts_->Choose(parts_->Probe(event).with_trees);
+}
+
 Preview Forecaster::Explain(const Event& event) const {
   Parts& p = *parts_;
-  Ticket& probe = p.ticket;
-  p.groups.vocabulary().Encode(event.attributes, event.features, p.limits.max_values, &probe);
-  for (const auto& added : probe.new_values) probe.context.values[added.attribute] = kUnknownValue;
-  p.groups.Find(p.groups.size(), &probe.context);
-  probe.score = event.score;
-  probe.number = p.predictions + 1;
-  probe.group_count = p.groups.size();
-  const Parts::Forecasts forecasts = p.Forecast();
-
+  const Parts::Forecasts forecasts = p.Probe(event);
   Preview preview;
   preview.prediction = p.Choose(forecasts.with_trees);
-  const std::span<const ActiveGroup> active = probe.context.groups;
+  const std::span<const ActiveGroup> active = p.ticket.context.groups;
   double logit = ExplainedLogit(event.score.value_or(0.5));
   for (size_t i = 0; p.config.anchor && i < std::min(active.size(), kMostExplainedGroups); ++i) {
     const double next =

@@ -189,6 +189,18 @@ absl::StatusOr<v1::PreviewResponse> Client::Preview(const std::string& stream_id
   return response;
 }
 
+absl::StatusOr<v1::BatchPreviewResponse> Client::BatchPreview(const std::string& stream_id,
+                                                              v1::EventColumns events) const {
+  const int rows = events.event_ids_size();
+  CALIBRANT_TRY(CheckRows(events, rows));
+  v1::BatchPreviewRequest request;
+  request.set_stream_id(stream_id);
+  *request.mutable_events() = std::move(events);
+  v1::BatchPreviewResponse response;
+  CALIBRANT_TRY(SendInPieces(*transport_, "BatchPreview", request, rows, &response));
+  return response;
+}
+
 absl::Status Client::ListEvents(
     const std::string& stream_id, const EventFilter& filter,
     const std::function<absl::Status(const v1::ListEventsResponse&)>& take) const {

@@ -188,6 +188,12 @@ v1::BatchPredictRequest Slice(const v1::BatchPredictRequest& whole, int begin, i
   return piece;
 }
 
+v1::BatchPreviewRequest Slice(const v1::BatchPreviewRequest& whole, int begin, int end) {
+  v1::BatchPreviewRequest piece = ForSameStream(whole);
+  CopyRows(whole.events(), begin, end, piece.mutable_events());
+  return piece;
+}
+
 v1::BatchObserveRequest Slice(const v1::BatchObserveRequest& whole, int begin, int end) {
   v1::BatchObserveRequest piece = ForSameStream(whole);
   piece.set_correct(whole.correct());

@@ -10,6 +10,7 @@
 #include "absl/status/status.h"
 #include "absl/time/time.h"
 #include "calibrant/v1/events.pb.h"
+#include "calibrant/v1/inspect.pb.h"
 
 namespace calibrant::client {
 
@@ -25,6 +26,7 @@ absl::Status CheckOrder(std::span<const uint32_t> events_before, int events, int
 // The request for the rows from `begin` up to `end`. With `events_before`, each event and each
 // outcome is a row, in the order in which they are applied.
 v1::BatchPredictRequest Slice(const v1::BatchPredictRequest& whole, int begin, int end);
+v1::BatchPreviewRequest Slice(const v1::BatchPreviewRequest& whole, int begin, int end);
 v1::BatchObserveRequest Slice(const v1::BatchObserveRequest& whole, int begin, int end);
 v1::BackfillRequest Slice(const v1::BackfillRequest& whole, int begin, int end);
 v1::DiscardRequest Slice(const v1::DiscardRequest& whole, int begin, int end);

@@ -46,7 +46,9 @@ struct Forecaster::Parts {
   };
   // For the event in `ticket`, whose memos it sets.
   Forecasts Forecast();
-  // Likewise, and sets its choice.
+  // In inspect.cc. The same for an event that is put in `ticket` and leaves no other trace.
+  Forecasts Probe(const Event& event);
+  // Sets the choice for the event in `ticket`.
   Prediction Choose(double forecast);
 
   // Takes the outcome of the event in `ticket`.

@@ -98,6 +98,8 @@ class Handlers final : public grpc::Service {
     Unary("FindWorstGroups", Role::kRead, &StreamService::FindWorstGroups,
           "GET /v1/streams/{id}:findWorstGroups");
     Unary("Preview", Role::kRead, &StreamService::Preview, "POST /v1/streams/{id}:preview");
+    Unary("BatchPreview", Role::kRead, &StreamService::BatchPreview,
+          "POST /v1/streams/{id}:batchPreview");
     Unary("GetStream", Role::kRead, &StreamService::GetStream, "GET /v1/streams/{id}");
     Unary("ListStreams", Role::kRead, &StreamService::ListStreams, "GET /v1/streams");
     Unary("Predict", Role::kPredict, &StreamService::Predict, "POST /v1/streams/{id}:predict");

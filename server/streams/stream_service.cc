@@ -87,6 +87,13 @@ class StreamService::Impl {
         std::move(call));
   }
 
+  template <typename Request, typename Response>
+  void Preview(const Request& request, Response* response, Call call) {
+    OnStream(
+        request.stream_id(), Durability::kReadOnly, std::move(call),
+        [&request, response](const auto& stream) { return stream->Preview(request, response); });
+  }
+
   // Runs slow reading while the stream's calls go on.
   template <typename Work>
   void BesideStream(std::string_view id, Call call, Work work) {
@@ -165,9 +172,12 @@ void StreamService::FindWorstGroups(const v1::FindWorstGroupsRequest& request,
 
 void StreamService::Preview(const v1::PreviewRequest& request, v1::PreviewResponse* response,
                             Call call) {
-  impl_->OnStream(
-      request.stream_id(), Durability::kReadOnly, std::move(call),
-      [&request, response](const auto& stream) { return stream->Preview(request, response); });
+  impl_->Preview(request, response, std::move(call));
+}
+
+void StreamService::BatchPreview(const v1::BatchPreviewRequest& request,
+                                 v1::BatchPreviewResponse* response, Call call) {
+  impl_->Preview(request, response, std::move(call));
 }
 
 void StreamService::ListEvents(const v1::ListEventsRequest& request,

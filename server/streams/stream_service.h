@@ -48,6 +48,8 @@ class StreamService {
   void FindWorstGroups(const v1::FindWorstGroupsRequest& request,
                        v1::FindWorstGroupsResponse* response, Call call);
   void Preview(const v1::PreviewRequest& request, v1::PreviewResponse* response, Call call);
+  void BatchPreview(const v1::BatchPreviewRequest& request, v1::BatchPreviewResponse* response,
+                    Call call);
   void ListEvents(const v1::ListEventsRequest& request, v1::ListEventsResponse* response,
                   Call call);
 

@@ -52,6 +52,7 @@ def every_call(stub, name):
         "Backfill": traffic.backfill(name, traffic.ids("f", 500)),
         "FindWorstGroups": report_pb2.FindWorstGroupsRequest(**stream),
         "Preview": inspect_pb2.PreviewRequest(score=0.3, **stream),
+        "BatchPreview": inspect_pb2.BatchPreviewRequest(events={"event_ids": [""]}, **stream),
     }
     results |= {method: getattr(stub, method)(request) for method, request in requests.items()}
     page = stub.ListEvents(inspect_pb2.ListEventsRequest(**stream))

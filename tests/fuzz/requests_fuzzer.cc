@@ -72,6 +72,8 @@ void Take(const Step& step, Harness& harness) {
       return call(&StreamService::FindWorstGroups, step.find_worst_groups());
     case Step::kPreview:
       return call(&StreamService::Preview, step.preview());
+    case Step::kBatchPreview:
+      return call(&StreamService::BatchPreview, step.batch_preview());
     case Step::kListEvents:
       return call(&StreamService::ListEvents, step.list_events());
     case Step::kCreateStream: {

@@ -28,6 +28,7 @@ METHODS = service_pb2.DESCRIPTOR.services_by_name["CalibrationService"].methods
 ROLES = ["read", "predict", "admin"]
 # A new RPC needs admin until it is listed here.
 LEAST_ROLE = dict.fromkeys(["GetReport", "FindWorstGroups", "GetStream", "ListStreams"], "read")
+LEAST_ROLE |= dict.fromkeys(["Preview", "BatchPreview"], "read")
 LEAST_ROLE |= dict.fromkeys(
     ["Predict", "Observe", "Discard", "BatchPredict", "BatchObserve", "Backfill"], "predict"
 )

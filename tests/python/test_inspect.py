@@ -69,3 +69,13 @@ def test_the_false_alarm_chance_moves_the_threshold(client, stream):
         for chance in (None, 0.05)
     )
     assert 0 < once < strict
+
+
+def test_a_batch_of_previews_is_its_rows_alone(client, stream):
+    table = {"score": [0.4, None, 0.9], "country": ["FR", "new", "FR"]}
+    batch = client.batch_preview(stream, table, attributes=["country"])
+    alone = [
+        client.preview(stream, s, {"country": c}) for s, c in zip(*table.values(), strict=True)
+    ]
+    assert batch["mean_probability"] == [each.mean_probability for each in alone]
+    assert batch["calibrated"] == [True] * 3

@@ -7,7 +7,6 @@
 
 #include "server/common/refusal.h"
 #include "server/streams/session/event_listing.h"
-#include "server/streams/session/preview.h"
 #include "server/streams/session/stream_report.h"
 #include "server/translate/config.h"
 
@@ -97,13 +96,6 @@ absl::Status Stream::FindWorstGroups(const v1::FindWorstGroupsRequest& request,
     return audit.status();
   }));
   return (*audit)(response);
-}
-
-absl::Status Stream::Preview(const v1::PreviewRequest& request, v1::PreviewResponse* response) {
-  return WithSession([&](Session& session) {
-    upkeep_.NoteUse(env_.Now());
-    return FillPreview(session, request, env_.options.limits, response);
-  });
 }
 
 absl::Status Stream::ListEvents(const v1::ListEventsRequest& request,

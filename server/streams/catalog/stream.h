@@ -21,6 +21,7 @@
 #include "server/streams/catalog/upkeep.h"
 #include "server/streams/dispatch/scheduler.h"
 #include "server/streams/session/apply.h"
+#include "server/streams/session/preview.h"
 #include "server/streams/session/session.h"
 #include "server/translate/report.h"
 
@@ -38,7 +39,13 @@ class Stream {
   absl::Status Report(const v1::GetReportRequest& request, v1::Report* report);
   absl::Status FindWorstGroups(const v1::FindWorstGroupsRequest& request,
                                v1::FindWorstGroupsResponse* response);
-  absl::Status Preview(const v1::PreviewRequest& request, v1::PreviewResponse* response);
+  template <typename Request, typename Response>
+  absl::Status Preview(const Request& request, Response* response) {
+    return WithSession([&](Session& session) {
+      upkeep_.NoteUse(env_.Now());
+      return FillPreview(session, request, env_.options.limits, response);
+    });
+  }
   absl::Status ListEvents(const v1::ListEventsRequest& request, v1::ListEventsResponse* response);
   absl::Status Update(const v1::UpdateStreamRequest& request);
   absl::Status Upgrade();

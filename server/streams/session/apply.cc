@@ -154,10 +154,7 @@ class Applier {
                            " is empty: a stream with a default outcome requires ids, or a retry "
                            "would be learned as a second event");
       }
-      if (absl::Status status = session_.forecaster().Check(binding_.EventAt(row)); !status.ok()) {
-        return Refusal(v1::REASON_UNKNOWN_CONTEXT,
-                       rows_.Place("attributes", row) + ": " + MessageOf(status));
-      }
+      CALIBRANT_RETURN_IF_ERROR(binding_.Check(row));
     }
     return absl::OkStatus();
   }

@@ -13,6 +13,7 @@
 
 #include "calibrant/storage/v1/records.pb.h"
 #include "core/forecaster.h"
+#include "server/common/refusal.h"
 #include "server/streams/session/rows.h"
 
 namespace calibrant::server {
@@ -68,9 +69,10 @@ class Binding {
 
 class EventBinding {
  public:
-  // `rows` must outlive this.
+  // Both must outlive this.
   EventBinding(const Rows& rows, const core::Forecaster& forecaster)
       : rows_(rows),
+        forecaster_(forecaster),
         attributes_(rows.attributes, forecaster.attribute_names(), {}),
         features_(rows.features, forecaster.feature_names(), kNoNumber) {}
 
@@ -80,6 +82,14 @@ class EventBinding {
     return {.score = IsPresent(score) ? std::optional(score) : std::nullopt,
             .attributes = attributes_.Row(row),
             .features = features_.Row(row)};
+  }
+
+  // Refuses an event that is not among the contexts which the stream declares.
+  absl::Status Check(size_t row) {
+    const absl::Status status = forecaster_.Check(EventAt(row));
+    if (status.ok()) return absl::OkStatus();
+    return Refusal(v1::REASON_UNKNOWN_CONTEXT,
+                   rows_.Place("attributes", row) + ": " + MessageOf(status));
   }
 
   // Counts the row against the names that the forecaster does not use, and then gives the counts.
@@ -94,6 +104,7 @@ class EventBinding {
 
  private:
   const Rows& rows_;
+  const core::Forecaster& forecaster_;
   Binding<std::string_view> attributes_;
   Binding<double> features_;
 };

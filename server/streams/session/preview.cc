@@ -53,9 +53,7 @@ absl::Status FillPreview(const Session& session, const v1::PreviewRequest& reque
   const core::Forecaster& forecaster = session.forecaster();
   EventBinding binding(rows, forecaster);
   const core::Event event = binding.EventAt(0);
-  if (absl::Status status = forecaster.Check(event); !status.ok()) {
-    return Refusal(v1::REASON_UNKNOWN_CONTEXT, "attributes: " + MessageOf(status));
-  }
+  CALIBRANT_RETURN_IF_ERROR(binding.Check(0));
   core::Preview preview = forecaster.Explain(event);
   const std::optional<double> shadow = session.ShadowOf(event);
   response->set_probability(shadow.value_or(preview.prediction.probability));
@@ -71,6 +69,24 @@ absl::Status FillPreview(const Session& session, const v1::PreviewRequest& reque
     response->add_ignored_names(ignored.name());
   }
   std::ranges::sort(*response->mutable_ignored_names());
+  return absl::OkStatus();
+}
+
+absl::Status FillPreview(const Session& session, const v1::BatchPreviewRequest& request,
+                         const Limits& limits, v1::BatchPreviewResponse* response) {
+  Rows rows;
+  CALIBRANT_RETURN_IF_ERROR(ReadRows(request, limits, &rows));
+  EventBinding binding(rows, session.forecaster());
+  for (size_t row = 0; row < rows.events.size(); ++row) {
+    CALIBRANT_RETURN_IF_ERROR(binding.Check(row));
+    const core::Event event = binding.EventAt(row);
+    const core::Prediction prediction = session.forecaster().Peek(event);
+    const std::optional<double> shadow = session.ShadowOf(event);
+    response->add_probabilities(shadow.value_or(prediction.probability));
+    response->add_mean_probabilities(shadow.value_or(prediction.mean_probability));
+    response->add_calibrated(!shadow);
+    response->add_calibrated_mean_probabilities(prediction.mean_probability);
+  }
   return absl::OkStatus();
 }
 

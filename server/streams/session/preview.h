@@ -12,6 +12,8 @@ namespace calibrant::server {
 
 absl::Status FillPreview(const Session& session, const v1::PreviewRequest& request,
                          const Limits& limits, v1::PreviewResponse* response);
+absl::Status FillPreview(const Session& session, const v1::BatchPreviewRequest& request,
+                         const Limits& limits, v1::BatchPreviewResponse* response);
 
 }  // namespace calibrant::server
 

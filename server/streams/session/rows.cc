@@ -331,6 +331,10 @@ absl::Status ReadRows(const v1::BatchPredictRequest& request, const Limits& limi
   return RowReader(limits, rows).AddEvents(request.events());
 }
 
+absl::Status ReadRows(const v1::BatchPreviewRequest& request, const Limits& limits, Rows* rows) {
+  return RowReader(limits, rows).AddEvents(request.events());
+}
+
 absl::Status ReadRows(const v1::BatchObserveRequest& request, const Limits& limits, Rows* rows) {
   rows->corrects = request.correct();
   return RowReader(limits, rows).AddOutcomes(request.outcomes());

@@ -83,6 +83,7 @@ absl::Status ReadRows(const v1::BatchPredictRequest& request, const Limits& limi
 absl::Status ReadRows(const v1::BatchObserveRequest& request, const Limits& limits, Rows* rows);
 absl::Status ReadRows(const v1::BackfillRequest& request, const Limits& limits, Rows* rows);
 absl::Status ReadRows(const v1::PreviewRequest& request, const Limits& limits, Rows* rows);
+absl::Status ReadRows(const v1::BatchPreviewRequest& request, const Limits& limits, Rows* rows);
 
 // Leaves `time` alone unless the field is `given`.
 absl::Status ReadTime(const char* field, bool given, const google::protobuf::Timestamp& timestamp,

@@ -171,6 +171,8 @@ class Client {
   // What Predict would answer now, and why. The event's id and times play no part.
   absl::StatusOr<v1::PreviewResponse> Preview(const std::string& stream_id,
                                               const Event& event) const;
+  absl::StatusOr<v1::BatchPreviewResponse> BatchPreview(const std::string& stream_id,
+                                                        v1::EventColumns events) const;
   // Gives each page of remembered events to `take`, in order, until that fails. There is at least
   // one, and any may be empty.
   absl::Status ListEvents(

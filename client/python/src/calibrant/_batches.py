@@ -12,7 +12,7 @@ from calibrant._columns import Events, Outcomes
 from calibrant._errors import CalibrantError, LimitError
 from calibrant._transport import Transport
 from calibrant.v1 import events_pb2 as pb
-from calibrant.v1 import stream_pb2
+from calibrant.v1 import inspect_pb2, stream_pb2
 from calibrant.v1.config_pb2 import StreamConfig
 
 R = TypeVar("R", bound=Message)
@@ -22,6 +22,12 @@ _RESULT_NAMES = {value: name.removeprefix("ROW_RESULT_") for name, value in pb.R
 NO_OUTCOME = _RESULT_NAMES[pb.ROW_RESULT_NO_OUTCOME]
 NOT_SENT = "NOT_SENT"
 ZERO_WEIGHT = "ZERO_WEIGHT"
+_PREVIEW_FIELDS = {
+    "probability": "probabilities",
+    "mean_probability": "mean_probabilities",
+    "calibrated": "calibrated",
+    "calibrated_mean_probability": "calibrated_mean_probabilities",
+}
 
 
 def result_names(results: Iterable[int]) -> list[str]:
@@ -125,6 +131,23 @@ async def predict(transport: Transport, stream_id: str, events: Events, results:
         results["fallback"] += [response is None] * (rows.stop - rows.start)
 
     await in_pieces(transport, len(events.ids), build, send)
+
+
+async def preview(transport: Transport, stream_id: str, events: Events) -> Results:
+    results: Results = {name: [] for name in _PREVIEW_FIELDS}
+
+    def build(rows: slice) -> inspect_pb2.BatchPreviewRequest:
+        request = inspect_pb2.BatchPreviewRequest(stream_id=stream_id)
+        events.write(rows, request.events)
+        return request
+
+    async def send(request: inspect_pb2.BatchPreviewRequest, _: slice) -> None:
+        response = await transport.call("BatchPreview", request, inspect_pb2.BatchPreviewResponse)
+        for name, field in _PREVIEW_FIELDS.items():
+            results[name] += getattr(response, field)
+
+    await in_pieces(transport, len(events.ids), build, send)
+    return results
 
 
 async def observe(

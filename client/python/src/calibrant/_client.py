@@ -175,6 +175,7 @@ class Client(_Connection):
     batch_observe = _blocking(EventCalls.batch_observe)
     backfill = _blocking(EventCalls.backfill)
     preview = _blocking(EventCalls.preview)
+    batch_preview = _blocking(EventCalls.batch_preview)
     list_events = _blocking(EventCalls.list_events)
     events = _blocking_iterator(EventCalls.events)
     get_report = _blocking(StreamCalls.get_report)

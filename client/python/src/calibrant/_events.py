@@ -224,6 +224,28 @@ class EventCalls:
             await _batches.predict(self._transport, stream_id, events, results)
         return cast(AnyTable, source.with_results(results))
 
+    async def batch_preview(
+        self,
+        stream_id: str,
+        table: AnyTable,
+        *,
+        attributes: Iterable[str] | None = None,
+        score: str | None = "score",
+        features: Iterable[str] = (),
+    ) -> AnyTable:
+        """Says what each row would get if it were predicted next. Changes nothing.
+
+        Returns:
+            The same kind of table, with the same index, and the columns probability,
+            mean_probability, calibrated and calibrated_mean_probability.
+        """
+        source = as_table(table)
+        events = await self._transport.channel.offload(
+            lambda: Events.read(source, None, score, attributes, features, None, None)
+        )
+        results = await _batches.preview(self._transport, stream_id, events)
+        return cast(AnyTable, source.with_results(results))
+
     async def batch_observe(
         self,
         stream_id: str,

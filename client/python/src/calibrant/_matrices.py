@@ -132,22 +132,27 @@ def weights(sample_weight: Any, rows: int) -> Any:
     return np.broadcast_to(values, rows)
 
 
+def _as_columns(events: Events, **more: list[Any] | None) -> tuple[dict[str, Any], dict[str, Any]]:
+    """A table, and the keyword arguments that name its columns."""
+    columns: dict[str, Any] = {**events.attributes, **events.features}
+    names: dict[str, Any] = {"attributes": [*events.attributes], "features": [*events.features]}
+    # Longer than any of the caller's names.
+    prefix = "_" * max(map(len, columns), default=0)
+    for role, values in {"score": events.scores, **more}.items():
+        names[role] = None if values is None else prefix + role
+        if values is not None:
+            columns[prefix + role] = values
+    return columns, names
+
+
 def teach(
     client: Client, stream_id: str, events: Events, outcomes: list[float], weights: list[float]
 ) -> None:
-    columns: dict[str, Any] = {**events.attributes, **events.features}
-    # Longer than any of the caller's names.
-    own = {role: "_" * max(map(len, columns), default=0) + role for role in ("s", "o", "w", "i")}
-    columns |= {own["o"]: outcomes, own["w"]: weights, own["i"]: events.ids}
-    if events.scores is not None:
-        columns[own["s"]] = events.scores
-    client.backfill(
-        stream_id,
-        columns,
-        attributes=events.attributes.keys(),
-        features=events.features.keys(),
-        score=None if events.scores is None else own["s"],
-        outcome=own["o"],
-        weight=own["w"],
-        event_id=own["i"],
-    )
+    columns, names = _as_columns(events, outcome=outcomes, weight=weights, event_id=events.ids)
+    client.backfill(stream_id, columns, **names)
+
+
+def previews(client: Client, stream_id: str, events: Events) -> list[float]:
+    # A batch of predictions would not do: each one moves the answers to those after it.
+    columns, names = _as_columns(events)
+    return list(client.batch_preview(stream_id, columns, **names)["calibrated_mean_probability"])

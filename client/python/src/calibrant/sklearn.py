@@ -5,7 +5,6 @@ model.predict_proba(later)[:, 1]
 model.export("payments.export")  # For `calibrant import`.
 """
 
-import math
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -19,7 +18,6 @@ from sklearn.utils.validation import check_is_fitted, has_fit_parameter, validat
 
 from calibrant import _matrices, _states
 from calibrant._channel import FilePath
-from calibrant._client import Client
 from calibrant._columns import Events
 from calibrant._config import Config, make_config
 from calibrant._errors import InvalidArgumentError
@@ -101,7 +99,7 @@ class Multicalibrator(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         check_is_fitted(self)
         events = self._events(X, self._table(X, reset=False), self._roles, self.estimator_)
         with _states.reading(self._state) as client:
-            second = np.array(_previews(client, self._state.id, events))
+            second = np.array(_matrices.previews(client, self._state.id, events))
         return np.column_stack([1 - second, second])
 
     def predict(self, X: Any) -> Any:
@@ -190,25 +188,6 @@ class Multicalibrator(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         )
         self.estimator_ = clone(self.estimator).fit(X, y, **params)
         return list(scores[:, 1].tolist())
-
-
-def _previews(client: Client, stream_id: str, events: Events) -> list[float]:
-    # A batch of predictions would not do: each one moves the answers to those after it.
-    scores = events.scores or [math.nan] * len(events.ids)
-    columns = [scores, *events.attributes.values(), *events.features.values()]
-    # NaN equals nothing, and would keep equal rows apart.
-    rows = [tuple(None if v != v else v for v in row) for row in zip(*columns, strict=True)]
-    split = 1 + len(events.attributes)
-    answers = {
-        row: client.preview(
-            stream_id,
-            row[0],
-            dict(zip(events.attributes, row[1:split], strict=True)),
-            features=dict(zip(events.features, row[split:], strict=True)),
-        ).calibrated_mean_probability
-        for row in dict.fromkeys(rows)
-    }
-    return [answers[row] for row in rows]
 
 
 def _labels(y: Any, classes: Any, known: Any) -> Any:

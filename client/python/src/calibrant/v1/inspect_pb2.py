@@ -12,10 +12,11 @@ from google.protobuf.internal import builder as _builder
 _sym_db = _symbol_database.Default()
 
 
+from calibrant.v1 import events_pb2 as calibrant_dot_v1_dot_events__pb2
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1a\x63\x61librant/v1/inspect.proto\x12\x0c\x63\x61librant.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\x8a\x01\n\x11ListEventsRequest\x12\x11\n\tstream_id\x18\x01 \x01(\t\x12\x11\n\tpage_size\x18\x02 \x01(\r\x12\x12\n\npage_token\x18\x03 \x01(\t\x12\x10\n\x08\x65vent_id\x18\x04 \x01(\t\x12)\n\x05since\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"X\n\x12ListEventsResponse\x12)\n\x06\x65vents\x18\x01 \x03(\x0b\x32\x19.calibrant.v1.LoggedEvent\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"\xa6\x06\n\x0bLoggedEvent\x12\x10\n\x08\x65vent_id\x18\x01 \x01(\t\x12(\n\x04time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12,\n\x08\x64ue_time\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x12\n\nhas_inputs\x18\x04 \x01(\x08\x12\x12\n\x05score\x18\x05 \x01(\x01H\x00\x88\x01\x01\x12=\n\nattributes\x18\x06 \x03(\x0b\x32).calibrant.v1.LoggedEvent.AttributesEntry\x12\x39\n\x08\x66\x65\x61tures\x18\x07 \x03(\x0b\x32\'.calibrant.v1.LoggedEvent.FeaturesEntry\x12\x13\n\x0bprobability\x18\x08 \x01(\x01\x12\x18\n\x10mean_probability\x18\t \x01(\x01\x12\x12\n\ncalibrated\x18\n \x01(\x08\x12#\n\x1b\x63\x61librated_mean_probability\x18\x0b \x01(\x01\x12.\n\x05state\x18\x0c \x01(\x0e\x32\x1f.calibrant.v1.LoggedEvent.State\x12\x14\n\x07outcome\x18\r \x01(\x01H\x01\x88\x01\x01\x12\x13\n\x06weight\x18\x0e \x01(\x01H\x02\x88\x01\x01\x12\x30\n\x0coutcome_time\x18\x0f \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x11\n\tcorrected\x18\x10 \x01(\x08\x1a\x31\n\x0f\x41ttributesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x1a/\n\rFeaturesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"~\n\x05State\x12\x15\n\x11STATE_UNSPECIFIED\x10\x00\x12\x11\n\rSTATE_AWAITED\x10\x01\x12\x0e\n\nSTATE_HELD\x10\x02\x12\x11\n\rSTATE_LEARNED\x10\x03\x12\x13\n\x0fSTATE_DISCARDED\x10\x04\x12\x13\n\x0fSTATE_DEFAULTED\x10\x05\x42\x08\n\x06_scoreB\n\n\x08_outcomeB\t\n\x07_weight\"\xa5\x02\n\x0ePreviewRequest\x12\x11\n\tstream_id\x18\x01 \x01(\t\x12\x12\n\x05score\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12@\n\nattributes\x18\x03 \x03(\x0b\x32,.calibrant.v1.PreviewRequest.AttributesEntry\x12<\n\x08\x66\x65\x61tures\x18\x04 \x03(\x0b\x32*.calibrant.v1.PreviewRequest.FeaturesEntry\x1a\x31\n\x0f\x41ttributesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x1a/\n\rFeaturesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x42\x08\n\x06_score\"\xbd\x01\n\x0fPreviewResponse\x12\x13\n\x0bprobability\x18\x01 \x01(\x01\x12\x18\n\x10mean_probability\x18\x02 \x01(\x01\x12\x12\n\ncalibrated\x18\x03 \x01(\x08\x12#\n\x1b\x63\x61librated_mean_probability\x18\x04 \x01(\x01\x12+\n\ninfluences\x18\x05 \x03(\x0b\x32\x17.calibrant.v1.Influence\x12\x15\n\rignored_names\x18\x06 \x03(\t\"\xd5\x01\n\tInfluence\x12*\n\x04kind\x18\x01 \x01(\x0e\x32\x1c.calibrant.v1.Influence.Kind\x12\r\n\x05group\x18\x02 \x01(\t\x12\x10\n\x08log_odds\x18\x03 \x01(\x01\x12\x15\n\routcome_count\x18\x04 \x01(\x04\"d\n\x04Kind\x12\x14\n\x10KIND_UNSPECIFIED\x10\x00\x12\x0e\n\nKIND_GROUP\x10\x01\x12\x17\n\x13KIND_EARLY_OUTCOMES\x10\x02\x12\x0e\n\nKIND_TREES\x10\x03\x12\r\n\tKIND_REST\x10\x04\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1a\x63\x61librant/v1/inspect.proto\x12\x0c\x63\x61librant.v1\x1a\x19\x63\x61librant/v1/events.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\x8a\x01\n\x11ListEventsRequest\x12\x11\n\tstream_id\x18\x01 \x01(\t\x12\x11\n\tpage_size\x18\x02 \x01(\r\x12\x12\n\npage_token\x18\x03 \x01(\t\x12\x10\n\x08\x65vent_id\x18\x04 \x01(\t\x12)\n\x05since\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"X\n\x12ListEventsResponse\x12)\n\x06\x65vents\x18\x01 \x03(\x0b\x32\x19.calibrant.v1.LoggedEvent\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"\xa6\x06\n\x0bLoggedEvent\x12\x10\n\x08\x65vent_id\x18\x01 \x01(\t\x12(\n\x04time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12,\n\x08\x64ue_time\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x12\n\nhas_inputs\x18\x04 \x01(\x08\x12\x12\n\x05score\x18\x05 \x01(\x01H\x00\x88\x01\x01\x12=\n\nattributes\x18\x06 \x03(\x0b\x32).calibrant.v1.LoggedEvent.AttributesEntry\x12\x39\n\x08\x66\x65\x61tures\x18\x07 \x03(\x0b\x32\'.calibrant.v1.LoggedEvent.FeaturesEntry\x12\x13\n\x0bprobability\x18\x08 \x01(\x01\x12\x18\n\x10mean_probability\x18\t \x01(\x01\x12\x12\n\ncalibrated\x18\n \x01(\x08\x12#\n\x1b\x63\x61librated_mean_probability\x18\x0b \x01(\x01\x12.\n\x05state\x18\x0c \x01(\x0e\x32\x1f.calibrant.v1.LoggedEvent.State\x12\x14\n\x07outcome\x18\r \x01(\x01H\x01\x88\x01\x01\x12\x13\n\x06weight\x18\x0e \x01(\x01H\x02\x88\x01\x01\x12\x30\n\x0coutcome_time\x18\x0f \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x11\n\tcorrected\x18\x10 \x01(\x08\x1a\x31\n\x0f\x41ttributesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x1a/\n\rFeaturesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"~\n\x05State\x12\x15\n\x11STATE_UNSPECIFIED\x10\x00\x12\x11\n\rSTATE_AWAITED\x10\x01\x12\x0e\n\nSTATE_HELD\x10\x02\x12\x11\n\rSTATE_LEARNED\x10\x03\x12\x13\n\x0fSTATE_DISCARDED\x10\x04\x12\x13\n\x0fSTATE_DEFAULTED\x10\x05\x42\x08\n\x06_scoreB\n\n\x08_outcomeB\t\n\x07_weight\"\xa5\x02\n\x0ePreviewRequest\x12\x11\n\tstream_id\x18\x01 \x01(\t\x12\x12\n\x05score\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12@\n\nattributes\x18\x03 \x03(\x0b\x32,.calibrant.v1.PreviewRequest.AttributesEntry\x12<\n\x08\x66\x65\x61tures\x18\x04 \x03(\x0b\x32*.calibrant.v1.PreviewRequest.FeaturesEntry\x1a\x31\n\x0f\x41ttributesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x1a/\n\rFeaturesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x42\x08\n\x06_score\"\xbd\x01\n\x0fPreviewResponse\x12\x13\n\x0bprobability\x18\x01 \x01(\x01\x12\x18\n\x10mean_probability\x18\x02 \x01(\x01\x12\x12\n\ncalibrated\x18\x03 \x01(\x08\x12#\n\x1b\x63\x61librated_mean_probability\x18\x04 \x01(\x01\x12+\n\ninfluences\x18\x05 \x03(\x0b\x32\x17.calibrant.v1.Influence\x12\x15\n\rignored_names\x18\x06 \x03(\t\"\xd5\x01\n\tInfluence\x12*\n\x04kind\x18\x01 \x01(\x0e\x32\x1c.calibrant.v1.Influence.Kind\x12\r\n\x05group\x18\x02 \x01(\t\x12\x10\n\x08log_odds\x18\x03 \x01(\x01\x12\x15\n\routcome_count\x18\x04 \x01(\x04\"d\n\x04Kind\x12\x14\n\x10KIND_UNSPECIFIED\x10\x00\x12\x0e\n\nKIND_GROUP\x10\x01\x12\x17\n\x13KIND_EARLY_OUTCOMES\x10\x02\x12\x0e\n\nKIND_TREES\x10\x03\x12\r\n\tKIND_REST\x10\x04\"T\n\x13\x42\x61tchPreviewRequest\x12\x11\n\tstream_id\x18\x01 \x01(\t\x12*\n\x06\x65vents\x18\x02 \x01(\x0b\x32\x1a.calibrant.v1.EventColumns\"\x84\x01\n\x14\x42\x61tchPreviewResponse\x12\x15\n\rprobabilities\x18\x01 \x03(\x01\x12\x1a\n\x12mean_probabilities\x18\x02 \x03(\x01\x12\x12\n\ncalibrated\x18\x03 \x03(\x08\x12%\n\x1d\x63\x61librated_mean_probabilities\x18\x04 \x03(\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -30,28 +31,32 @@ if _descriptor._USE_C_DESCRIPTORS == False:
   _globals['_PREVIEWREQUEST_ATTRIBUTESENTRY']._serialized_options = b'8\001'
   _globals['_PREVIEWREQUEST_FEATURESENTRY']._options = None
   _globals['_PREVIEWREQUEST_FEATURESENTRY']._serialized_options = b'8\001'
-  _globals['_LISTEVENTSREQUEST']._serialized_start=78
-  _globals['_LISTEVENTSREQUEST']._serialized_end=216
-  _globals['_LISTEVENTSRESPONSE']._serialized_start=218
-  _globals['_LISTEVENTSRESPONSE']._serialized_end=306
-  _globals['_LOGGEDEVENT']._serialized_start=309
-  _globals['_LOGGEDEVENT']._serialized_end=1115
-  _globals['_LOGGEDEVENT_ATTRIBUTESENTRY']._serialized_start=856
-  _globals['_LOGGEDEVENT_ATTRIBUTESENTRY']._serialized_end=905
-  _globals['_LOGGEDEVENT_FEATURESENTRY']._serialized_start=907
-  _globals['_LOGGEDEVENT_FEATURESENTRY']._serialized_end=954
-  _globals['_LOGGEDEVENT_STATE']._serialized_start=956
-  _globals['_LOGGEDEVENT_STATE']._serialized_end=1082
-  _globals['_PREVIEWREQUEST']._serialized_start=1118
-  _globals['_PREVIEWREQUEST']._serialized_end=1411
-  _globals['_PREVIEWREQUEST_ATTRIBUTESENTRY']._serialized_start=856
-  _globals['_PREVIEWREQUEST_ATTRIBUTESENTRY']._serialized_end=905
-  _globals['_PREVIEWREQUEST_FEATURESENTRY']._serialized_start=907
-  _globals['_PREVIEWREQUEST_FEATURESENTRY']._serialized_end=954
-  _globals['_PREVIEWRESPONSE']._serialized_start=1414
-  _globals['_PREVIEWRESPONSE']._serialized_end=1603
-  _globals['_INFLUENCE']._serialized_start=1606
-  _globals['_INFLUENCE']._serialized_end=1819
-  _globals['_INFLUENCE_KIND']._serialized_start=1719
-  _globals['_INFLUENCE_KIND']._serialized_end=1819
+  _globals['_LISTEVENTSREQUEST']._serialized_start=105
+  _globals['_LISTEVENTSREQUEST']._serialized_end=243
+  _globals['_LISTEVENTSRESPONSE']._serialized_start=245
+  _globals['_LISTEVENTSRESPONSE']._serialized_end=333
+  _globals['_LOGGEDEVENT']._serialized_start=336
+  _globals['_LOGGEDEVENT']._serialized_end=1142
+  _globals['_LOGGEDEVENT_ATTRIBUTESENTRY']._serialized_start=883
+  _globals['_LOGGEDEVENT_ATTRIBUTESENTRY']._serialized_end=932
+  _globals['_LOGGEDEVENT_FEATURESENTRY']._serialized_start=934
+  _globals['_LOGGEDEVENT_FEATURESENTRY']._serialized_end=981
+  _globals['_LOGGEDEVENT_STATE']._serialized_start=983
+  _globals['_LOGGEDEVENT_STATE']._serialized_end=1109
+  _globals['_PREVIEWREQUEST']._serialized_start=1145
+  _globals['_PREVIEWREQUEST']._serialized_end=1438
+  _globals['_PREVIEWREQUEST_ATTRIBUTESENTRY']._serialized_start=883
+  _globals['_PREVIEWREQUEST_ATTRIBUTESENTRY']._serialized_end=932
+  _globals['_PREVIEWREQUEST_FEATURESENTRY']._serialized_start=934
+  _globals['_PREVIEWREQUEST_FEATURESENTRY']._serialized_end=981
+  _globals['_PREVIEWRESPONSE']._serialized_start=1441
+  _globals['_PREVIEWRESPONSE']._serialized_end=1630
+  _globals['_INFLUENCE']._serialized_start=1633
+  _globals['_INFLUENCE']._serialized_end=1846
+  _globals['_INFLUENCE_KIND']._serialized_start=1746
+  _globals['_INFLUENCE_KIND']._serialized_end=1846
+  _globals['_BATCHPREVIEWREQUEST']._serialized_start=1848
+  _globals['_BATCHPREVIEWREQUEST']._serialized_end=1932
+  _globals['_BATCHPREVIEWRESPONSE']._serialized_start=1935
+  _globals['_BATCHPREVIEWRESPONSE']._serialized_end=2067
 # @@protoc_insertion_point(module_scope)

@@ -1,3 +1,4 @@
+from calibrant.v1 import events_pb2 as _events_pb2
 from google.protobuf import timestamp_pb2 as _timestamp_pb2
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
@@ -158,3 +159,23 @@ class Influence(_message.Message):
     log_odds: float
     outcome_count: int
     def __init__(self, kind: _Optional[_Union[Influence.Kind, str]] = ..., group: _Optional[str] = ..., log_odds: _Optional[float] = ..., outcome_count: _Optional[int] = ...) -> None: ...
+
+class BatchPreviewRequest(_message.Message):
+    __slots__ = ("stream_id", "events")
+    STREAM_ID_FIELD_NUMBER: _ClassVar[int]
+    EVENTS_FIELD_NUMBER: _ClassVar[int]
+    stream_id: str
+    events: _events_pb2.EventColumns
+    def __init__(self, stream_id: _Optional[str] = ..., events: _Optional[_Union[_events_pb2.EventColumns, _Mapping]] = ...) -> None: ...
+
+class BatchPreviewResponse(_message.Message):
+    __slots__ = ("probabilities", "mean_probabilities", "calibrated", "calibrated_mean_probabilities")
+    PROBABILITIES_FIELD_NUMBER: _ClassVar[int]
+    MEAN_PROBABILITIES_FIELD_NUMBER: _ClassVar[int]
+    CALIBRATED_FIELD_NUMBER: _ClassVar[int]
+    CALIBRATED_MEAN_PROBABILITIES_FIELD_NUMBER: _ClassVar[int]
+    probabilities: _containers.RepeatedScalarFieldContainer[float]
+    mean_probabilities: _containers.RepeatedScalarFieldContainer[float]
+    calibrated: _containers.RepeatedScalarFieldContainer[bool]
+    calibrated_mean_probabilities: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, probabilities: _Optional[_Iterable[float]] = ..., mean_probabilities: _Optional[_Iterable[float]] = ..., calibrated: _Optional[_Iterable[bool]] = ..., calibrated_mean_probabilities: _Optional[_Iterable[float]] = ...) -> None: ...

@@ -67,6 +67,11 @@ class CalibrationServiceStub(object):
                 request_serializer=calibrant_dot_v1_dot_inspect__pb2.PreviewRequest.SerializeToString,
                 response_deserializer=calibrant_dot_v1_dot_inspect__pb2.PreviewResponse.FromString,
                 )
+        self.BatchPreview = channel.unary_unary(
+                '/calibrant.v1.CalibrationService/BatchPreview',
+                request_serializer=calibrant_dot_v1_dot_inspect__pb2.BatchPreviewRequest.SerializeToString,
+                response_deserializer=calibrant_dot_v1_dot_inspect__pb2.BatchPreviewResponse.FromString,
+                )
         self.ListEvents = channel.unary_unary(
                 '/calibrant.v1.CalibrationService/ListEvents',
                 request_serializer=calibrant_dot_v1_dot_inspect__pb2.ListEventsRequest.SerializeToString,
@@ -185,6 +190,13 @@ class CalibrationServiceServicer(object):
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def BatchPreview(self, request, context):
+        """Preview, by columns and without the reasons.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def ListEvents(self, request, context):
         """Lists the remembered events, with their answers and outcomes.
         """
@@ -295,6 +307,11 @@ def add_CalibrationServiceServicer_to_server(servicer, server):
                     servicer.Preview,
                     request_deserializer=calibrant_dot_v1_dot_inspect__pb2.PreviewRequest.FromString,
                     response_serializer=calibrant_dot_v1_dot_inspect__pb2.PreviewResponse.SerializeToString,
+            ),
+            'BatchPreview': grpc.unary_unary_rpc_method_handler(
+                    servicer.BatchPreview,
+                    request_deserializer=calibrant_dot_v1_dot_inspect__pb2.BatchPreviewRequest.FromString,
+                    response_serializer=calibrant_dot_v1_dot_inspect__pb2.BatchPreviewResponse.SerializeToString,
             ),
             'ListEvents': grpc.unary_unary_rpc_method_handler(
                     servicer.ListEvents,
@@ -506,6 +523,23 @@ class CalibrationService(object):
         return grpc.experimental.unary_unary(request, target, '/calibrant.v1.CalibrationService/Preview',
             calibrant_dot_v1_dot_inspect__pb2.PreviewRequest.SerializeToString,
             calibrant_dot_v1_dot_inspect__pb2.PreviewResponse.FromString,
+            options, channel_credentials,
+            insecure, call_credentials, compression, wait_for_ready, timeout, metadata)
+
+    @staticmethod
+    def BatchPreview(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(request, target, '/calibrant.v1.CalibrationService/BatchPreview',
+            calibrant_dot_v1_dot_inspect__pb2.BatchPreviewRequest.SerializeToString,
+            calibrant_dot_v1_dot_inspect__pb2.BatchPreviewResponse.FromString,
             options, channel_credentials,
             insecure, call_credentials, compression, wait_for_ready, timeout, metadata)
 

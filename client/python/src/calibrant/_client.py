@@ -7,6 +7,7 @@ import re
 from collections.abc import AsyncIterator, Callable, Coroutine, Iterator
 from typing import Any, ClassVar, Concatenate, ParamSpec, TypeVar, cast
 
+from calibrant._backups import BackupCalls
 from calibrant._channel import (
     AsyncioChannel,
     BlockingChannel,
@@ -106,7 +107,7 @@ class _Connection:
         return f"{type(self).__name__}({self._transport.channel.endpoint.server!r})"
 
 
-class _Calls(EventCalls, StreamCalls):
+class _Calls(EventCalls, StreamCalls, BackupCalls):
     pass
 
 
@@ -190,6 +191,8 @@ class Client(_Connection):
     export_stream = _blocking(StreamCalls.export_stream)
     import_stream = _blocking(StreamCalls.import_stream)
     health = _blocking(StreamCalls.health)
+    backup = _blocking(BackupCalls.backup)
+    restore = _blocking(BackupCalls.restore)
 
     def close(self) -> None:
         """Ends the connection, and any call under way."""

@@ -12,11 +12,12 @@ namespace calibrant::core {
 namespace {
 
 // A tier, and a figure within it. Larger comes first.
-std::pair<int, double> RankOf(const Measures& measures, GroupOrder order, uint32_t group) {
+std::pair<int, double> RankOf(const Measures& measures, GroupOrder order, uint32_t group,
+                              double chance) {
   if (order == GroupOrder::kCreation) return {};
   if (order == GroupOrder::kCount) return {0, measures.outcome_count(group)};
   const Window window = order == GroupOrder::kRecentSigmas ? kRecent : kLifetime;
-  const std::optional<GroupFigures> figures = measures.OfGroup(group, kCalibrated, window);
+  const std::optional<GroupFigures> figures = measures.OfGroup(group, kCalibrated, window, chance);
   if (!figures) return {-1, 0};
   if (order == GroupOrder::kError) return {0, figures->error};
   return {(figures->net_sigmas ? 1 : 0) + (figures->significant ? 1 : 0), figures->sigmas};
@@ -25,11 +26,11 @@ std::pair<int, double> RankOf(const Measures& measures, GroupOrder order, uint32
 }  // namespace
 
 std::vector<uint32_t> RankGroups(const Measures& measures, GroupOrder order, size_t skipped,
-                                 size_t count) {
+                                 size_t count, double chance) {
   if (skipped >= measures.group_count()) return {};
   std::vector<std::tuple<int, double, uint32_t>> ranks(measures.group_count());
   for (uint32_t group = 0; group < ranks.size(); ++group) {
-    const auto [tier, figure] = RankOf(measures, order, group);
+    const auto [tier, figure] = RankOf(measures, order, group, chance);
     ranks[group] = {-tier, -figure, group};
   }
   const auto first = ranks.begin() + skipped;
@@ -39,6 +40,26 @@ std::vector<uint32_t> RankGroups(const Measures& measures, GroupOrder order, siz
   std::vector<uint32_t> page;
   for (auto rank = first; rank != last; ++rank) page.push_back(std::get<uint32_t>(*rank));
   return page;
+}
+
+Verdict Judge(const std::optional<GroupFigures>& calibrated,
+              const std::optional<GroupFigures>& score) {
+  // Net sigmas are much larger if they are so by this factor, and by more than noise moves them.
+  constexpr double kMuchLargerFactor = 1.25;
+  constexpr double kMuchLargerGap = 2;
+  // Net sigmas grow with the outcomes, so they compare only if nearly all of those had a score.
+  constexpr double kLeastScoredShare = 0.9;
+  if (!calibrated || !calibrated->net_sigmas) return Verdict::kTooFew;
+  if (!calibrated->significant) {
+    return score && score->significant ? Verdict::kCorrected : Verdict::kWithinNoise;
+  }
+  if (!score || score->weight < kLeastScoredShare * calibrated->weight) return Verdict::kOff;
+  const auto much_larger = [](double a, double b) {
+    return a >= kMuchLargerFactor * b && a >= b + kMuchLargerGap;
+  };
+  const double before = score->net_sigmas.value_or(0);
+  if (much_larger(before, *calibrated->net_sigmas)) return Verdict::kBetterStillOff;
+  return much_larger(*calibrated->net_sigmas, before) ? Verdict::kWorse : Verdict::kOff;
 }
 
 std::optional<double> ErrorOverClass(const Forecaster& forecaster, size_t function_class,
@@ -57,9 +78,8 @@ std::optional<double> ErrorOverClass(const Forecaster& forecaster, size_t functi
 std::vector<UnansweredGroup> FindUnansweredGroups(const Forecaster& forecaster, double share,
                                                   size_t count) {
   constexpr double kLeastOddsRatio = 1.5;
-  constexpr double kFalseFindingChance = 1e-7;
   const Measures& measures = forecaster.measures();
-  const double noise = NoiseSigmas(measures.group_count(), kFalseFindingChance);
+  const double noise = NoiseSigmas(measures.group_count(), kMonitorsChance);
   std::vector<UnansweredGroup> found;
   for (uint32_t group = 1; group < measures.group_count(); ++group) {
     // The outcomes include those of younger events, which can only hide a group.

@@ -14,12 +14,18 @@
 namespace calibrant::core {
 
 // The largest first, by the figures of the probabilities returned. In sigmas, significant groups
-// come before the others, and those with too little variance to judge come last.
+// come before the others, and those with too few outcomes to judge come last.
 enum class GroupOrder { kSigmas, kRecentSigmas, kError, kCount, kCreation };
 
 // At most `count` groups, after the first `skipped`. Ties go to the older group.
 std::vector<uint32_t> RankGroups(const Measures& measures, GroupOrder order, size_t skipped,
-                                 size_t count);
+                                 size_t count, double chance = kMonitorsChance);
+
+enum class Verdict { kTooFew, kWithinNoise, kCorrected, kBetterStillOff, kOff, kWorse };
+
+// What a group's figures say together. Either is absent without outcomes.
+Verdict Judge(const std::optional<GroupFigures>& calibrated,
+              const std::optional<GroupFigures>& score);
 
 // The error over one of the configuration's classes; absent without outcomes.
 std::optional<double> ErrorOverClass(const Forecaster& forecaster, size_t function_class,

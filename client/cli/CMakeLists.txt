@@ -26,6 +26,7 @@ calibrant_program(calibrant
           commands/event_log.cc commands/settings.cc commands/setup.cc commands/streams.cc
           process/console.cc process/private_server.cc process/signals.cc
           report/explanation.cc report/json.cc report/page.cc report/summary.cc report/waits.cc
+          report/verdict.cc
   DEPS calibrant_cli_files CLI11::CLI11 nlohmann_json::nlohmann_json Threads::Threads)
 target_sources(calibrant PRIVATE commands/backup.cc)
 target_include_directories(calibrant PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/generated)

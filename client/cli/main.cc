@@ -196,6 +196,8 @@ class CommandLine {
     flags.Path("--html", report_.html, "Write the report as a page");
     flags.Count("--top", report_.top, "How many groups to show (5, or all in JSON)");
     flags.Switch("--recent", report_.recent, "Show the figures of recent outcomes");
+    flags.Number("--false-alarm-chance", report_.false_alarm_chance,
+                 "How often noise may make any group look wrong (0.05, or 1e-7 in report)");
   }
 
   void AddReplay() {

@@ -82,9 +82,11 @@ absl::Status Client::Call(const std::string& method, const Message& request,
 absl::Status Client::Health() const { return transport_->CheckHealth(); }
 
 absl::StatusOr<v1::Report> Client::GetReport(const std::string& stream_id, size_t max_groups,
-                                             v1::GetReportRequest::Order order) const {
+                                             v1::GetReportRequest::Order order,
+                                             std::optional<double> false_alarm_chance) const {
   auto request = RequestFor<v1::GetReportRequest>(stream_id);
   request.set_order(order);
+  if (false_alarm_chance) request.set_false_alarm_chance(*false_alarm_chance);
   request.set_page_size(std::clamp<size_t>(max_groups, 1, kLargestPage));
   CALIBRANT_LET(report, Ask<v1::Report>(*transport_, "GetReport", request));
   if (max_groups == 0) report.clear_groups();

@@ -10,13 +10,8 @@ namespace calibrant::core {
 namespace {
 
 constexpr int kEpochBits = 64;
-constexpr double kEpochScale = 0x1p64;
 
 constexpr uint64_t kFirstPeriodLength = 100;
-constexpr size_t kMostPeriods = 128;
-
-// A monitor looks every few seconds for ever, so one look must very seldom raise a false alarm.
-constexpr double kFalseAlarmChance = 1e-7;
 
 // Far more than rounding can put between a sum of weights and one of residuals.
 constexpr double kRoundingRoom = 1e-6;
@@ -33,11 +28,6 @@ double Share(double part, double whole) {
 }
 
 double MeanLogLoss(double sum, double weight) { return std::clamp(sum / weight, 0.0, 14.0); }
-
-Pair LoadSum(ByteReader& reader) {
-  const double lifetime = reader.DoubleIn(0, kMostMeasuredSum);
-  return Pair{lifetime, reader.DoubleIn(0, kMostMeasuredSum)};
-}
 
 }  // namespace
 
@@ -213,12 +203,11 @@ double Measures::Range(uint32_t group, Source source, Window window) const {
     lowest = std::min(lowest, sum);
     highest = std::max(highest, sum);
   }
-  return highest - lowest;
+  return std::min(highest - lowest, sums_[group].weight[source][window]);
 }
 
-double Measures::noise_sigmas() const { return NoiseSigmas(group_count(), kFalseAlarmChance); }
-
-std::optional<GroupFigures> Measures::OfGroup(uint32_t group, Source source, Window window) const {
+std::optional<GroupFigures> Measures::OfGroup(uint32_t group, Source source, Window window,
+                                              double chance) const {
   const GroupSums& sums = sums_[group];
   GroupFigures figures;
   figures.weight = Weight(group, source, window);
@@ -230,22 +219,37 @@ std::optional<GroupFigures> Measures::OfGroup(uint32_t group, Source source, Win
   Walk walk = WalkOf(group, source, window);
   walk.range = Range(group, source, window);
   figures.sigmas = Sigmas(walk);
-  if (IsJudged(group, source, window)) {
+  if (IsJudged(walk, group, window)) {
     figures.net_sigmas = NetSigmas(walk);
-    figures.significant = *figures.net_sigmas > noise_sigmas();
+    figures.significant = *figures.net_sigmas > NoiseSigmas(group_count(), chance);
   }
   return figures;
 }
 
 // Decay scales a Walk without changing its sigmas, so a group whose events have stopped would stay
-// significant for ever. So its variance is held against its weights as they were when last seen.
-bool Measures::IsJudged(uint32_t group, Source source, Window window) const {
+// significant for ever. So its sums are held against its weights as they were when last seen.
+Walk Measures::Faded(Walk walk, uint32_t group, Window window) const {
+  if (window == kLifetime) return walk;
+  const double left = Factor(group, window) * groups_[group].last_scale;
+  return {walk.range * left, walk.variance * left * left, walk.slack * left, walk.heaviest};
+}
+
+bool Measures::IsJudged(const Walk& walk, uint32_t group, Window window) const {
+  const Walk faded = Faded(walk, group, window);
+  return (HasEnoughVariance(walk) && HasEnoughVariance(faded)) ||
+         (HasEnoughExcess(walk) && HasEnoughExcess(faded));
+}
+
+double Measures::DetectableError(uint32_t group, Source source, Window window,
+                                 double chance) const {
+  const double weight = sums_[group].weight[source][window];
   const Walk walk = WalkOf(group, source, window);
-  if (!HasEnoughVariance(walk)) return false;
-  if (window == kLifetime) return true;
-  const double faded =
-      EpochDecay(epoch_ - groups_[group].epoch) * groups_[group].last_scale / scale_;
-  return HasEnoughVariance({0, walk.variance * faded * faded, 0, walk.heaviest});
+  double range = RangeAt(walk, NoiseSigmas(group_count(), chance));
+  if (!IsJudged(walk, group, window)) {
+    const double left = std::clamp(Faded({.range = 1}, group, window).range, 1e-30, 1.0);
+    range = std::max(range, walk.slack + kLeastEvidence * walk.heaviest / left);
+  }
+  return range < weight ? range / weight : 1;
 }
 
 // A residual is at most the group's weight, and gains no more than the weight does. That spares
@@ -267,7 +271,7 @@ std::optional<double> Measures::Error(Source source, Window window) const {
   return Share(worst, weight);
 }
 
-std::optional<StreamFigures> Measures::OfStream(Source source, Window window) const {
+std::optional<StreamFigures> Measures::OfStream(Source source, Window window, double chance) const {
   const std::optional<double> error = Error(source, window);
   if (!error) return std::nullopt;
   const Losses& losses = losses_[source];
@@ -278,11 +282,14 @@ std::optional<StreamFigures> Measures::OfStream(Source source, Window window) co
   figures.brier_score = Share(losses.squared[window], scaled_weight);
   figures.log_loss = MeanLogLoss(losses.log[window], scaled_weight);
   figures.auc = comparison_.Auc(source, window);
-  figures.noise_sigmas = noise_sigmas();
+  figures.noise_sigmas = NoiseSigmas(group_count(), chance);
   for (uint32_t group = 0; group < group_count(); ++group) {
-    if (!IsJudged(group, source, window)) continue;
     Walk walk = WalkOf(group, source, window);
+    // The range is at most the weight, which spares reading the cells of small groups.
+    walk.range = sums_[group].weight[source][window];
+    if (!IsJudged(walk, group, window)) continue;
     walk.range = Range(group, source, window);
+    if (!IsJudged(walk, group, window)) continue;
     figures.max_sigmas = std::max(figures.max_sigmas.value_or(0), NetSigmas(walk));
   }
   for (uint32_t bucket = 0; bucket < grid_->size(); ++bucket) {
@@ -322,64 +329,6 @@ std::vector<Period> Measures::History() const {
     before = after;
   }
   return history;
-}
-
-void Measures::Save(ByteWriter& writer) const {
-  SaveErrors(writer);
-  comparison_.Save(writer);
-}
-
-void Measures::SaveErrors(ByteWriter& writer) const {
-  writer.Varint(epoch_);
-  writer.Fixed(scale_);
-  for (const Losses& losses : losses_) {
-    writer.Fixed(losses.squared);
-    writer.Fixed(losses.log);
-    writer.Array(std::span(losses.bucket_weights));
-  }
-  for (uint32_t index = 0; index < group_count(); ++index) {
-    const Group& group = groups_[index];
-    writer.Varint(group.outcomes);
-    writer.Varint(group.epoch);
-    writer.Fixed(group.last_scale);
-    for (const BucketRow& residuals : group.residuals) rows_.Save(residuals, writer);
-    writer.Fixed(sums_[index]);
-  }
-  writer.Array(std::span(marks_));
-}
-
-void Measures::Load(ByteReader& reader) {
-  LoadErrors(reader);
-  comparison_.Load(reader);
-}
-
-void Measures::LoadErrors(ByteReader& reader) {
-  constexpr Pair kMost = {kMostMeasuredSum, kMostMeasuredSum};
-  epoch_ = reader.VarintUpTo(INT64_MAX);
-  scale_ = reader.DoubleIn(1, kEpochScale);
-  for (Losses& losses : losses_) {
-    losses.squared = LoadSum(reader);
-    losses.log = LoadSum(reader);
-    for (Pair& weight : losses.bucket_weights) weight = LoadSum(reader);
-  }
-  for (uint32_t index = 0; index < group_count(); ++index) {
-    Group& group = groups_[index];
-    group.outcomes = reader.VarintUpTo(INT64_MAX);
-    group.epoch = reader.VarintUpTo(epoch_);
-    group.last_scale = reader.DoubleIn(1, kEpochScale);
-    for (BucketRow& residuals : group.residuals) rows_.Load(reader, -kMost, kMost, residuals);
-    for (const auto member : kGroupSumMembers) {
-      for (Pair& sum : sums_[index].*member) sum = LoadSum(reader);
-    }
-  }
-  while (outcome_count() / period_length_ >= kMostPeriods) period_length_ *= 2;
-  marks_.resize(outcome_count() / period_length_);
-  for (Marks& marks : marks_) {
-    for (Mark& mark : marks) {
-      mark = {reader.DoubleIn(0, kMostMeasuredSum), reader.DoubleIn(0, kMostMeasuredSum),
-              reader.DoubleIn(0, 1)};
-    }
-  }
 }
 
 size_t Measures::MemoryBytes() const {

@@ -28,7 +28,7 @@ struct GroupFigures {
   double error = 0;  // K(h).
   double variance = 0;
   double sigmas = 0;
-  std::optional<double> net_sigmas;  // Once the group has enough variance.
+  std::optional<double> net_sigmas;  // Once the group can be judged.
   bool significant = false;
 };
 
@@ -89,9 +89,16 @@ class Measures {
   uint64_t outcome_count(uint32_t group = 0) const { return groups_[group].outcomes; }
 
   // Each is absent without outcomes. The stream's take a pass over the groups.
-  std::optional<GroupFigures> OfGroup(uint32_t group, Source source, Window window) const;
-  std::optional<StreamFigures> OfStream(Source source, Window window) const;
+  // `chance` is how often noise alone may make any group significant.
+  std::optional<GroupFigures> OfGroup(uint32_t group, Source source, Window window,
+                                      double chance = kMonitorsChance) const;
+  std::optional<StreamFigures> OfStream(Source source, Window window,
+                                        double chance = kMonitorsChance) const;
   std::optional<double> Error(Source source, Window window) const;
+
+  // The least gap between a group's mean outcome and its mean prediction that would be significant,
+  // or 1 if none would.
+  double DetectableError(uint32_t group, Source source, Window window, double chance) const;
 
   // A stream that was stored without this has it over its later outcomes only.
   const Comparison& comparison() const { return comparison_; }
@@ -113,6 +120,9 @@ class Measures {
   size_t MemoryBytes() const;
 
  private:
+  static constexpr double kEpochScale = 0x1p64;
+  static constexpr size_t kMostPeriods = 128;
+
   // Recent sums are not decayed. Instead each outcome adds its weight times a growing scale, which
   // a reader divides out. When the scale gets large, a new epoch starts with it set back, and a
   // group catches up when it is next touched.
@@ -151,10 +161,10 @@ class Measures {
   double Factor(uint32_t group, Window window) const;
   double Weight(uint32_t group, Source source, Window window) const;
   Walk WalkOf(uint32_t group, Source source, Window window) const;
-  bool IsJudged(uint32_t group, Source source, Window window) const;
+  Walk Faded(Walk walk, uint32_t group, Window window) const;
+  bool IsJudged(const Walk& walk, uint32_t group, Window window) const;
   double Range(uint32_t group, Source source, Window window) const;
   double Residual(uint32_t group, Source source, Window window) const;
-  double noise_sigmas() const;
   Marks MarkNow() const;
 
   const Grid* grid_;

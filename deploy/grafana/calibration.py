@@ -24,6 +24,8 @@ from deploy.grafana.panels import (
 COLOURS = {"calibrated": "green", "score": "orange"}
 # Events that are not mature lean toward the outcome that comes sooner, so none is judged.
 RECENT = "mature_recent"
+# In the order of the API's GroupWindow.Verdict, from 1.
+VERDICTS = ["too few", "within noise", "corrected", "better, still off", "off", "worse"]
 
 
 def series(name: str, **labels: str) -> str:
@@ -47,24 +49,30 @@ def before_and_after(
 
 def worst_groups() -> table.Panel:
     columns = {
-        "Sigmas": gauge("group_sigmas", "group", source="calibrated"),
-        "Score's sigmas": gauge("group_sigmas", "group", source="score"),
+        "Verdict": gauge("group_verdict", "group"),
+        "Net sigmas": gauge("group_net_sigmas", "group", source="calibrated"),
+        "Score's net sigmas": gauge("group_net_sigmas", "group", source="score"),
+        "Detectable error": gauge("group_detectable_error", "group", source="calibrated"),
         "Mean outcome": gauge("group_mean_outcome", "group", source="calibrated"),
         "Mean probability": gauge("group_mean_prediction", "group", source="calibrated"),
         "Mean score": gauge("group_mean_prediction", "group", source="score"),
     }
+    words = {str(code): {"text": verdict} for code, verdict in enumerate(VERDICTS, 1)}
+    mappings = DynamicConfigValue(id_val="mappings", value=[{"type": "value", "options": words}])
     return (
         table.Panel()
         .title("Worst segments")
         .description(
-            "The groups with the largest recent error, in standard deviations. Good: the mean "
-            "probability is near the mean outcome. Noise alone gives about 2 to 4 sigmas."
+            "The groups with the largest recent error. A group is off once its net sigmas pass the "
+            "noise line. Good: each is corrected or within noise, with a small detectable error, "
+            "since a smaller error than that would not show."
         )
         .datasource(DATASOURCE)
         .targets(targets(columns, table=True))
         .transformations(as_columns(columns))
-        .sort_by([common.TableSortByFieldState().display_name("Sigmas").desc(True)])
-        .override_by_name("group", [DynamicConfigValue(id_val="custom.width", value=320)])
+        .sort_by([common.TableSortByFieldState().display_name("Net sigmas").desc(True)])
+        .override_by_name("group", [DynamicConfigValue(id_val="custom.width", value=240)])
+        .override_by_name("Verdict", [mappings])
         .span(14)
         .height(10)
     )
@@ -171,10 +179,33 @@ def add_headlines(board: dashboard.Dashboard) -> None:
         board.with_panel(panel)
 
 
+def gain(title: str, events: str, window: str) -> timeseries.Panel:
+    panel = graph(
+        title,
+        f"The score's log loss less the calibrated one over {events}, with its 95% interval. "
+        "Good: the lower end is above 0. With the upper end below 0, calibration harms.",
+        "none",
+        {"gain": gauge("log_loss_gain", window=window)}
+        | {end: gauge(f"log_loss_gain_{end}", window=window) for end in ("lower", "upper")},
+    )
+    for name, shade in {"gain": "green", "lower": "gray", "upper": "gray"}.items():
+        panel.override_by_name(name, colour(shade))
+    return panel
+
+
 def add_errors(board: dashboard.Dashboard) -> None:
     arrived = {"window": "recent", "source": "calibrated"}
     ours = {"window": RECENT, "source": "calibrated"}
     for panel in (
+        gain("Recent gain", "recent mature events", RECENT),
+        gain("Lifetime gain", "every mature event", "mature"),
+        before_and_after(
+            "Recent AUC",
+            "How well the probabilities rank events. Good: calibrated is level with score or above "
+            "it.",
+            "auc",
+            RECENT,
+        ),
         before_and_after(
             "Recent error",
             "K: the largest error of any group, over recent mature events. Good: calibrated is "
@@ -189,7 +220,7 @@ def add_errors(board: dashboard.Dashboard) -> None:
             "mature",
         ),
         before_and_after(
-            "Worst segment, in standard deviations",
+            "Worst segment, in net sigmas",
             "This tells a real miss from a small sample. Good: calibrated stays below noise.",
             "max_sigmas",
             RECENT,

@@ -1,26 +1,17 @@
 #include "server/metrics/stream_metrics.h"
 
 #include <algorithm>
-#include <array>
 #include <cmath>
 #include <functional>
-#include <limits>
 #include <string>
 #include <string_view>
 #include <vector>
 
 #include "server/metrics/exposition.h"
+#include "server/metrics/stream_details.h"
 
 namespace calibrant::server {
 namespace {
-
-using Streams = std::span<const StreamSummary* const>;
-
-// Exposition::Add leaves this out.
-constexpr double kAbsent = std::numeric_limits<double>::quiet_NaN();
-constexpr size_t kReliabilityBins = 10;
-
-double If(bool present, double value) { return present ? value : kAbsent; }
 
 void AddEachStream(Streams streams, Exposition& out, double (*figure)(const StreamSummary&)) {
   for (const StreamSummary* stream : streams) {
@@ -34,20 +25,30 @@ void AddEachCount(Streams streams, Exposition& out, uint64_t (v1::EventCounts::*
   }
 }
 
-void AddEachAccuracy(Streams streams, Exposition& out, double (*figure)(const v1::Accuracy&)) {
+template <typename Add>
+void ForEachWindow(Streams streams, const Add& add) {
   for (const StreamSummary* stream : streams) {
     const v1::Report& report = stream->report;
-    const auto add = [&](const char* window, const v1::WindowReport& figures) {
-      out.Add({{"stream", report.stream_id()}, {"window", window}, {"source", "calibrated"}},
-              figure(figures.calibrated()));
-      out.Add({{"stream", report.stream_id()}, {"window", window}, {"source", "score"}},
-              figure(figures.score()));
-    };
-    add("lifetime", report.lifetime());
-    add("recent", report.recent());
-    add("mature", report.mature());
-    add("mature_recent", report.mature_recent());
+    add(report.stream_id(), "lifetime", report.lifetime());
+    add(report.stream_id(), "recent", report.recent());
+    add(report.stream_id(), "mature", report.mature());
+    add(report.stream_id(), "mature_recent", report.mature_recent());
   }
+}
+
+void AddEachAccuracy(Streams streams, Exposition& out, double (*figure)(const v1::Accuracy&)) {
+  ForEachWindow(streams, [&](const std::string& id, const char* window, const auto& figures) {
+    out.Add({{"stream", id}, {"window", window}, {"source", "calibrated"}},
+            figure(figures.calibrated()));
+    out.Add({{"stream", id}, {"window", window}, {"source", "score"}}, figure(figures.score()));
+  });
+}
+
+void AddEachGain(Streams streams, Exposition& out, double (v1::Gain::*figure)() const) {
+  ForEachWindow(streams, [&](const std::string& id, const char* window, const auto& figures) {
+    out.Add({{"stream", id}, {"window", window}},
+            If(figures.has_gain(), (figures.gain().*figure)()));
+  });
 }
 
 // The log loss of a source that gives only grid points, which its reliability curve determines.
@@ -72,9 +73,18 @@ void WriteAccuracy(Streams streams, Exposition& out) {
                   [](A a) { return If(a.has_brier_score(), a.brier_score()); });
   AddEachAccuracy(streams, out.Gauge("log_loss", "The weighted mean log loss."),
                   [](A a) { return If(a.has_log_loss(), a.log_loss()); });
-  AddEachAccuracy(
-      streams, out.Gauge("max_sigmas", "The largest error of any group, in standard deviations."),
-      [](A a) { return If(a.has_max_sigmas(), a.max_sigmas()); });
+  AddEachAccuracy(streams, out.Gauge("auc", "The weighted area under the ROC curve."),
+                  [](A a) { return If(a.has_auc(), a.auc()); });
+  AddEachGain(streams, out.Gauge("log_loss_gain", "The score's log loss less the calibrated one."),
+              &v1::Gain::log_loss);
+  AddEachGain(streams,
+              out.Gauge("log_loss_gain_lower", "The lower end of the gain's 95% interval."),
+              &v1::Gain::lower);
+  AddEachGain(streams,
+              out.Gauge("log_loss_gain_upper", "The upper end of the gain's 95% interval."),
+              &v1::Gain::upper);
+  AddEachAccuracy(streams, out.Gauge("max_sigmas", "The largest net sigmas of any group."),
+                  [](A a) { return If(a.has_max_sigmas(), a.max_sigmas()); });
   AddEachAccuracy(streams,
                   out.Gauge("noise_sigmas", "What noise alone seldom takes any group past."),
                   [](A a) { return If(a.has_noise_sigmas(), a.noise_sigmas()); });
@@ -270,87 +280,6 @@ void WriteInputFaults(Streams streams, Exposition& out) {
     add("max-values", stream->report.value_limit_attributes());
     add("max-groups", stream->report.group_limit_attributes());
   }
-}
-
-void AddEachGroup(Streams streams, Exposition& out, double (v1::GroupAccuracy::*figure)() const) {
-  for (const StreamSummary* stream : streams) {
-    for (const v1::GroupReport& group : stream->report.groups()) {
-      const auto add = [&](const char* source, const v1::GroupAccuracy& accuracy) {
-        out.Add(
-            {{"stream", stream->report.stream_id()}, {"group", group.name()}, {"source", source}},
-            If(accuracy.weight() > 0, (accuracy.*figure)()));
-      };
-      add("calibrated", group.mature_recent().calibrated());
-      add("score", group.mature_recent().score());
-    }
-  }
-}
-
-// Sums over neighbouring points of a reliability curve.
-struct ReliabilityBin {
-  double weight = 0;
-  double probability = 0;
-  double outcome = 0;
-};
-
-// Each bin holds about the same share of a mix of weight and variance. Bins of equal width would
-// put all of a rare outcome's curve in one; bins of equal weight would hide its risky tail.
-std::array<ReliabilityBin, kReliabilityBins> Coarsen(const v1::Accuracy& accuracy) {
-  const auto variance = [](const v1::ReliabilityPoint& point) {
-    return point.weight() * point.probability() * (1 - point.probability());
-  };
-  double total_weight = 0;
-  double total_variance = 0;
-  for (const v1::ReliabilityPoint& point : accuracy.reliability()) {
-    total_weight += point.weight();
-    total_variance += variance(point);
-  }
-  std::array<ReliabilityBin, kReliabilityBins> bins;
-  double passed = 0;
-  for (const v1::ReliabilityPoint& point : accuracy.reliability()) {
-    if (!(point.weight() > 0)) continue;
-    double share = point.weight() / total_weight;
-    if (total_variance > 0) share = (share + variance(point) / total_variance) / 2;
-    const double position = (passed + share / 2) * kReliabilityBins;
-    passed += share;
-    ReliabilityBin& bin =
-        position < kReliabilityBins ? bins[static_cast<size_t>(position)] : bins.back();
-    bin.weight += point.weight();
-    bin.probability += point.weight() * point.probability();
-    bin.outcome += point.weight() * point.mean_outcome();
-  }
-  return bins;
-}
-
-void AddEachBin(Streams streams, Exposition& out, double ReliabilityBin::* sum) {
-  for (const StreamSummary* stream : streams) {
-    const auto add = [&](const char* source, const v1::Accuracy& accuracy) {
-      int number = 0;
-      for (const ReliabilityBin& bin : Coarsen(accuracy)) {
-        if (bin.weight == 0) continue;
-        out.Add({{"stream", stream->report.stream_id()},
-                 {"bin", std::to_string(number++)},
-                 {"source", source}},
-                bin.*sum / bin.weight);
-      }
-    };
-    add("calibrated", stream->report.mature_recent().calibrated());
-    add("score", stream->report.mature_recent().score());
-  }
-}
-
-// These cover the recent mature events.
-void WriteDetails(Streams streams, Exposition& out) {
-  AddEachGroup(streams, out.Gauge("group_sigmas", "A group's recent error in standard deviations."),
-               &v1::GroupAccuracy::sigmas);
-  AddEachGroup(streams, out.Gauge("group_mean_prediction", "A group's recent mean probability."),
-               &v1::GroupAccuracy::mean_prediction);
-  AddEachGroup(streams, out.Gauge("group_mean_outcome", "A group's recent mean outcome."),
-               &v1::GroupAccuracy::mean_outcome);
-  AddEachBin(streams, out.Gauge("reliability_prediction", "A bin's recent mean probability."),
-             &ReliabilityBin::probability);
-  AddEachBin(streams, out.Gauge("reliability_outcome", "A bin's recent mean outcome."),
-             &ReliabilityBin::outcome);
 }
 
 }  // namespace

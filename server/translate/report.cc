@@ -17,6 +17,8 @@ namespace {
 
 constexpr uint32_t kDefaultGroupPage = 100;
 constexpr uint32_t kMaxGroupPage = 1'000;
+constexpr double kLeastFalseAlarmChance = 1e-12;
+constexpr double kMostFalseAlarmChance = 0.2;
 constexpr uint32_t kDefaultAuditDepth = 3;
 constexpr uint32_t kDefaultAuditCount = 10;
 constexpr uint32_t kMaxAuditCount = 100;
@@ -63,6 +65,24 @@ v1::GroupReport::Kind ToApiKind(core::GroupKind kind) {
   return v1::GroupReport::KIND_UNSPECIFIED;
 }
 
+v1::GroupWindow::Verdict ToApiVerdict(core::Verdict verdict) {
+  switch (verdict) {
+    case core::Verdict::kTooFew:
+      return v1::GroupWindow::VERDICT_TOO_FEW;
+    case core::Verdict::kWithinNoise:
+      return v1::GroupWindow::VERDICT_WITHIN_NOISE;
+    case core::Verdict::kCorrected:
+      return v1::GroupWindow::VERDICT_CORRECTED;
+    case core::Verdict::kBetterStillOff:
+      return v1::GroupWindow::VERDICT_BETTER_STILL_OFF;
+    case core::Verdict::kOff:
+      return v1::GroupWindow::VERDICT_OFF;
+    case core::Verdict::kWorse:
+      return v1::GroupWindow::VERDICT_WORSE;
+  }
+  return v1::GroupWindow::VERDICT_UNSPECIFIED;
+}
+
 void FillFigures(const core::StreamFigures& figures, v1::Accuracy* accuracy) {
   accuracy->set_weight(figures.weight);
   accuracy->set_multicalibration_error(figures.error);
@@ -70,6 +90,7 @@ void FillFigures(const core::StreamFigures& figures, v1::Accuracy* accuracy) {
   accuracy->set_log_loss(figures.log_loss);
   if (figures.max_sigmas) accuracy->set_max_sigmas(*figures.max_sigmas);
   accuracy->set_noise_sigmas(figures.noise_sigmas);
+  if (figures.auc) accuracy->set_auc(*figures.auc);
   for (const auto& [probability, mean_outcome, weight] : figures.reliability) {
     v1::ReliabilityPoint* point = accuracy->add_reliability();
     point->set_probability(probability);
@@ -86,19 +107,41 @@ void FillFigures(const core::GroupFigures& figures, v1::GroupAccuracy* accuracy)
   accuracy->set_sigmas(figures.sigmas);
   accuracy->set_variance(figures.variance);
   accuracy->set_significant(figures.significant);
+  if (figures.net_sigmas) accuracy->set_net_sigmas(*figures.net_sigmas);
 }
 
-// Fills the four windows of a Report or a GroupReport from `figures_of(measures, source, window)`.
-template <typename Report, typename FiguresOf>
-void FillWindows(const core::Forecaster& forecaster, const FiguresOf& figures_of, Report* report) {
-  const auto fill = [&](const core::Measures& measures, core::Window window, auto* sources) {
-    if (const auto figures = figures_of(measures, core::kCalibrated, window)) {
-      FillFigures(*figures, sources->mutable_calibrated());
-    }
-    if (const auto figures = figures_of(measures, core::kScore, window)) {
-      FillFigures(*figures, sources->mutable_score());
-    }
+void FillStreamWindow(const core::Measures& measures, core::Window window, double chance,
+                      v1::WindowReport* report) {
+  if (const auto figures = measures.OfStream(core::kCalibrated, window, chance)) {
+    FillFigures(*figures, report->mutable_calibrated());
+  }
+  if (const auto figures = measures.OfStream(core::kScore, window, chance)) {
+    FillFigures(*figures, report->mutable_score());
+  }
+  if (const std::optional<core::Gain> gain = measures.comparison().GainOf(window)) {
+    report->mutable_gain()->set_log_loss(gain->log_loss);
+    report->mutable_gain()->set_lower(gain->lower);
+    report->mutable_gain()->set_upper(gain->upper);
+  }
+}
+
+void FillGroupWindow(const core::Measures& measures, uint32_t group, core::Window window,
+                     double chance, v1::GroupWindow* report) {
+  const auto fill = [&](core::Source source) {
+    const auto figures = measures.OfGroup(group, source, window, chance);
+    if (!figures) return figures;
+    v1::GroupAccuracy* accuracy =
+        source == core::kScore ? report->mutable_score() : report->mutable_calibrated();
+    FillFigures(*figures, accuracy);
+    accuracy->set_detectable_error(measures.DetectableError(group, source, window, chance));
+    return figures;
   };
+  report->set_verdict(ToApiVerdict(core::Judge(fill(core::kCalibrated), fill(core::kScore))));
+}
+
+// Calls `fill(measures, window, part)` for the four windows of a Report or a GroupReport.
+template <typename Report, typename Fill>
+void FillWindows(const core::Forecaster& forecaster, const Fill& fill, Report* report) {
   fill(forecaster.measures(), core::kLifetime, report->mutable_lifetime());
   fill(forecaster.measures(), core::kRecent, report->mutable_recent());
   if (&forecaster.mature_measures() == &forecaster.measures()) {
@@ -128,7 +171,8 @@ void FillRegion(const core::Vocabulary& vocabulary, const core::Region& region, 
   }
 }
 
-void FillGroup(const core::Forecaster& forecaster, uint32_t group, v1::GroupReport* report) {
+void FillGroup(const core::Forecaster& forecaster, uint32_t group, double chance,
+               v1::GroupReport* report) {
   const core::Groups& groups = forecaster.groups();
   report->set_name(groups.Name(group));
   report->set_kind(ToApiKind(groups.kind(group)));
@@ -138,8 +182,8 @@ void FillGroup(const core::Forecaster& forecaster, uint32_t group, v1::GroupRepo
   report->set_mature_outcome_count(forecaster.mature_measures().outcome_count(group));
   FillWindows(
       forecaster,
-      [group](const core::Measures& measures, auto source, auto window) {
-        return measures.OfGroup(group, source, window);
+      [&](const core::Measures& measures, core::Window window, v1::GroupWindow* part) {
+        FillGroupWindow(measures, group, window, chance, part);
       },
       report);
 }
@@ -222,6 +266,13 @@ absl::Status FillReport(const core::Forecaster& forecaster, const v1::GetReportR
     return Refusal(v1::REASON_INVALID_VALUE,
                    absl::StrCat("page_token is not from a report: ", Quoted(request.page_token())));
   }
+  const double chance =
+      request.has_false_alarm_chance() ? request.false_alarm_chance() : core::kMonitorsChance;
+  if (!(chance >= kLeastFalseAlarmChance && chance <= kMostFalseAlarmChance)) {
+    return Refusal(v1::REASON_INVALID_VALUE,
+                   absl::StrCat("false_alarm_chance is ", chance, ", and must be from ",
+                                kLeastFalseAlarmChance, " to ", kMostFalseAlarmChance));
+  }
   const size_t page_size =
       request.page_size() == 0 ? kDefaultGroupPage : std::min(request.page_size(), kMaxGroupPage);
 
@@ -232,8 +283,8 @@ absl::Status FillReport(const core::Forecaster& forecaster, const v1::GetReportR
   report->set_mature_outcome_count(mature.outcome_count());
   FillWindows(
       forecaster,
-      [](const core::Measures& some, auto source, auto window) {
-        return some.OfStream(source, window);
+      [chance](const core::Measures& some, core::Window window, v1::WindowReport* part) {
+        FillStreamWindow(some, window, chance, part);
       },
       report);
   if (report->lifetime().has_calibrated()) {
@@ -244,8 +295,8 @@ absl::Status FillReport(const core::Forecaster& forecaster, const v1::GetReportR
   const bool by_mature = request.order() == v1::GetReportRequest::ORDER_MATURE_SIGMAS ||
                          request.order() == v1::GetReportRequest::ORDER_MATURE_RECENT_SIGMAS;
   for (const uint32_t group :
-       core::RankGroups(by_mature ? mature : measures, *order, skipped, page_size)) {
-    FillGroup(forecaster, group, report->add_groups());
+       core::RankGroups(by_mature ? mature : measures, *order, skipped, page_size, chance)) {
+    FillGroup(forecaster, group, chance, report->add_groups());
   }
   if (skipped + page_size < measures.group_count()) {
     report->set_next_page_token(absl::StrCat(skipped + page_size));

@@ -12,7 +12,7 @@
 namespace calibrant::server {
 
 // Fills in all of `report` but `stream_id`, `events`, `ignored_names`, `waits` and `unanswered`.
-// Refuses a bad page or order.
+// Refuses a bad page, order or chance.
 absl::Status FillReport(const core::Forecaster& forecaster, const v1::GetReportRequest& request,
                         v1::Report* report);
 

@@ -30,10 +30,31 @@ def test_the_series_equal_the_report(busy_server):
     for window in ("lifetime", "recent", "mature", "mature_recent"):
         for source in ("calibrated", "score"):
             accuracy = getattr(getattr(report, window), source)
-            for figure in ("multicalibration_error", "brier_score", "log_loss", "max_sigmas"):
+            for figure in (
+                "multicalibration_error",
+                "brier_score",
+                "log_loss",
+                "max_sigmas",
+                "auc",
+            ):
                 labels = {"stream": "orders", "window": window, "source": source}
                 value = busy_server.metric(f"calibrant_{figure}", **labels)
                 assert value == pytest.approx(getattr(accuracy, figure), rel=1e-14)
+        gain = getattr(report, window).gain
+        for suffix, figure in {
+            "": gain.log_loss,
+            "_lower": gain.lower,
+            "_upper": gain.upper,
+        }.items():
+            name = f"calibrant_log_loss_gain{suffix}"
+            value = busy_server.metric(name, stream="orders", window=window)
+            assert value == pytest.approx(figure, rel=1e-14)
+    everyone = next(g for g in report.groups if g.kind == g.KIND_EVERYONE)
+    labels = {"stream": "orders", "group": everyone.name}
+    assert busy_server.metric("calibrant_group_verdict", **labels) == everyone.mature_recent.verdict
+    for figure in ("net_sigmas", "detectable_error"):
+        value = busy_server.metric(f"calibrant_group_{figure}", source="score", **labels)
+        assert value == pytest.approx(getattr(everyone.mature_recent.score, figure), rel=1e-14)
     groups = {
         s.labels["group"]
         for s in busy_server.samples()

@@ -10,6 +10,7 @@ from playwright.sync_api import sync_playwright
 
 from tests.client.history import TIMES, csv_of, history
 from tests.support import traffic
+from tests.support.canned import canned
 from tests.support.cli import COLUMNS, SEGMENTS, cli, cli_json, table, write_table
 
 HOSTILE = [
@@ -70,7 +71,8 @@ def column(page, number):
 def test_it_answers_both_questions_with_the_reports_figures(tmp_path, open_page):
     report, path = replay(tmp_path, table(20_000), *COLUMNS, *SEGMENTS)
     page = open_page(path)
-    assert page.inner_text("#verdict").startswith("Yes.")
+    assert page.inner_text("#verdict").startswith("Calibration helped.")
+    assert "Within noise does not mean right" in page.inner_text("#blind")
     assert page.inner_text("#remaining").startswith("Nowhere")
     assert "Real waits may undo the gain" in page.inner_text("#basis")
     assert page.is_hidden("#waiting")
@@ -79,11 +81,16 @@ def test_it_answers_both_questions_with_the_reports_figures(tmp_path, open_page)
     assert page.locator("#history polyline").count() == 4
     verdicts = dict(zip(column(page, 1), column(page, 8), strict=True))
     assert verdicts["country=Österreich"] == "corrected"
-    assert verdicts["country=NA"] == "noise"
+    assert verdicts["country=NA"] == "within noise"
+    groups = {group["name"]: group["lifetime"]["calibrated"] for group in report["groups"]}
+    assert column(page, 7) == [f"{groups[name]['net_sigmas']:.1f}" for name in column(page, 1)]
+    assert column(page, 9) == [f"{groups[n]['detectable_error']:.4f}" for n in column(page, 1)]
     for window, button in (("recent", "Recent"), ("lifetime", "All outcomes")):
         page.get_by_role("button", name=button).click()
-        before, after = (report[window][source]["log_loss"] for source in ("score", "calibrated"))
-        assert f"{before:.4f} → {after:.4f}" in page.inner_text("#figures")
+        for figure in ("log_loss", "auc"):
+            before, after = (report[window][source][figure] for source in ("score", "calibrated"))
+            assert f"{before:.4f} → {after:.4f}" in page.inner_text("#figures")
+        assert f"by {report[window]['gain']['log_loss']:.4f} (" in page.inner_text("#verdict")
 
 
 def test_real_misses_come_first_and_the_table_sorts_and_filters(tmp_path, open_page):
@@ -93,7 +100,7 @@ def test_real_misses_come_first_and_the_table_sorts_and_filters(tmp_path, open_p
     report, path = replay(tmp_path, table(5000), *flags)
     misses = {g["name"] for g in report["groups"] if g["lifetime"]["calibrated"]["significant"]}
     page = open_page(path)
-    assert not page.inner_text("#verdict").startswith("Yes")
+    assert not page.inner_text("#verdict").startswith("Calibration helped")
     assert page.inner_text("#remaining").startswith(f"On {len(misses)} of 30 groups.")
     assert set(column(page, 1)[: len(misses)]) == misses
 
@@ -150,16 +157,29 @@ def test_hostile_names_stay_text(tmp_path, open_page):
     ("rows", "flags", "verdict"),
     [
         ([["0", "0"]], COLUMNS, "Too early"),
-        ([["1", "1"]] * 3000, COLUMNS, "Too early"),
+        ([["1", "1"]] * 3000, COLUMNS, "No gain or harm is shown"),
         ([["", flip] for flip in FLIPS], COLUMNS[2:], "There is no score"),
-        ([["0.5", "1"], ["", "0"]] * 50, COLUMNS, "The figures cannot be compared"),
-        ([["0.5", flip] for flip in FLIPS], COLUMNS, "Your score was calibrated already"),
+        ([["0.5", "1"], ["", "0"]] * 50, COLUMNS, "No gain or harm is shown"),
+        ([["0.5", flip] for flip in FLIPS], COLUMNS, "No gain or harm is shown"),
     ],
     ids=["one row", "all alike", "no score", "some scores", "a good score"],
 )
 def test_odd_streams(tmp_path, open_page, rows, flags, verdict):
     _, path = replay(tmp_path, [["score", "outcome"], *rows], *flags)
     assert open_page(path).inner_text("#verdict").startswith(verdict)
+
+
+def test_an_older_servers_report_and_the_guard(tmp_path, open_page):
+    figures = {"weight": 9, "sigmas": 8, "variance": 20, "significant": True}
+    groups = [{"name": "a", "lifetime": {"calibrated": figures}}, {"name": "b"}]
+    losses = {"weight": 9, "log_loss": 0.5, "max_sigmas": 7}
+    report = {"lifetime": {"score": losses, "calibrated": losses}, "groups": groups}
+    with canned(outcome_count=9, events={}, guard={"finding": "FINDING_HARM"}, **report) as at:
+        cli("report", "s", "--html", tmp_path / "page.html", *at)
+    page = open_page(tmp_path / "page.html")
+    assert page.inner_text("#verdict").startswith("No verdict.")
+    assert (column(page, 7), column(page, 8)) == (["8.0", "–"], ["off", "too few"])
+    assert page.inner_text("#guard") == "Callers now get their own score. The guard proved harm."
 
 
 def test_a_stream_with_no_outcomes(tmp_path, server, open_page):

@@ -1,16 +1,13 @@
 """Features by name alone, and trees: the flags, and what the report says of them."""
 
-import contextlib
 import io
 import re
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import grpc
 import pandas as pd
 import pytest
-from calibrant.v1 import report_pb2, service_pb2_grpc
 
+from tests.support.canned import canned
 from tests.support.cli import COLUMNS, cli, cli_json, csv_text, start_cli, table
 from tests.support.relay import Relay
 
@@ -33,35 +30,6 @@ def note_of(*args, stdin=b""):
 def row_of(text, label):
     (value,) = re.findall(f"^{label}  +(.*)$", text, re.MULTILINE)
     return value
-
-
-class Canned(service_pb2_grpc.CalibrationServiceServicer):
-    """Gives one report, has no streams, and refuses a new one as an older release does."""
-
-    def __init__(self, **report):
-        self.report = report_pb2.Report(stream_id="s", **report)
-
-    def GetReport(self, request, context):
-        return self.report
-
-    def GetStream(self, request, context):
-        context.abort(grpc.StatusCode.NOT_FOUND, "no such stream")
-
-    def CreateStream(self, request, context):
-        refusal = "features[0] must have a finite min below a finite max, not 0 and 0"
-        context.abort(grpc.StatusCode.INVALID_ARGUMENT, refusal)
-
-
-@contextlib.contextmanager
-def canned(**report):
-    server = grpc.server(ThreadPoolExecutor(1))
-    service_pb2_grpc.add_CalibrationServiceServicer_to_server(Canned(**report), server)
-    port = server.add_insecure_port("127.0.0.1:0")
-    server.start()
-    try:
-        yield "--server", f"127.0.0.1:{port}"
-    finally:
-        server.stop(0).wait()
 
 
 def test_features_are_declared_added_and_shown(at):

@@ -84,6 +84,7 @@ def test_errors_say_what_to_do(client, stream):
         (lambda c, s: c.create_stream("new", outcome_window="a week"), "outcome_window"),
         (lambda c, s: c.create_stream("new", depth=-1), "depth"),
         (lambda c, s: c.get_report(s, order="worst"), "recent_sigmas"),
+        (lambda c, s: c.get_report(s, false_alarm_chance=0.5), "false_alarm_chance is 0.5"),
     ],
 )
 def test_ordinary_mistakes(client, stream, call, message):

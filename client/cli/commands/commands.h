@@ -85,6 +85,7 @@ struct ReportFlags {
   std::string html;
   std::optional<uint32_t> top;
   bool recent = false;
+  std::optional<double> false_alarm_chance;
 };
 
 absl::Status RunReport(const CommonFlags& common, const ReportFlags& flags);

@@ -187,6 +187,10 @@ EventNames NamesIn(const v1::StreamConfig& config) {
 }
 
 absl::StatusOr<Reporter> Reporter::Create(const CommonFlags& common, const ReportFlags& flags) {
+  if (const double chance = flags.false_alarm_chance.value_or(kOneLookChance);
+      !(chance >= 1e-12 && chance <= 0.2)) {
+    return absl::InvalidArgumentError("--false-alarm-chance must be from 1e-12 to 0.2");
+  }
   Reporter reporter;
   reporter.json_ = common.json;
   reporter.flags_ = flags;
@@ -199,9 +203,11 @@ absl::StatusOr<Reporter> Reporter::Create(const CommonFlags& common, const Repor
 
 absl::StatusOr<std::string> Reporter::Report(const client::Client& client,
                                              const std::string& stream_id, ReportView view) {
+  if (flags_.false_alarm_chance) view.false_alarm_chance = flags_.false_alarm_chance;
   // Every group, as the server cannot order them by the error of the score.
-  CALIBRANT_LET(report, client.GetReport(stream_id, std::numeric_limits<size_t>::max(),
-                                         v1::GetReportRequest::ORDER_CREATION));
+  CALIBRANT_LET(report,
+                client.GetReport(stream_id, std::numeric_limits<size_t>::max(),
+                                 v1::GetReportRequest::ORDER_CREATION, view.false_alarm_chance));
   view.recent = flags_.recent;
   std::string summary = Summary(report, view, flags_.top.value_or(kDefaultTop));
   if (page_) {

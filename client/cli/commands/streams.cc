@@ -236,7 +236,9 @@ absl::Status RunHealth(const CommonFlags& common) {
 absl::Status RunReport(const CommonFlags& common, const ReportFlags& flags) {
   CALIBRANT_LET(reporter, Reporter::Create(common, flags));
   CALIBRANT_LET(client, Connect(common));
-  CALIBRANT_LET(text, reporter.Report(client, common.stream, {.title = common.stream}));
+  CALIBRANT_LET(text,
+                reporter.Report(client, common.stream,
+                                {.title = common.stream, .false_alarm_chance = std::nullopt}));
   return Print(text);
 }
 

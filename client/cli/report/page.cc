@@ -8,6 +8,7 @@
 
 #include "absl/strings/str_replace.h"
 #include "client/cli/report/json.h"
+#include "client/cli/report/verdict.h"
 #include "client/cli/report/waits.h"
 #include "client/cli/text/text.h"
 #include "report_page_parts.h"
@@ -35,6 +36,24 @@ std::vector<std::string> Sentences(std::vector<std::string> sentences) {
   return sentences;
 }
 
+Json Conclusions(const v1::Report& report, const ReportView& view, Window window) {
+  const Headline headline = HeadlineOf(report, window);
+  return {{"answer", headline.answer},
+          {"reason", headline.reason},
+          {"tone", headline.tone},
+          {"threshold", ThresholdFact(report, view, window)},
+          {"blind_spots", BlindSpotFacts(report, window)}};
+}
+
+Json VerdictWords() {
+  Json words;
+  for (int number = 1; number <= v1::GroupWindow::Verdict_MAX; ++number) {
+    const auto verdict = static_cast<v1::GroupWindow::Verdict>(number);
+    words[v1::GroupWindow::Verdict_Name(verdict)] = WordsFor(verdict);
+  }
+  return words;
+}
+
 v1::Report WithWorstGroupsOnly(const v1::Report& report, const std::vector<Window>& windows) {
   const size_t each = kGroupsOnPage / (2 * windows.size());
   std::set<const v1::GroupReport*> worst;
@@ -51,6 +70,10 @@ v1::Report WithWorstGroupsOnly(const v1::Report& report, const std::vector<Windo
     if (!worst.contains(&group) && group.kind() != v1::GroupReport::KIND_EVERYONE) continue;
     v1::GroupReport& copy = *shown.add_groups() = group;
     copy.set_name(Printable(group.name()));
+    for (v1::GroupWindow* figures : {copy.mutable_lifetime(), copy.mutable_recent(),
+                                     copy.mutable_mature(), copy.mutable_mature_recent()}) {
+      figures->set_verdict(VerdictOf(*figures));
+    }
     if (std::ranges::any_of(windows, IsMature)) continue;
     copy.clear_mature();
     copy.clear_mature_recent();
@@ -71,12 +94,19 @@ std::string Page(const v1::Report& report, const ReportView& view, const std::st
     first = WindowOf(report, view);
   }
   Json wrong;
+  Json conclusions;
   for (const Window window : windows) {
-    wrong[kWindowNames[static_cast<size_t>(window)]] = WrongCounts(report, window);
+    const char* name = kWindowNames[static_cast<size_t>(window)];
+    wrong[name] = WrongCounts(report, window);
+    conclusions[name] = Conclusions(report, view, window);
   }
   const std::string data = OneLine({{"window", kWindowNames[static_cast<size_t>(first)]},
                                     {"none_mature", judged_by_mature && mature == 0},
                                     {"wrong", wrong},
+                                    {"conclusions", conclusions},
+                                    {"verdicts", VerdictWords()},
+                                    {"net", GivesVerdicts(report)},
+                                    {"guard", GuardFacts(report)},
                                     {"remarks", Sentences(view.remarks)},
                                     {"trees", Sentences(TreeFacts(report))},
                                     {"waits", Sentences(WaitFacts(report))},

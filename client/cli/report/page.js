@@ -7,8 +7,6 @@ const report = data.report;
 const ROWS_AT_A_TIME = 25;
 const BINS = 16;
 const DOTS = 600;
-// A group with less variance than this has too few outcomes for its sigmas to mean much.
-const LEAST_VARIANCE = 10;
 const SOURCES = {score: 'your score', calibrated: 'calibrated'};
 
 const view = {window: data.window, column: 7, descending: true, rows: ROWS_AT_A_TIME};
@@ -18,7 +16,6 @@ const mature = () => view.window.startsWith('mature');
 // Of the stream or of a group.
 const outcomes = (of) => mature() ? of.mature_outcome_count : of.outcome_count;
 const sources = () => Object.keys(SOURCES).filter((source) => figures()[source]?.weight > 0);
-const scored = () => sources().includes('score');
 // Events with no score are harder to predict, and count on one side only.
 const scoredShare = () => (figures().score?.weight ?? 0) / figures().calibrated.weight;
 const comparable = () => scoredShare() >= 0.999;
@@ -30,9 +27,9 @@ function change(name) {
   const [before, after] = [figures().score?.[name], figures().calibrated[name]];
   const percent = before > 0 ? 100 * (after / before - 1) : 0;
   const size = Math.abs(percent);
-  if (size < 0.5) return {words: 'about the same', color: 'muted', percent: 0};
+  if (size < 0.5) return {words: 'about the same', color: 'muted'};
   const words = `${size.toFixed(size < 10 ? 1 : 0)}% ${percent < 0 ? 'lower' : 'higher'}`;
-  return {words, color: percent < 0 ? 'good' : 'bad', percent};
+  return {words, color: percent < 0 ? 'good' : 'bad'};
 }
 
 // What the verdict rests on.
@@ -48,32 +45,15 @@ function basis() {
 
 function verdict() {
   if (data.none_mature) return [['Too early to say.', ''], ' No event is mature yet.'];
-  if (!scored()) return [['There is no score to compare with.', '']];
-  if (!comparable()) {
-    return [['The figures cannot be compared.', ''], ` Only ${(100 * scoredShare()).toFixed(1)}% of ` +
-      'the outcomes had a score, and the calibrated figures cover them all.'];
-  }
-  if (!sources().some(judged)) {
-    return [['Too early to say.', ''], ' There are too few outcomes to rule out noise.'];
-  }
-  const [error, loss] = [change('multicalibration_error'), change('log_loss')];
-  const {score: before, calibrated: after} = data.wrong[view.window];
-  let answer = ['Little changed.', ''];
-  if (loss.percent > 0) {
-    answer = after < before ? ['In part.', ''] : ['No.', 'bad'];
-  } else if (loss.percent < 0 || after < before) {
-    answer = after > before ? ['In part.', ''] : ['Yes.', 'good'];
-  } else if (before === 0 && after === 0) {
-    answer = ['Your score was calibrated already.', ''];
-  }
-  return [answer, ` The multicalibration error is ${error.words} and the log loss is ${loss.words}.`];
+  const {answer, reason, tone} = data.conclusions[view.window];
+  return [[answer, tone], ` ${reason}`];
 }
 
 function remaining() {
   const wrong = data.wrong[view.window].calibrated;
   if (data.none_mature) return verdict();
   if (!judged('calibrated')) return [['Too early to say.', ''], ' No group has enough outcomes.'];
-  if (wrong === 0) return [['Nowhere that these outcomes can show.', 'good'], ' Every group is within noise.'];
+  if (wrong === 0) return [['Nowhere that these outcomes can show.', 'good'], ' No group is off by more than noise explains.'];
   return [[`On ${count(wrong)} of ${counted(report.group_count, 'group')}.`, 'bad'],
     ' The others are within noise, or have too few outcomes to tell.'];
 }
@@ -95,7 +75,9 @@ function showFigures() {
     card(['Groups wrong beyond noise'], pair((source) => count(data.wrong[view.window][source])),
       html('p', {class: 'muted'}, `of ${counted(report.group_count, 'group')}`)),
     measure('Log loss', 'log_loss', 'accuracy'),
-    measure('Brier score', 'brier_score', 'squared error'));
+    measure('Brier score', 'brier_score', 'squared error'),
+    card(['AUC'], pair((source) => decimal(figures()[source].auc)),
+      html('p', {class: 'muted'}, 'ranking; higher is better')));
 }
 
 // Neighbouring grid points, joined until a bin is heavy or wide enough to be read.
@@ -135,7 +117,7 @@ function bins(source) {
 function dots(source) {
   return report.groups
     .filter((group) => group[view.window]?.[source] && group.kind !== 'KIND_CLASS_MEMBER' &&
-      (group[view.window].calibrated?.variance >= LEAST_VARIANCE || group[view.window][source].significant))
+      (group[view.window].verdict !== 'VERDICT_TOO_FEW' || group[view.window][source].significant))
     .sort((a, b) => outcomes(b) - outcomes(a))
     .slice(0, DOTS)
     .map(({name, [view.window]: {[source]: own}}) => ({
@@ -183,14 +165,17 @@ function showWaits() {
   byId('waiting').hidden = false;
 }
 
-function judgement({before, after}) {
-  if (after?.significant) return {rank: 3, text: 'real miss', color: 'bad'};
-  if (!(after?.variance >= LEAST_VARIANCE)) return {rank: 0, text: 'too few', color: 'muted'};
-  if (before?.significant) return {rank: 2, text: 'corrected', color: 'good'};
-  return {rank: 1, text: 'noise', color: 'muted'};
-}
+// By verdict: its place in the table, and its color.
+const VERDICTS = {
+  VERDICT_WORSE: [3, 'bad'], VERDICT_OFF: [3, 'bad'], VERDICT_BETTER_STILL_OFF: [3, 'score'],
+  VERDICT_CORRECTED: [2, 'good'], VERDICT_WITHIN_NOISE: [1, 'muted'],
+};
+const styleOf = (row) => VERDICTS[row.verdict] ?? [0, 'muted'];
 
-const sigmas = (own) => html('span', {class: own?.significant ? 'bad' : ''}, own?.sigmas.toFixed(1) ?? '–');
+// The figure that a verdict rests on. An older server sends only plain sigmas.
+const sigmasOf = (own) => data.net ? own?.net_sigmas : own?.sigmas;
+const sigmas = (own) => html('span', {class: own?.significant ? 'bad' : ''}, sigmasOf(own)?.toFixed(1) ?? '–');
+const SIGMAS = data.net ? 'Net sigmas' : 'Sigmas';
 
 const COLUMNS = [
   {title: 'Group', key: (row) => row.group.name, cell: (row) => row.group.name},
@@ -198,15 +183,16 @@ const COLUMNS = [
   {title: 'Observed', key: (row) => row.after?.mean_outcome},
   {title: 'Score', key: (row) => row.before?.mean_prediction},
   {title: 'Calibrated', key: (row) => row.after?.mean_prediction},
-  {title: 'Sigmas before', key: (row) => row.before?.sigmas, cell: (row) => sigmas(row.before)},
-  {title: 'Sigmas after', key: (row) => row.after?.sigmas, cell: (row) => sigmas(row.after)},
+  {title: `${SIGMAS} before`, key: (row) => sigmasOf(row.before), cell: (row) => sigmas(row.before)},
+  {title: `${SIGMAS} after`, key: (row) => sigmasOf(row.after), cell: (row) => sigmas(row.after)},
   {
     title: 'Verdict',
     // Real misses by what is left, and the others by what was corrected.
-    key: (row) => 1e9 * judgement(row).rank +
-      ((row.after?.significant ? row.after : row.before ?? row.after)?.sigmas ?? 0),
-    cell: (row) => html('span', {class: `badge ${judgement(row).color}`}, judgement(row).text),
+    key: (row) => 1e9 * styleOf(row)[0] +
+      (sigmasOf(row.after?.significant ? row.after : row.before ?? row.after) ?? 0),
+    cell: (row) => html('span', {class: `badge ${styleOf(row)[1]}`}, data.verdicts[row.verdict] ?? '–'),
   },
+  {title: 'Detectable', key: (row) => row.after?.detectable_error},
 ];
 
 function showGroups() {
@@ -214,7 +200,10 @@ function showGroups() {
   const {key} = COLUMNS[view.column];
   const order = (a, b) => typeof a === 'string' ? a.localeCompare(b, 'en', {numeric: true}) : a - b;
   const rows = report.groups
-    .map((group) => ({group, before: group[view.window]?.score, after: group[view.window]?.calibrated}))
+    .map((group) => {
+      const {score: before, calibrated: after, verdict} = group[view.window];
+      return {group, before, after, verdict};
+    })
     .filter((row) => row.group.name.toLowerCase().includes(wanted))
     .filter((row) => row.after?.significant || !byId('misses').checked)
     .sort((a, b) => (view.descending ? -1 : 1) * order(key(a) ?? -1, key(b) ?? -1));
@@ -250,11 +239,10 @@ function show() {
   showSentence('verdict', verdict());
   byId('basis').textContent = basis().join(' ');
   showSentence('remaining', remaining());
-  const noise = figures().calibrated.noise_sigmas;
-  byId('noise').textContent = 'Observed, Score and Calibrated are means. Sigmas measure a group’s ' +
-    'error in standard deviations, so a small sample does not pass for a miss.' +
-    (noise ? ` A real miss passes ${noise.toFixed(1)} even after allowing for the grid’s steps and ` +
-      'for rare outcomes, which noise alone almost never does among this many groups.' : '');
+  const {threshold, blind_spots: blindSpots} = data.conclusions[view.window];
+  byId('blind').textContent = blindSpots.join(' ');
+  byId('noise').textContent = `Observed, Score and Calibrated are means. ${threshold} Detectable is ` +
+    'the smallest gap between Observed and Calibrated that would have been beyond noise.';
   showFigures();
   showDiagrams();
   showHistory();
@@ -286,12 +274,13 @@ function listen() {
 }
 
 byId('warnings').append(...data.warnings.map((warning) => html('li', {}, warning)));
+byId('guard').textContent = data.guard.join(' ');
 byId('trees').textContent = data.trees.join(' ');
 byId('counts').textContent = [
   `${counted(report.events.predicted, 'event')} predicted`,
   report.outcome_count > 0 ? counted(report.outcome_count, 'outcome') :
     'no outcome learned yet, so there are no errors to show',
-  ...['awaited', 'held', 'defaulted', 'expired', 'discarded']
+  ...['awaited', 'held', 'shadowed', 'corrected', 'defaulted', 'expired', 'discarded']
     .filter((fate) => report.events[fate] > 0).map((fate) => `${count(report.events[fate])} ${fate}`),
 ].join(' · ');
 if (data.waits.length > 0) showWaits();

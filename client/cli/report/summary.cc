@@ -11,6 +11,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_join.h"
+#include "client/cli/report/verdict.h"
 #include "client/cli/report/waits.h"
 #include "client/cli/text/text.h"
 
@@ -19,8 +20,6 @@ namespace {
 
 using Cells = std::vector<std::vector<std::string>>;
 
-// A group with less has too few outcomes for its sigmas to mean much.
-constexpr double kLeastVariance = 10;
 // The share of outcomes that must have had a score, for its figures to be compared with ours.
 constexpr double kComparableShare = 0.999;
 constexpr int kFirstFitOutcomes = 500;
@@ -42,15 +41,7 @@ const v1::GroupAccuracy& FiguresOf(const v1::GroupReport& group, Window window, 
   return source == Source::kScore ? figures.score() : figures.calibrated();
 }
 
-// Four decimals, and more for the figures of rare events.
-std::string Figure(double number, bool present = true) {
-  if (!present) return "-";
-  return absl::StrFormat("%.*f", number > 0 && number < 0.001 ? 6 : 4, number);
-}
-
-std::string Sigmas(double sigmas, bool present = true) {
-  return present ? absl::StrFormat("%.1f", sigmas) : "-";
-}
+std::string Sigmas(double sigmas) { return sigmas >= 0 ? absl::StrFormat("%.1f", sigmas) : "-"; }
 
 std::string Percent(double share) {
   return share < 0.005 ? "under 1%" : absl::StrFormat("%.0f%%", 100 * share);
@@ -61,8 +52,7 @@ std::string Comparison(const v1::WindowReport& figures) {
   const v1::Accuracy& after = figures.calibrated();
   Cells rows = {{"", "Score", "Calibrated", "Change"}};
   const bool scored = before.has_log_loss();
-  // Events with no score are harder to predict, and count on one side only.
-  const bool comparable = before.weight() >= kComparableShare * after.weight();
+  const bool comparable = AreComparable(figures);
   for (const auto& [name, figure] :
        {std::pair("Multicalibration error", &v1::Accuracy::multicalibration_error),
         {"Log loss", &v1::Accuracy::log_loss},
@@ -72,6 +62,12 @@ std::string Comparison(const v1::WindowReport& figures) {
     rows.push_back(
         {name, Figure(old, scored), Figure(now),
          comparable && old > 0 ? absl::StrFormat("%+.1f%%", 100 * (now / old - 1)) : "-"});
+  }
+  if (after.has_auc()) {
+    rows.push_back(
+        {"AUC (higher is better)", Figure(before.auc(), before.has_auc()), Figure(after.auc()),
+         comparable && before.has_auc() ? absl::StrFormat("%+.4f", after.auc() - before.auc())
+                                        : "-"});
   }
 
   std::string text = FormatTable("lrrr", rows);
@@ -86,12 +82,15 @@ std::string Comparison(const v1::WindowReport& figures) {
 std::string WrongGroups(const v1::Report& report, Window window, Source source, size_t top) {
   const size_t wrong = CountWrong(report, window, source);
   const char* subject = source == Source::kScore ? "The score" : "The calibrated probability";
-  if (wrong == 0) return absl::StrCat("\n", subject, " is within noise on every group.\n");
+  if (wrong == 0) {
+    return absl::StrCat("\n", subject, " is within noise on every group that can be judged.\n");
+  }
   std::string text = absl::StrCat("\n", subject, " is wrong beyond noise on ",
                                   Counted(wrong, "group"), top == 0 ? ".\n" : ". The worst:\n");
   if (top == 0) return text;
-  Cells rows = {
-      {"", "Group", "Outcomes", "Observed", "Score", "Calibrated", "Sigmas before", "after"}};
+  Cells rows = {{"", "Group", "Outcomes", "Observed", "Score", "Calibrated",
+                 GivesVerdicts(report) ? "Net sigmas before" : "Sigmas before", "after", "Verdict",
+                 "Detectable"}};
   for (const v1::GroupReport* group : WorstGroups(report, window, source, std::min(top, wrong))) {
     const v1::GroupAccuracy& before = FiguresOf(*group, window, Source::kScore);
     const v1::GroupAccuracy& after = FiguresOf(*group, window, Source::kCalibrated);
@@ -99,10 +98,11 @@ std::string WrongGroups(const v1::Report& report, Window window, Source source, 
         {"", group->name(),
          WithCommas(IsMature(window) ? group->mature_outcome_count() : group->outcome_count()),
          Figure(after.mean_outcome()), Figure(before.mean_prediction(), before.weight() > 0),
-         Figure(after.mean_prediction()), Sigmas(before.sigmas(), before.weight() > 0),
-         Sigmas(after.sigmas())});
+         Figure(after.mean_prediction()), Sigmas(JudgedSigmas(report, before)),
+         Sigmas(JudgedSigmas(report, after)), WordsFor(VerdictOf(InWindow(*group, window))),
+         Figure(after.detectable_error(), after.has_detectable_error())});
   }
-  return text + FormatTable("llrrrrrr", rows);
+  return text + FormatTable("llrrrrrrlr", rows);
 }
 
 std::string Classes(const v1::Report& report, Window window) {
@@ -144,6 +144,8 @@ std::string Traffic(const v1::EventCounts& events) {
   for (const auto& [count, what] :
        {std::pair(events.awaited(), " awaiting an outcome"),
         {events.held(), " with an outcome held"},
+        {events.shadowed(), " answered with the score"},
+        {events.corrected(), " with an outcome corrected"},
         {events.defaulted(), " given the default outcome"},
         {events.expired(), " expired"},
         {events.discarded(), " discarded"},
@@ -197,6 +199,19 @@ const v1::WindowReport& FiguresOf(const v1::Report& report, Window window) {
   return InWindow(report, window);
 }
 
+const v1::GroupWindow& FiguresOf(const v1::GroupReport& group, Window window) {
+  return InWindow(group, window);
+}
+
+bool AreComparable(const v1::WindowReport& figures) {
+  return figures.score().weight() >= kComparableShare * figures.calibrated().weight();
+}
+
+std::string Figure(double number, bool present) {
+  if (!present) return "-";
+  return absl::StrFormat("%.*f", number > 0 && number < 0.001 ? 6 : 4, number);
+}
+
 uint64_t OutcomesIn(const v1::Report& report, Window window) {
   return IsMature(window) ? report.mature_outcome_count() : report.outcome_count();
 }
@@ -213,8 +228,7 @@ std::vector<const v1::GroupReport*> WorstGroups(const v1::Report& report, Window
                                              report.groups().pointer_end());
   std::ranges::stable_sort(groups, std::greater(), [&](const v1::GroupReport* group) {
     const v1::GroupAccuracy& figures = FiguresOf(*group, window, source);
-    return std::tuple(figures.significant(), figures.variance() >= kLeastVariance,
-                      figures.sigmas());
+    return std::tuple(figures.significant(), JudgedSigmas(report, figures), figures.sigmas());
   });
   groups.resize(std::min(count, groups.size()));
   return groups;
@@ -292,22 +306,29 @@ std::string Summary(const v1::Report& report, const ReportView& view, size_t top
                     " so far may lean toward the kind that comes sooner.\n");
   } else {
     const v1::WindowReport& figures = FiguresOf(report, window);
-    absl::StrAppend(&text, Coverage(report, window), "\n", Comparison(figures),
+    const Headline headline = HeadlineOf(report, window);
+    absl::StrAppend(&text, headline.answer, headline.reason.empty() ? "" : " ", headline.reason,
+                    "\n", Coverage(report, window), "\n", Comparison(figures),
                     Classes(report, window));
+    if (figures.score().has_max_sigmas() || figures.calibrated().has_max_sigmas()) {
+      absl::StrAppend(&text, "\n", ThresholdFact(report, view, window), "\n");
+    }
     if (figures.score().has_max_sigmas()) text += WrongGroups(report, window, Source::kScore, top);
     text += figures.calibrated().has_max_sigmas()
-                ? WrongGroups(report, window, Source::kCalibrated, top)
+                ? WrongGroups(report, window, Source::kCalibrated, top) +
+                      Paragraph(BlindSpotFacts(report, window))
                 : "\nThere are too few outcomes to tell a real miss from noise.\n";
   }
-  return absl::StrCat(text, Paragraph(TreeFacts(report)), Paragraph(view.remarks),
-                      Paragraph(WaitFacts(report)), Paragraph(Warnings(report)));
+  return absl::StrCat(text, Paragraph(GuardFacts(report)), Paragraph(TreeFacts(report)),
+                      Paragraph(view.remarks), Paragraph(WaitFacts(report)),
+                      Paragraph(Warnings(report)));
 }
 
 std::string Summary(const v1::FindWorstGroupsResponse& audit) {
   if (audit.groups().empty()) {
     return "Nothing to rank among " + Counted(audit.sample_size(), "recent outcome") + ".\n";
   }
-  Cells rows = {{"Group", "Outcomes", "Observed", "Predicted", "Sigmas", "Tracked", "Verdict"}};
+  Cells rows = {{"Group", "Outcomes", "Observed", "Predicted", "Net sigmas", "Tracked", "Verdict"}};
   for (const v1::WorstGroup& group : audit.groups()) {
     rows.push_back({group.name(), WithCommas(group.outcome_count()), Figure(group.mean_outcome()),
                     Figure(group.mean_prediction()), Sigmas(group.sigmas()),
@@ -315,9 +336,10 @@ std::string Summary(const v1::FindWorstGroupsResponse& audit) {
   }
   const size_t findings = std::ranges::count_if(audit.groups(), &v1::WorstGroup::significant);
   return absl::StrFormat(
-      "%s among %s. Noise alone seldom passes %.1f sigmas in a search of %.4g groups.\n\n%s",
+      "%s among %s. A finding needs over %.1f net sigmas, which noise alone reaches in at most one "
+      "audit in 50.\n\n%s",
       findings == 0 ? "No findings" : Counted(findings, "finding"),
-      Counted(audit.sample_size(), "recent outcome"), audit.noise_sigmas(), audit.search_size(),
+      Counted(audit.sample_size(), "recent outcome"), audit.noise_sigmas(),
       FormatTable("lrrrrll", rows));
 }
 

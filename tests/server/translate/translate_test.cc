@@ -357,7 +357,9 @@ TEST(FillReportTest, PagesHoldEachGroupOnceInEveryOrder) {
       std::ranges::is_sorted(ReportOf(stream, "order: ORDER_ERROR").groups(), std::greater(),
                              [](auto& group) { return group.lifetime().calibrated().error(); }));
   EXPECT_EQ(ReportOf(stream, "page_token: '4294967295'").groups_size(), 0);
-  for (const char* bad : {"page_token: '-1'", "page_token: 'x'", "order: 77"}) {
+  for (const char* bad :
+       {"page_token: '-1'", "page_token: 'x'", "order: 77", "false_alarm_chance: 0",
+        "false_alarm_chance: 0.21", "false_alarm_chance: nan"}) {
     v1::Report report;
     EXPECT_EQ(ReasonOf(FillReport(stream.forecaster(), Parsed<v1::GetReportRequest>(bad), &report)),
               v1::REASON_INVALID_VALUE);

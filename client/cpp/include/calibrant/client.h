@@ -160,10 +160,12 @@ class Client {
                                                 v1::OutcomeColumns outcomes,
                                                 std::span<const uint32_t> events_before) const;
 
-  // A report with the first `max_groups` groups, from as many pages as that takes.
+  // A report with the first `max_groups` groups, from as many pages as that takes. A verdict
+  // that is read once can take a `false_alarm_chance` such as 0.05.
   absl::StatusOr<v1::Report> GetReport(
       const std::string& stream_id, size_t max_groups = 100,
-      v1::GetReportRequest::Order order = v1::GetReportRequest::ORDER_SIGMAS) const;
+      v1::GetReportRequest::Order order = v1::GetReportRequest::ORDER_SIGMAS,
+      std::optional<double> false_alarm_chance = std::nullopt) const;
   // A `depth` or `count` of 0 takes the server's default.
   absl::StatusOr<v1::FindWorstGroupsResponse> FindWorstGroups(const std::string& stream_id,
                                                               uint32_t depth = 0,

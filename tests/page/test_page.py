@@ -159,14 +159,14 @@ def test_hostile_names_stay_text(tmp_path, open_page):
         ([["0", "0"]], COLUMNS, "Too early"),
         ([["1", "1"]] * 3000, COLUMNS, "No gain or harm is shown"),
         ([["", flip] for flip in FLIPS], COLUMNS[2:], "There is no score"),
-        ([["0.5", "1"], ["", "0"]] * 50, COLUMNS, "No gain or harm is shown"),
-        ([["0.5", flip] for flip in FLIPS], COLUMNS, "No gain or harm is shown"),
+        ([["0.5", "1"], ["", "0"]] * 50, COLUMNS, "No gain.*on the events that had a score"),
+        ([["0.5", flip] for flip in FLIPS], COLUMNS, ".* The score itself is not shown to be off"),
     ],
     ids=["one row", "all alike", "no score", "some scores", "a good score"],
 )
 def test_odd_streams(tmp_path, open_page, rows, flags, verdict):
     _, path = replay(tmp_path, [["score", "outcome"], *rows], *flags)
-    assert open_page(path).inner_text("#verdict").startswith(verdict)
+    assert re.match(verdict, open_page(path).inner_text("#verdict"))
 
 
 def test_an_older_servers_report_and_the_guard(tmp_path, open_page):

@@ -72,7 +72,7 @@ function showFigures() {
   };
   byId('figures').replaceChildren(
     measure('Multicalibration error', 'multicalibration_error', 'worst group'),
-    card(['Groups wrong beyond noise'], pair((source) => count(data.wrong[view.window][source])),
+    card(['Groups beyond noise'], pair((source) => count(data.wrong[view.window][source])),
       html('p', {class: 'muted'}, `of ${counted(report.group_count, 'group')}`)),
     measure('Log loss', 'log_loss', 'accuracy'),
     measure('Brier score', 'brier_score', 'squared error'),

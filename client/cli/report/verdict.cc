@@ -54,15 +54,19 @@ Headline HeadlineOf(const v1::Report& report, Window window) {
                 WithInterval(gain.log_loss(), gain.lower(), gain.upper()) + where,
             "good"};
   }
+  const bool nothing_to_mend =
+      figures.score().has_max_sigmas() && CountWrong(report, window, Source::kScore) == 0;
+  const std::string ending =
+      where + (nothing_to_mend ? " The score itself is not shown to be off." : "");
   if (gain.upper() < 0) {
     return {"Calibration harmed.",
             "It raised the log loss by " +
-                WithInterval(-gain.log_loss(), -gain.upper(), -gain.lower()) + where,
+                WithInterval(-gain.log_loss(), -gain.upper(), -gain.lower()) + ending,
             "bad"};
   }
   return {"No gain or harm is shown.",
           "The gain in log loss is " + WithInterval(gain.log_loss(), gain.lower(), gain.upper()) +
-              where};
+              ending};
 }
 
 v1::GroupWindow::Verdict VerdictOf(const v1::GroupWindow& group) {
@@ -112,11 +116,12 @@ std::string ThresholdFact(const v1::Report& report, const ReportView& view, Wind
   }
   return absl::StrFormat(
       "Net sigmas are a group's error in standard deviations, less what the grid's steps and rare "
-      "outcomes explain.\nAbove %.1f they are beyond noise, which takes any group here so far %s.",
+      "outcomes explain.\nAbove %.1f they are beyond noise. %s",
       noise,
       view.false_alarm_chance
-          ? absl::StrFormat("with a chance of at most %g", *view.false_alarm_chance)
-          : "too seldom to raise an alert");
+          ? absl::StrFormat("Noise alone takes any group past that with a chance of at most %g.",
+                            *view.false_alarm_chance)
+          : "That is the alerts' threshold: for a single review, give --false-alarm-chance 0.05.");
 }
 
 std::vector<std::string> BlindSpotFacts(const v1::Report& report, Window window) {

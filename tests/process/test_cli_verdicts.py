@@ -98,8 +98,8 @@ def test_an_older_server_gets_no_headline_and_no_promised_chance():
             "their own score. The guard has proved nothing yet, with 99% of the evidence",
         ),
         (
-            {"calibrating": True, "finding": "FINDING_HARM", "change_time": {"seconds": 86_460}},
-            "the calibrated probability. The guard proved harm on 1970-01-02 at 00:01 UTC.",
+            {"calibrating": True, "finding": "FINDING_HARM"},
+            "the calibrated probability. The guard proved harm.",
         ),
     ],
 )

@@ -5,7 +5,6 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
-#include "absl/time/time.h"
 #include "client/cli/text/text.h"
 
 namespace calibrant::cli {
@@ -23,14 +22,8 @@ std::string WithInterval(double mean, double lower, double upper) {
 }
 
 std::string FindingWords(const v1::GuardReport& guard) {
-  const std::string when =
-      guard.has_change_time()
-          ? absl::FormatTime(" on %Y-%m-%d at %H:%M UTC",
-                             absl::FromUnixSeconds(guard.change_time().seconds()),
-                             absl::UTCTimeZone())
-          : "";
-  if (guard.finding() == v1::GuardReport::FINDING_GAIN) return "proved a gain" + when;
-  if (guard.finding() == v1::GuardReport::FINDING_HARM) return "proved harm" + when;
+  if (guard.finding() == v1::GuardReport::FINDING_GAIN) return "proved a gain";
+  if (guard.finding() == v1::GuardReport::FINDING_HARM) return "proved harm";
   return absl::StrFormat("has proved nothing yet, with %.0f%% of the evidence that a gain needs",
                          std::floor(100 * guard.gain_evidence()));
 }

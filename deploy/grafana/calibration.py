@@ -6,9 +6,9 @@ from grafana_foundation_sdk.models import xychart as xychart_model
 from grafana_foundation_sdk.models.dashboard import DynamicConfigValue
 
 from deploy.grafana import panels
+from deploy.grafana.one_stream import gauge, series
 from deploy.grafana.panels import (
     DATASOURCE,
-    QUANTILES,
     as_columns,
     colour,
     graph,
@@ -20,21 +20,14 @@ from deploy.grafana.panels import (
     targets,
     variable,
 )
+from deploy.grafana.rollout import add_rollout
+from deploy.grafana.waits import add_waits
 
 COLOURS = {"calibrated": "green", "score": "orange"}
 # Events that are not mature lean toward the outcome that comes sooner, so none is judged.
 RECENT = "mature_recent"
 # In the order of the API's GroupWindow.Verdict, from 1.
 VERDICTS = ["too few", "within noise", "corrected", "better, still off", "off", "worse"]
-
-
-def series(name: str, **labels: str) -> str:
-    matchers = "".join(f', {label}="{value}"' for label, value in labels.items())
-    return panels.series(name, f'stream="$stream"{matchers}')
-
-
-def gauge(name: str, by: str = "", **labels: str) -> str:
-    return f"max {f'by ({by}) ' if by else ''}({series(name, **labels)})"
 
 
 def before_and_after(
@@ -319,67 +312,12 @@ def add_outcomes(board: dashboard.Dashboard) -> None:
         board.with_panel(panel)
 
 
-def waits_of(name: str, outcome: str) -> timeseries.Panel:
-    buckets = gauge("outcome_wait_seconds_bucket", "le", outcome=outcome)
-    return graph(
-        f"Waits of {name}",
-        f"From an event to an outcome of {outcome}, over the stream's life. Good: p99 is well "
-        "within the outcome window. Ones and zeros may differ, unless it learns on arrival.",
-        "s",
-        {label: f"histogram_quantile({share}, {buckets})" for label, share in QUANTILES.items()},
-    )
-
-
-def add_waits(board: dashboard.Dashboard) -> None:
-    for panel in (
-        waits_of("ones", "1"),
-        waits_of("zeros", "0"),
-        graph(
-            "Held outcomes",
-            "Outcomes that have come, and wait for their events to mature. Good: it levels off.",
-            "short",
-            {"held": gauge("held_outcomes")},
-        ),
-        graph(
-            "Staleness of learning",
-            "How old the events are that the stream last learned from. Good: steady, and near the "
-            "longer waits.",
-            "s",
-            {"staleness": gauge("learning_staleness_seconds")},
-        ),
-        graph(
-            "Share of the trees",
-            "How much of its forecast the stream takes from boosted trees. Good: any, since they "
-            "have to earn it. It is 0 with trees off.",
-            "percentunit",
-            {"trees": f"{gauge('trees_share')} or vector(0)"},
-        ),
-        graph(
-            "Share unanswered",
-            "Of the events whose window has ended, the share that had no outcome. Good: near 0.",
-            "percentunit",
-            {"unanswered": f"{gauge('unanswered_share')} or vector(0)"},
-        ),
-        graph(
-            "Signs of bias",
-            "Each is 1 while the stream is taught a false rate: because it learns on arrival and "
-            "its waits depend on the outcome, or because the unanswered events differ from the "
-            "rest. Good: both are 0.",
-            "none",
-            {
-                "biased learning": gauge("biased_learning"),
-                "unanswered look different": f"{gauge('unanswered_looks_different')} or vector(0)",
-            },
-        ),
-    ):
-        board.with_panel(panel)
-
-
 def calibration() -> dashboard.Dashboard:
     board = new_dashboard("Calibration", "One stream's errors, before and after calibration.")
     board.with_variable(variable("stream", panels.series("groups")))
     add_headlines(board)
     add_errors(board.with_row(dashboard.Row("Errors on mature events")))
+    add_rollout(board.with_row(dashboard.Row("Rollout")))
     add_waits(board.with_row(dashboard.Row("Waits")))
     add_outcomes(board.with_row(dashboard.Row("Outcomes")))
     return board

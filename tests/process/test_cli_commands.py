@@ -94,7 +94,7 @@ def test_an_event_from_prediction_to_report(run):
     assert answer["mean_probability"] == pytest.approx(0.2, abs=0.02)
     for repeat in (False, True):
         observed = run("observe s --weight 3 --json", answer["event_id"], "yes")
-        assert json.loads(observed) == {"repeat": repeat}
+        assert json.loads(observed) == {"repeat": repeat, "corrected": False}
     report = json.loads(run("report s --json"))
     assert (report["outcome_count"], report["outcome_weight"]) == (1, 3)
     assert report["multicalibration_error"] == pytest.approx(1 - answer["probability"])

@@ -74,6 +74,17 @@ class Flags {
     });
   }
 
+  // As a file's cell is read. A plain number out of range is left for the server to refuse.
+  CLI::Option* Probability(const char* name, std::optional<double>& value, const char* help,
+                           std::optional<double> (*parse)(std::string_view) = ParseProbability) {
+    return Parsed(name, "NUMBER", "a number in [0, 1], or a percentage up to 100%", help,
+                  [&value, parse](const std::string& text) {
+                    value = ParsePlainNumber(text);
+                    if (!value) value = parse(Trim(text));
+                    return value.has_value();
+                  });
+  }
+
   CLI::Option* Time(const char* name, std::optional<Duration>& value, const char* help) {
     return Parsed(
         name, "TIME", "a time such as 30s, 10m or 7d", help,
@@ -91,6 +102,11 @@ class Flags {
 
   CLI::App* app_;
 };
+
+inline CLI::Option* AddDateOrder(Flags& flags, std::string& order) {
+  return flags.Choice("--date-order", order, {"dmy", "mdy", "ymd"},
+                      "For a date such as 03/04/2016");
+}
 
 }  // namespace calibrant::cli
 

@@ -11,6 +11,7 @@
 #include "client/cli/flags.h"
 #include "client/cli/process/console.h"
 #include "client/cli/process/signals.h"
+#include "client/cli/replay_flags.h"
 #include "client/cli/text/numbers.h"
 #include "client/cli/text/text.h"
 #include "proto/text/duration.h"
@@ -159,11 +160,6 @@ class CommandLine {
                  "Whose clock events age by (server)");
   }
 
-  static CLI::Option* AddDateOrder(Flags& flags, std::string& order) {
-    return flags.Choice("--date-order", order, {"dmy", "mdy", "ymd"},
-                        "For a date such as 03/04/2016");
-  }
-
   void AddChangeableSettings(Flags& flags) {
     flags.Text("--attributes", "A,B,C", config_.attributes, "Those whose values make groups")
         ->delimiter(',');
@@ -189,7 +185,8 @@ class CommandLine {
     AddChangeableSettings(flags);
     flags.Count("--depth", config_.depth, "How many attributes one group may combine (2)");
     flags.Count("--seed", config_.seed, "Fixes the random draws");
-    flags.Number("--default-outcome", config_.default_outcome, "For an event that gets no outcome");
+    flags.Probability("--default-outcome", config_.default_outcome,
+                      "For an event that gets no outcome", ParseOutcome);
   }
 
   void AddReportForms(Flags& flags) {
@@ -204,26 +201,12 @@ class CommandLine {
     Flags flags = Add("replay", "Calibrate a file of scores and outcomes, and show what it gained",
                       " scores.csv --score score --outcome outcome --attributes country,device",
                       [this] { return RunReplay(common_, replay_, config_, report_); });
-    flags.Path("FILE", replay_.file, "CSV, plain or gzip; - is standard input")->required();
-    flags.Text("--score", "COLUMN", replay_.score, "Your model's probability, if there is one");
-    flags.Text("--outcome", "COLUMN", replay_.outcome, "What happened")->required();
-    flags.Text("--weight", "COLUMN", replay_.weight, "How many events each row stands for");
-    flags.Text("--id", "COLUMN", replay_.id, "Event ids, so that outcomes can follow later");
-    CLI::Option* time = flags.Text("--time", "COLUMN", replay_.time, "When each event happened");
-    flags.Text("--outcome-time", "COLUMN", replay_.outcome_time, "When its outcome became known")
-        ->needs(time);
-    flags.Text("--due-time", "COLUMN", replay_.due_time, "When it would be known at the latest")
-        ->needs(time);
-    AddDateOrder(flags, replay_.date_order)->needs(time);
+    AddFileFlags(flags, replay_);
     AddSettings(flags);
     flags.Text("--stream", "STREAM", common_.stream, "The stream to teach, created if need be");
-    flags.Count("--delay", replay_.delay, "Without times, send an outcome after N more rows (0)")
-        ->excludes(time);
     flags.Path("--output", replay_.output, "Write the rows with their probabilities");
+    flags.Switch("--progress", replay_.progress, "Print \"progress DONE TOTAL\" to standard error");
     AddReportForms(flags);
-    flags.Text("--encoding", "NAME", replay_.encoding, "If not Unicode or Windows-1252");
-    flags.Text("--decimal", "MARK", replay_.decimal, "If the file leaves it in doubt")
-        ->check(CLI::IsMember({"point", "comma"}));
   }
 
   void AddDemo() {
@@ -260,7 +243,7 @@ class CommandLine {
   }
 
   void AddInputs(Flags& flags) {
-    flags.Number("--score", event_.score, "Your model's probability");
+    flags.Probability("--score", event_.score, "Your model's probability");
     flags.Text("-a,--attribute", "NAME=VALUE", event_.attributes, "Once for each attribute");
     flags.Text("-f,--feature", "NAME=NUMBER", event_.features, "Once for each feature");
   }
@@ -279,7 +262,7 @@ class CommandLine {
                                 [this] { return RunObserve(common_, event_); });
     observe.Text("ID", "", event_.id, "The event's id")->required();
     observe.Text("OUTCOME", "", event_.outcome, "A number in [0, 1], true or false")->required();
-    observe.Number("--weight", event_.weight, "How many events this one stands for (1)");
+    observe.Number("--weight", event_.weight, "How much it matters beside others (1)");
     observe.Switch("--correct", event_.correct, "Replace the outcome that the event has");
     observe.Moment("--time", event_.time, "When it became known (now)");
     AddDateOrder(observe, event_.date_order);

@@ -110,7 +110,7 @@ TEST_F(FilesTest, WhatIsNoTableIsNamed) {
   EXPECT_THAT(Read(""), HasSubstr("is empty"));
   EXPECT_THAT(Read("\n ,\n"), HasSubstr("is empty"));
   EXPECT_THAT(Read("a,s,y\n\n"), HasSubstr("has a header and no rows"));
-  EXPECT_THAT(Read(R"({"a": "x", "s": 0.5})"), HasSubstr("is JSON"));
+  EXPECT_THAT(Read(R"([{"a": "x", "s": 0.5}])"), HasSubstr("not an object"));
   EXPECT_THAT(Read("PK\3\4...."), HasSubstr("save its table as CSV"));
   EXPECT_THAT(Read("\x1F\x8B\x08\0\0\0\0\0\0\3abc"s), HasSubstr("gzip data is cut short"));
   EXPECT_THAT(Read("a,s,y\n\"" + std::string(9 << 20, 'x')), HasSubstr("over 8 MiB"));
@@ -156,11 +156,11 @@ TEST_F(FilesTest, AThousandsSeparatorIsToldFromADecimalMarkOrRefused) {
   EXPECT_EQ(Read("f;s;y\n1.234;1;1\n"), "1234|1|1");
 }
 
-TEST_F(FilesTest, AWeightIsPositiveWhereItIsUsed) {
+TEST_F(FilesTest, AWeightIsNotNegativeWhereItIsUsed) {
   layout.weight = "a";
   layout.attributes = {};
   EXPECT_EQ(Read("a,s,y\n2.5,0.5,1\n,0.5,1\n0,0.5,\n"), "2.5|0.5|1/|0.5|1/0|0.5|");
-  for (const std::string weight : {"0", "-1", "NaN", "2e6"}) {
+  for (const std::string weight : {"-1", "NaN", "2e6"}) {
     EXPECT_THAT(Read("a,s,y\n" + weight + ",0.5,1\n"), HasSubstr("is not a weight"));
   }
 }

@@ -29,6 +29,8 @@ list(TRANSFORM backup PREPEND ${PROJECT_SOURCE_DIR}/client/cpp/backup/)
 calibrant_program(fuzz_backup SOURCES backup_fuzzer.cc ${backup}
                   DEPS protobuf::libprotobuf absl::statusor absl::strings)
 target_link_options(fuzz_backup PRIVATE -fsanitize=fuzzer)
+calibrant_program(fuzz_files SOURCES files_fuzzer.cc DEPS calibrant_cli_files)
+target_link_options(fuzz_files PRIVATE -fsanitize=fuzzer)
 
 if(CMAKE_CXX_FLAGS MATCHES "-fsanitize=fuzzer")
   # Their coverage would only distract the search, and they are quicker to compile without it.

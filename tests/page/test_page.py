@@ -26,6 +26,7 @@ HOSTILE = [
 
 
 FLIPS = random.Random(1).choices("01", k=10_000)
+HALF_SCORED = [["0.5" if n % 2 else "", flip] for n, flip in enumerate(FLIPS[:100])]
 
 
 @pytest.fixture(scope="module")
@@ -159,10 +160,11 @@ def test_hostile_names_stay_text(tmp_path, open_page):
         ([["0", "0"]], COLUMNS, "Too early"),
         ([["1", "1"]] * 3000, COLUMNS, "No gain or harm is shown"),
         ([["", flip] for flip in FLIPS], COLUMNS[2:], "There is no score"),
-        ([["0.5", "1"], ["", "0"]] * 50, COLUMNS, "No gain.*on the events that had a score"),
+        (HALF_SCORED, COLUMNS, ".*on the events that had a score"),
+        ([["0.5", "1"], ["", "0"]] * 50, COLUMNS, "No verdict"),
         ([["0.5", flip] for flip in FLIPS], COLUMNS, ".* The score itself is not shown to be off"),
     ],
-    ids=["one row", "all alike", "no score", "some scores", "a good score"],
+    ids=["one row", "all alike", "no score", "some scores", "a leak", "a good score"],
 )
 def test_odd_streams(tmp_path, open_page, rows, flags, verdict):
     _, path = replay(tmp_path, [["score", "outcome"], *rows], *flags)
@@ -229,8 +231,7 @@ def test_a_stream_with_nothing_mature_gets_no_verdict(tmp_path, server, open_pag
 
 def test_a_stream_with_many_groups_gives_a_small_page(tmp_path, open_page):
     rows = [[str(n % 150), str(n // 150), "0.3", str(n % 3 // 2)] for n in range(22_500)]
-    _, path = replay(
-        tmp_path, [["a", "b", "score", "outcome"], *rows], *COLUMNS, "--segments", "a,b"
-    )
+    flags = (*COLUMNS, "--segments", "a,b", "--ignore-leaks")
+    _, path = replay(tmp_path, [["a", "b", "score", "outcome"], *rows], *flags)
     assert path.stat().st_size < 5_000_000
     assert "of 22,801" in open_page(path).inner_text("#shown")

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# usage: ./dev test fuzz [--seconds N] [requests|config|import|backup]...
+# usage: ./dev test fuzz [--seconds N] [requests|config|import|backup|files]...
 # Runs each fuzzer briefly from a fixed seed, or for N seconds from a random one.
 # shellcheck source=tools/env.sh
 source "$(dirname "$0")/../../tools/env.sh"
@@ -11,7 +11,7 @@ if [[ ${1:-} == --seconds ]]; then
   length=("-max_total_time=$2") corpora=build/fuzz/corpus
   shift 2
 fi
-(($#)) || set -- requests config import backup
+(($#)) || set -- requests config import backup files
 
 need_packages fuzz
 build fuzz "${@/#/fuzz_}"

@@ -8,6 +8,7 @@
 #include <utility>
 #include <vector>
 
+#include "client/cli/commands/output.h"
 #include "client/cli/process/console.h"
 #include "client/cpp/status.h"
 
@@ -51,12 +52,19 @@ struct BatchWithCells {
 class Backfiller {
  public:
   Backfiller(const client::Client& client, const BackfillPlan& plan, EventFile* file,
-             BackfillCounts* counts)
-      : client_(client), plan_(plan), file_(*file), counts_(*counts) {}
+             Screen* screen, BackfillCounts* counts)
+      : client_(client),
+        plan_(plan),
+        file_(*file),
+        screen_(*screen),
+        counts_(*counts),
+        output_(plan.stored == nullptr ? plan.output : nullptr) {
+    if (plan.stored != nullptr) stored_output_.emplace(plan.stored, plan.output);
+  }
 
   absl::Status Run() {
-    if (plan_.output != nullptr) CALIBRANT_TRY(plan_.output->Write(OutputHeader(file_.header())));
-    Progress progress("Replayed");
+    if (output_ != nullptr) CALIBRANT_TRY(output_->Write(OutputHeader(file_.header())));
+    Progress progress("Replayed", plan_.progress_total);
     std::future<BatchWithCells> in_flight;
     do {
       absl::StatusOr<BatchWithCells> next = ReadBatch();
@@ -69,25 +77,41 @@ class Backfiller {
       if (next->batch.events() > 0) {
         in_flight = std::async(std::launch::async, &Backfiller::Send, this, *std::move(next));
       }
-      if (done && plan_.output != nullptr) CALIBRANT_TRY(WriteRows(*done));
-      progress.Show(counts_.acknowledged, file_.reader().source().Progress());
+      if (done && output_ != nullptr) CALIBRANT_TRY(WriteRows(*done));
+      progress.Show(counts_.acknowledged, plan_.stored != nullptr
+                                              ? 1.0 * counts_.acknowledged / plan_.stored->size()
+                                              : file_.reader().source().Progress());
     } while (in_flight.valid());
-    return SendLastOutcomes();
+    progress.Finish(counts_.acknowledged);
+    CALIBRANT_TRY(SendLastOutcomes());
+    return stored_output_ ? stored_output_->Write(file_.header()) : absl::OkStatus();
   }
 
  private:
+  absl::StatusOr<bool> NextEvent(EventRow* row) {
+    if (plan_.stored == nullptr) {
+      CALIBRANT_LET(found, file_.Next(row));
+      if (found) screen_.AddRow(*row);
+      return found;
+    }
+    if (stored_read_ == plan_.stored->size()) return false;
+    CALIBRANT_TRY(plan_.stored->ReadEvent(stored_read_++, row));
+    return true;
+  }
+
   absl::StatusOr<BatchWithCells> ReadBatch() {
     BatchWithCells read{Batch(file_)};
     while (read.batch.HasRoom(batch_rows_)) {
-      CALIBRANT_LET(found, file_.Next(&next_row_));
+      CALIBRANT_LET(found, NextEvent(&next_row_));
       if (!found) break;
       std::swap(row_, next_row_);
       id_ = file_.id() ? row_.cells[file_.id()->index] : ids_.Next();
       read.batch.AddEvent(row_, id_);
-      counts_.read.Add(row_);
-      awaited_.push_back({id_, row_.outcome ? row_.outcome : plan_.default_outcome, row_.weight});
+      screen_.AddEvent(row_);
+      const bool defaulted = !row_.outcome && row_.weight != 0.0;
+      awaited_.push_back({id_, defaulted ? plan_.default_outcome : row_.outcome, row_.weight});
       AddOutcome(/*due=*/awaited_.size() > plan_.delay, &read.batch);
-      if (plan_.output == nullptr) continue;
+      if (output_ == nullptr) continue;
       AppendOutputCells(row_, &read.cells);
       read.cell_ends.push_back(read.cells.size());
     }
@@ -111,6 +135,7 @@ class Backfiller {
 
   absl::Status Count(const Batch& batch) {
     CALIBRANT_TRY(batch.Sent());
+    if (stored_output_) stored_output_->Add(counts_.acknowledged, batch.answer().predictions());
     counts_.acknowledged += batch.events();
     CountRefused(batch.answer().outcome_results());
     batch_rows_ = batch.NextRows(batch_rows_);
@@ -133,7 +158,7 @@ class Backfiller {
       AppendPrediction(predictions.probabilities(row), predictions.mean_probabilities(row), &text);
       begin = done.cell_ends[row];
     }
-    return plan_.output->Write(text);
+    return output_->Write(text);
   }
 
   absl::Status SendLastOutcomes() {
@@ -161,7 +186,11 @@ class Backfiller {
   const client::Client& client_;
   const BackfillPlan& plan_;
   EventFile& file_;
+  Screen& screen_;
   BackfillCounts& counts_;
+  CsvOutput* const output_;  // For rows that are written as they are answered.
+  std::optional<StoredOutput> stored_output_;
+  size_t stored_read_ = 0;
 
   RunIds ids_;
   EventRow row_;  // The row that was read last, which the end of the file leaves whole.
@@ -174,8 +203,8 @@ class Backfiller {
 }  // namespace
 
 absl::Status BackfillFile(const client::Client& client, const BackfillPlan& plan, EventFile* file,
-                          BackfillCounts* counts) {
-  return Backfiller(client, plan, file, counts).Run();
+                          Screen* screen, BackfillCounts* counts) {
+  return Backfiller(client, plan, file, screen, counts).Run();
 }
 
 }  // namespace calibrant::cli

@@ -1,12 +1,9 @@
 #include "client/cli/commands/batch.h"
 
 #include <algorithm>
-#include <cmath>
 #include <utility>
 
 #include "absl/strings/str_format.h"
-#include "client/cli/file/csv_writer.h"
-#include "client/cli/text/numbers.h"
 #include "client/cli/text/text.h"
 #include "client/cpp/columns.h"
 #include "client/cpp/status.h"
@@ -19,18 +16,6 @@ constexpr size_t kMostBatchBytes = size_t{8} << 20;
 constexpr std::chrono::milliseconds kQuickCall(250);
 
 }  // namespace
-
-void RowCounts::Add(const EventRow& row) {
-  ++rows;
-  soft_score |= row.score > 0.0 && row.score < 1.0;
-  soft_outcome |= row.outcome > 0.0 && row.outcome < 1.0;
-  without_score += row.score ? 0 : 1;
-  without_outcome += row.outcome ? 0 : 1;
-  with_feature.resize(row.features.size());
-  for (size_t i = 0; i < row.features.size(); ++i) {
-    with_feature[i] += std::isnan(row.features[i]) ? 0 : 1;
-  }
-}
 
 Batch::Batch(const EventFile& file) : file_(&file) {
   for (const auto& column : file.attributes()) events_.add_attributes()->set_name(column.name);
@@ -49,6 +34,7 @@ void Batch::AddEvent(const EventRow& row, const std::string& made_up_id) {
   };
   lines_.push_back(row.line);
   events_.add_event_ids(file_->id() ? text(*file_->id()) : made_up_id);
+  if (row.weight == 0.0) discarded_.push_back(*events_.event_ids().rbegin());
   client::Append(row.score, events_.mutable_scores());
   for (size_t i = 0; i < file_->attributes().size(); ++i) {
     events_.mutable_attributes(i)->add_values(text(file_->attributes()[i]));
@@ -66,13 +52,13 @@ void Batch::AddOutcome(const client::Outcome& outcome) {
 }
 
 void Batch::TimeLastEvent(absl::Time time, std::optional<absl::Time> due_time) {
-  timed_ = true;
+  latest_ = std::max(time, latest_.value_or(time));
   client::Append(time, events_.mutable_times());
   client::Append(due_time, events_.mutable_due_times());
 }
 
 void Batch::TimeLastOutcome(absl::Time time) {
-  timed_ = true;
+  latest_ = std::max(time, latest_.value_or(time));
   client::Append(time, outcomes_.mutable_times());
   events_before_.push_back(events());
 }
@@ -83,16 +69,20 @@ bool Batch::HasRoom(size_t most_rows) const {
 
 void Batch::Send(const client::Client& client, const std::string& stream_id) {
   const auto start = std::chrono::steady_clock::now();
-  if (timed_) {
+  if (latest_) {
     answer_ = client.Backfill(stream_id, std::move(events_), std::move(outcomes_), events_before_);
   } else {
     answer_ = client.Backfill(stream_id, std::move(events_), std::move(outcomes_));
   }
   took_ = std::chrono::steady_clock::now() - start;
+  if (!answer_.ok() || discarded_.empty()) return;
+  if (const auto done = client.Discard(stream_id, discarded_, latest_); !done.ok()) {
+    answer_ = done.status();
+  }
 }
 
 absl::Status Batch::Sent() const {
-  const CsvReader& reader = file_->reader();
+  const TableReader& reader = file_->reader();
   if (answer_.ok() || lines_.empty()) return answer_.status();
   if (client::ReasonOf(answer_.status()) == v1::REASON_TEXT_LIMIT) {
     return client::Annotated(reader.Place(longest_line_, longest_column_), answer_.status());
@@ -116,31 +106,6 @@ absl::Status Batch::EventsTaken() const {
 size_t Batch::NextRows(size_t most_rows) const {
   if (took_ > 4 * kQuickCall) return (rows() + 1) / 2;
   return took_ < kQuickCall ? std::min(std::max(2 * rows(), most_rows), kMostBatchRows) : most_rows;
-}
-
-// The input's names are moved aside where they would hide the two that are added.
-std::string OutputHeader(const std::vector<std::string>& input) {
-  std::string line;
-  for (std::string name : input) {
-    if (name == "probability" || name == "mean_probability") {
-      while (std::ranges::count(input, name) > 0) name.insert(0, "input_");
-    }
-    AppendCsvCell(name, &line);
-    line += ',';
-  }
-  return line + "probability,mean_probability\n";
-}
-
-void AppendOutputCells(const EventRow& row, std::string* text) {
-  for (const std::string& cell : row.cells) {
-    AppendCsvCell(cell, text);
-    *text += ',';
-  }
-}
-
-void AppendPrediction(double probability, double mean_probability, std::string* text) {
-  const auto cell = [](double number) { return std::isnan(number) ? "" : FormatNumber(number); };
-  text->append(cell(probability)).append(",").append(cell(mean_probability)).append("\n");
 }
 
 }  // namespace calibrant::cli

@@ -16,18 +16,6 @@
 
 namespace calibrant::cli {
 
-// What a file's rows held.
-struct RowCounts {
-  void Add(const EventRow& row);
-
-  uint64_t rows = 0;
-  uint64_t without_score = 0;
-  uint64_t without_outcome = 0;
-  std::vector<uint64_t> with_feature;  // For each of the file's features.
-  bool soft_score = false;             // Some score is strictly between 0 and 1.
-  bool soft_outcome = false;
-};
-
 // One call of Backfill. Its errors name the lines of `file`, which must outlive it.
 class Batch {
  public:
@@ -35,7 +23,8 @@ class Batch {
 
   explicit Batch(const EventFile& file);
 
-  // `made_up_id` is for a file with no column of ids.
+  // `made_up_id` is for a file with no column of ids. An event of weight 0 is discarded after the
+  // call, so that it takes no default outcome.
   void AddEvent(const EventRow& row, const std::string& made_up_id);
   void AddOutcome(const client::Outcome& outcome);
   // These give a row its times, and an outcome its place after the events so far. Without them
@@ -63,7 +52,8 @@ class Batch {
   v1::EventColumns events_;
   v1::OutcomeColumns outcomes_;
   std::vector<uint32_t> events_before_;
-  bool timed_ = false;
+  std::optional<absl::Time> latest_;  // Of the times given.
+  std::vector<std::string> discarded_;
   std::vector<uint64_t> lines_;
   size_t bytes_ = 0;
   // The longest text, which is the one to blame if the server finds any too long.
@@ -74,12 +64,6 @@ class Batch {
   absl::StatusOr<v1::BackfillResponse> answer_;
   std::chrono::steady_clock::duration took_{};
 };
-
-// The lines of --output: the input's names, and then each row's cells and its prediction.
-std::string OutputHeader(const std::vector<std::string>& input);
-void AppendOutputCells(const EventRow& row, std::string* text);
-// A NaN leaves its cell empty.
-void AppendPrediction(double probability, double mean_probability, std::string* text);
 
 }  // namespace calibrant::cli
 

@@ -99,6 +99,7 @@ struct ReplayFlags {
   std::string score;
   std::string outcome;
   std::string weight;
+  std::string count;
   std::string id;
   std::string time;
   std::string outcome_time;
@@ -106,6 +107,10 @@ struct ReplayFlags {
   std::string date_order;  // "dmy", "mdy", "ymd" or empty.
   std::optional<uint64_t> delay;
   std::string output;
+  bool shuffle = false;
+  bool ignore_leaks = false;
+  bool respell = false;
+  bool progress = false;
 };
 
 absl::Status RunReplay(const CommonFlags& common, const ReplayFlags& flags,

@@ -1,7 +1,6 @@
 #include "client/cli/commands/rehearsal.h"
 
 #include <algorithm>
-#include <cmath>
 #include <future>
 #include <optional>
 
@@ -17,8 +16,6 @@
 
 namespace calibrant::cli {
 namespace {
-
-constexpr size_t kOutputPieceBytes = size_t{1} << 20;
 
 // The least window, in whole days, hours or minutes, that is longer than `wait`.
 std::string WindowHolding(absl::Duration wait) {
@@ -36,9 +33,8 @@ Rehearsal::Rehearsal(const client::Client& client, const EventFile& file, Histor
       file_(file),
       history_(*history),
       output_(output),
-      fingerprint_(history->Fingerprint()) {
-  if (output != nullptr) predictions_.assign(history->size(), {NAN, NAN});
-}
+      fingerprint_(history->Fingerprint()),
+      predictions_(&history->events(), output) {}
 
 absl::Status Rehearsal::Prepare(const v1::Stream& stream) {
   stream_ = stream;
@@ -75,7 +71,7 @@ absl::Status Rehearsal::FindPlace(const v1::Report& report) {
     History::Pass(*call, &after);
     if (call->when < clock) position_ = after;
   }
-  skipped_events_ = position_.events;
+  answered_events_ = skipped_events_ = position_.events;
   const uint64_t events = report.events().predicted();
   if (position_.events == 0 || (events >= position_.events && events <= after.events)) {
     return absl::OkStatus();
@@ -88,7 +84,7 @@ absl::Status Rehearsal::FindPlace(const v1::Report& report) {
 
 // A batch ends before the window of its first event does. The server then still knows all its
 // events if the answer is lost, so that a retry adds nothing.
-absl::StatusOr<Batch> Rehearsal::NextBatch(std::vector<uint32_t>* rows) {
+absl::StatusOr<Batch> Rehearsal::NextBatch() {
   Batch batch(file_);
   absl::Time end = absl::InfiniteFuture();
   EventRow row;
@@ -96,7 +92,7 @@ absl::StatusOr<Batch> Rehearsal::NextBatch(std::vector<uint32_t>* rows) {
     const std::optional<History::Call> call = history_.CallAt(position_);
     if (!call || call->when >= end) break;
     History::Pass(*call, &position_);
-    CALIBRANT_TRY(history_.ReadRow(call->row, &row));
+    CALIBRANT_TRY(history_.events().ReadEvent(call->rank, &row));
     // The same in every run of the file, so that one can finish another's work.
     const std::string id = file_.id() ? row.cells[file_.id()->index]
                                       : absl::StrCat(absl::Hex(fingerprint_, absl::kZeroPad8),
@@ -106,40 +102,38 @@ absl::StatusOr<Batch> Rehearsal::NextBatch(std::vector<uint32_t>* rows) {
       batch.TimeLastOutcome(*history_.OutcomeTime(call->row));
     } else {
       batch.AddEvent(row, id);
-      batch.TimeLastEvent(call->when, history_.times().At(kDueTime, call->row));
-      rows->push_back(call->row);
+      const std::optional<absl::Time> due = history_.times().At(kDueTime, call->row);
+      batch.TimeLastEvent(call->when, due);
       end = std::min(end, call->when + window_);
+      // It is discarded after the batch, which must be before it takes the default.
+      if (row.weight == 0.0 && due && stream_.config().has_default_outcome())
+        end = std::min(end, *due);
     }
   }
   return batch;
 }
 
-absl::Status Rehearsal::Count(const Batch& batch, const std::vector<uint32_t>& rows) {
+absl::Status Rehearsal::Count(const Batch& batch) {
   CALIBRANT_TRY(batch.Sent());
   CALIBRANT_TRY(batch.EventsTaken());
   const auto& results = batch.answer().outcome_results();
   conflicts_ += std::ranges::count(results, v1::ROW_RESULT_EVENT_CONFLICT);
   refused_late_ += std::ranges::count(results, v1::ROW_RESULT_EVENT_EXPIRED) +
                    std::ranges::count(results, v1::ROW_RESULT_EVENT_NOT_FOUND);
-  const v1::PredictionColumns& answers = batch.answer().predictions();
-  for (size_t i = 0; i < rows.size() && output_ != nullptr; ++i) {
-    predictions_[rows[i]] = {answers.probabilities(i), answers.mean_probabilities(i)};
-  }
+  predictions_.Add(answered_events_, batch.answer().predictions());
+  answered_events_ += batch.events();
   batch_rows_ = batch.NextRows(batch_rows_);
   return absl::OkStatus();
 }
 
-absl::Status Rehearsal::Run() {
-  Progress progress("Replayed");
+absl::Status Rehearsal::Run(bool progress_lines) {
+  Progress progress("Replayed", progress_lines ? std::optional(history_.size()) : std::nullopt);
   std::future<Batch> in_flight;
-  std::vector<uint32_t> rows_in_flight;
   while (true) {
-    std::vector<uint32_t> rows;
-    absl::StatusOr<Batch> next = NextBatch(&rows);
-    if (in_flight.valid()) CALIBRANT_TRY(Count(in_flight.get(), rows_in_flight));
+    absl::StatusOr<Batch> next = NextBatch();
+    if (in_flight.valid()) CALIBRANT_TRY(Count(in_flight.get()));
     CALIBRANT_TRY(next.status());
     if (next->rows() == 0) break;
-    rows_in_flight = std::move(rows);
     in_flight = std::async(std::launch::async, [this, batch = *std::move(next)]() mutable {
       batch.Send(client_, stream_.stream_id());
       return std::move(batch);
@@ -148,21 +142,14 @@ absl::Status Rehearsal::Run() {
   }
   CALIBRANT_TRY(client_.Discard(stream_.stream_id(), {}, absl::Now()).status());
   CALIBRANT_LET(report, CaughtUpReport(client_, stream_.stream_id()));
+  progress.Finish(history_.size());
   awaited_ = report.events().awaited();
   return absl::OkStatus();
 }
 
 absl::Status Rehearsal::WriteOutput() {
   if (output_ == nullptr) return absl::OkStatus();
-  std::string text = OutputHeader(file_.header());
-  EventRow row;
-  for (size_t index = 0; index < history_.size(); ++index) {
-    CALIBRANT_TRY(history_.ReadRow(index, &row));
-    AppendOutputCells(row, &text);
-    AppendPrediction(predictions_[index].first, predictions_[index].second, &text);
-    if (text.size() >= kOutputPieceBytes) CALIBRANT_TRY(output_->Write(std::exchange(text, {})));
-  }
-  CALIBRANT_TRY(output_->Write(text));
+  CALIBRANT_TRY(predictions_.Write(file_.header()));
   return output_->Commit();
 }
 
@@ -174,12 +161,13 @@ absl::StatusOr<std::vector<std::string>> Rehearsal::Remarks() {
   uint64_t late = 0;
   absl::Duration longest;
   EventRow row;
-  for (size_t index = 0; index < history_.size(); ++index) {
+  for (size_t rank = 0; rank < history_.size(); ++rank) {
+    const uint32_t index = history_.events().RowOf(rank);
     const std::optional<absl::Time> known = history_.OutcomeTime(index);
     const absl::Duration wait =
         known ? *known - *history_.times().At(kEventTime, index) : absl::InfiniteDuration();
     if (wait < window_) continue;
-    CALIBRANT_TRY(history_.ReadRow(index, &row));
+    CALIBRANT_TRY(history_.events().ReadEvent(rank, &row));
     if (!row.outcome) continue;
     if (known) {
       ++late;

@@ -5,12 +5,12 @@
 
 #include <cstdint>
 #include <string>
-#include <utility>
 #include <vector>
 
 #include "absl/status/statusor.h"
 #include "calibrant/client.h"
 #include "client/cli/commands/batch.h"
+#include "client/cli/commands/output.h"
 #include "client/cli/file/csv_writer.h"
 #include "client/cli/file/event_file.h"
 #include "client/cli/file/history.h"
@@ -28,7 +28,7 @@ class Rehearsal {
   // Fails if the stream has events that the file cannot follow.
   absl::Status Prepare(const v1::Stream& stream);
   // Makes the calls, moves the clock on to now, and waits until all that is due is learned.
-  absl::Status Run();
+  absl::Status Run(bool progress_lines);
   absl::Status WriteOutput();
   // Moves the stream to the server's clock, for live calls.
   absl::Status GoLive();
@@ -43,8 +43,8 @@ class Rehearsal {
  private:
   absl::Status SetClock(v1::StreamConfig::Clock clock);
   absl::Status FindPlace(const v1::Report& report);
-  absl::StatusOr<Batch> NextBatch(std::vector<uint32_t>* rows);
-  absl::Status Count(const Batch& batch, const std::vector<uint32_t>& rows);
+  absl::StatusOr<Batch> NextBatch();
+  absl::Status Count(const Batch& batch);
 
   const client::Client& client_;
   const EventFile& file_;
@@ -57,7 +57,8 @@ class Rehearsal {
   History::Position position_;
   size_t skipped_events_ = 0;  // Those that an earlier run sent.
   size_t batch_rows_ = Batch::kFirstRows;
-  std::vector<std::pair<double, double>> predictions_;  // By row, if there is an output.
+  size_t answered_events_ = 0;  // With those that an earlier run sent.
+  StoredOutput predictions_;
   uint64_t refused_late_ = 0;
   uint64_t conflicts_ = 0;
   uint64_t awaited_ = 0;

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cstdio>
 #include <filesystem>
+#include <iterator>
 
 #include "absl/strings/str_cat.h"
 #include "absl/time/clock.h"
@@ -51,12 +52,18 @@ FileLayout LayoutOf(const ReplayFlags& flags, const v1::StreamConfig& wanted,
                     .score = flags.score,
                     .outcome = flags.outcome,
                     .weight = flags.weight,
+                    .count = flags.count,
                     .id = flags.id,
                     .time = flags.time,
                     .outcome_time = flags.outcome_time,
                     .due_time = flags.due_time,
                     .attributes = all.attributes,
-                    .features = all.features};
+                    .features = all.features,
+                    .respell = flags.respell};
+  if (named.has_default_outcome()) layout.default_outcome = named.default_outcome();
+  // The events of a count would otherwise come sorted.
+  if (flags.shuffle || !flags.count.empty())
+    layout.shuffle_seed = wanted.has_seed() ? wanted.seed() : kTrialSeed;
   if (!flags.decimal.empty()) layout.decimal_mark = flags.decimal == "comma" ? ',' : '.';
   // Naming some of a stream's columns says that an older file may lack the others.
   if (!required.attributes.empty() || !required.features.empty()) {
@@ -68,52 +75,46 @@ FileLayout LayoutOf(const ReplayFlags& flags, const v1::StreamConfig& wanted,
   return layout;
 }
 
-// A stream cannot unlearn, so a file that can be read twice is checked to its end first.
-absl::Status CheckWholeFile(const FileLayout& layout) {
+// A stream cannot unlearn, so a file that can be read twice is checked to its end first. Gives
+// how many rows it has, or 0 for a pipe.
+absl::StatusOr<uint64_t> CheckWholeFile(const FileLayout& layout) {
   std::error_code error;
-  if (layout.path == "-" || !std::filesystem::is_regular_file(layout.path, error)) {
-    return absl::OkStatus();
-  }
+  if (layout.path == "-" || !std::filesystem::is_regular_file(layout.path, error)) return 0;
   CALIBRANT_LET(file, EventFile::Open(layout));
   Progress progress("Checked");
   EventRow row;
   for (uint64_t rows = 1;; ++rows) {
     CALIBRANT_LET(found, file.Next(&row));
-    if (!found) return absl::OkStatus();
+    if (!found) return rows - 1;
     if (rows % kRowsBetweenProgress == 0) progress.Show(rows, file.reader().source().Progress());
   }
 }
 
-void NoteWhatWasAssumed(const FileLayout& layout, const EventFile& file, const RowCounts& counts,
-                        const v1::StreamConfig& config) {
-  if (file.reader().source().guessed_encoding()) {
-    Note("the file is not UTF-8 and was read as Windows-1252; for another, give --encoding");
+// The rows of a file that is read to its end before any is sent.
+class RowReading {
+ public:
+  RowReading(const EventFile& file, Screen* screen) : file_(file), screen_(*screen) {}
+
+  void Add(const EventRow& row) {
+    screen_.AddRow(row);
+    if (++rows_ % kRowsBetweenProgress == 0)
+      progress_.Show(rows_, file_.reader().source().Progress());
   }
-  for (const std::string& name : layout.dispensable) {
-    if (!file.reader().HasColumn(name))
-      Note("with no column, " + Quoted(name) + " was left missing");
-  }
-  for (size_t i = 0; i < counts.with_feature.size(); ++i) {
-    if (counts.with_feature[i] > 0) continue;
-    Note("column " + Quoted(file.features()[i].name) + " has no number in any row");
-  }
-  if (layout.score.empty()) {
-    Note(config.trees() ? "with no --score, the predictions rest on the groups and the trees alone"
-                        : "with no --score, the predictions rest on the groups alone");
-  } else if (counts.without_score > 0) {
-    Note(Counted(counts.without_score, "row") + " had no score");
-  }
-  if (counts.without_score < counts.rows && !counts.soft_score) {
-    Note(counts.soft_outcome
-             ? "every score is 0 or 1, and the outcomes are not: are --score and --outcome swapped?"
-             : "every score is 0 or 1: a model's probability would serve better than its decision");
-  }
-  if (counts.without_outcome > 0) {
-    Note(Counted(counts.without_outcome, "row") + " had no outcome, and " +
-         (config.has_default_outcome()
-              ? "took the stream's default, " + FormatNumber(config.default_outcome())
-              : "taught nothing"));
-  }
+
+ private:
+  const EventFile& file_;
+  Screen& screen_;
+  Progress progress_{"Read"};
+  uint64_t rows_ = 0;
+};
+
+absl::StatusOr<StoredEvents> ReadShuffled(const FileLayout& layout, EventFile* file,
+                                          Screen* screen) {
+  RowReading reading(*file, screen);
+  return StoredEvents::Read(layout, file, [&](EventRow* row) {
+    reading.Add(*row);
+    return absl::OkStatus();
+  });
 }
 
 // What the verdict takes for granted about when the outcomes were known. Empty if the file says.
@@ -135,6 +136,7 @@ std::string AssumedWaits(const ReplayFlags& flags) {
 struct Replay {
   absl::Status WithoutTimes();
   absl::Status WithTimes();
+  void TakeFindings(const Screen& screen);
 
   const ReplayFlags& flags;
   const client::Client& client;
@@ -147,50 +149,68 @@ struct Replay {
   // What came of it.
   std::string file_name = {};
   std::vector<std::string> remarks = {};
+  FileFindings found = {};
   uint64_t refused_outcomes = 0;
 };
 
+void Replay::TakeFindings(const Screen& screen) {
+  std::ranges::copy(screen.Assumptions(), std::back_inserter(found.assumptions));
+  for (const Finding& assumed : found.assumptions) Note(assumed.message);
+  found.findings = screen.Findings(lasting);
+  found.withheld = !flags.ignore_leaks && std::ranges::any_of(found.findings, &Finding::leak);
+}
+
 absl::Status Replay::WithoutTimes() {
-  if (lasting) CALIBRANT_TRY(CheckWholeFile(layout));
+  const bool twice = !layout.shuffle_seed && (lasting || flags.progress);
+  CALIBRANT_LET(rows, twice ? CheckWholeFile(layout) : uint64_t{0});
   CALIBRANT_LET(file, EventFile::Open(layout));
   file_name = file.reader().source().name();
+  Screen screen(layout, file);
+  std::optional<StoredEvents> stored;
+  if (layout.shuffle_seed) {
+    CALIBRANT_LET(events, ReadShuffled(layout, &file, &screen));
+    rows = stored.emplace(std::move(events)).size();
+  }
   CALIBRANT_LET(stream, client.EnsureStream(stream_id, wanted));
   if (stream.config().clock() == v1::StreamConfig::CLOCK_CALLER) {
     return absl::InvalidArgumentError("stream " + Quoted(stream_id) +
                                       " is on the caller's clock, so it needs --time");
   }
 
-  BackfillPlan plan{stream_id, flags.delay.value_or(0), std::nullopt, output};
-  if (stream.config().has_default_outcome())
-    plan.default_outcome = stream.config().default_outcome();
+  BackfillPlan plan{stream_id, flags.delay.value_or(0), layout.default_outcome, output};
+  if (stored) plan.stored = &*stored;
+  if (flags.progress) plan.progress_total = rows;
   BackfillCounts counts;
-  if (absl::Status sent = BackfillFile(client, plan, &file, &counts); !sent.ok()) {
+  if (absl::Status sent = BackfillFile(client, plan, &file, &screen, &counts); !sent.ok()) {
     if (!lasting || counts.acknowledged == 0) return sent;
     return client::Annotated(
         "", sent,
         absl::StrCat(". Stream ", Quoted(stream_id), " keeps at least the first ",
-                     Counted(counts.acknowledged, "row")));
+                     Counted(counts.acknowledged, stored ? "shuffled event" : "row")));
   }
-  NoteWhatWasAssumed(layout, file, counts.read, stream.config());
+  TakeFindings(screen);
   refused_outcomes = counts.refused_outcomes;
   return output != nullptr ? output->Commit() : absl::OkStatus();
 }
 
 absl::StatusOr<History> ReadHistory(const FileLayout& layout, DateOrder order, EventFile* file,
-                                    RowCounts* counts) {
-  Progress progress("Read");
-  return History::Read(layout, order, absl::Now(), file, [&](const EventRow& row) {
-    counts->Add(row);
-    if (counts->rows % kRowsBetweenProgress != 0) return;
-    progress.Show(counts->rows, file->reader().source().Progress());
-  });
+                                    Screen* screen) {
+  RowReading reading(*file, screen);
+  CALIBRANT_LET(history, History::Read(layout, order, absl::Now(), file,
+                                       [&](const EventRow& row) { reading.Add(row); }));
+  EventRow event;
+  for (size_t rank = 0; rank < history.size(); ++rank) {
+    CALIBRANT_TRY(history.events().ReadEvent(rank, &event));
+    screen->AddEvent(event);
+  }
+  return std::move(history);
 }
 
 absl::Status Replay::WithTimes() {
   CALIBRANT_LET(file, EventFile::Open(layout));
   file_name = file.reader().source().name();
-  RowCounts counts;
-  CALIBRANT_LET(history, ReadHistory(layout, DateOrderNamed(flags.date_order), &file, &counts));
+  Screen screen(layout, file);
+  CALIBRANT_LET(history, ReadHistory(layout, DateOrderNamed(flags.date_order), &file, &screen));
   wanted.clear_clock();  // The rehearsal sets it.
   CALIBRANT_LET(stream, client.EnsureStream(stream_id, wanted));
   Rehearsal rehearsal(client, file, &history, output);
@@ -202,14 +222,16 @@ absl::Status Replay::WithTimes() {
                    "finish it, run the same command again with --stream ",
                    stream_id);
   if (lasting) SetLastWords(unfinished);
-  absl::Status status = rehearsal.Run();
+  absl::Status status = rehearsal.Run(flags.progress);
   if (status.ok()) status = rehearsal.WriteOutput();
   if (status.ok() && lasting) status = rehearsal.GoLive();
   SetLastWords("");
   CALIBRANT_TRY(client::Annotated("", status, lasting ? ". " + unfinished : ""));
 
-  if (!history.times().assumption().empty()) Note(history.times().assumption());
-  NoteWhatWasAssumed(layout, file, counts, stream.config());
+  if (const std::string& assumed = history.times().assumption(); !assumed.empty()) {
+    found.assumptions.push_back({"time_format", {}, assumed});
+  }
+  TakeFindings(screen);
   CALIBRANT_LET(said, rehearsal.Remarks());
   remarks = std::move(said);
   if (lasting) {
@@ -266,7 +288,19 @@ absl::Status RunReplay(const CommonFlags& common, const ReplayFlags& flags,
         "the file gives them other weights, the stream was taught a false rate and this verdict is "
         "wrong: give every row an outcome and its time instead.");
   }
-  CALIBRANT_LET(text, reporter.Report(connection.client, stream_id, std::move(view)));
+  std::vector<std::string> said;
+  std::ranges::transform(replay.found.findings, std::back_inserter(said), &Finding::message);
+  if (replay.found.withheld) {
+    said.emplace_back("If live traffic is truly like this, --ignore-leaks gives the verdict.");
+    if (lasting) {
+      said.push_back("Stream " + Quoted(stream_id) +
+                     " has learned the leak: delete it, and load the history again.");
+    }
+    view.remarks.clear();
+  }
+  view.remarks.insert(view.remarks.begin(), said.begin(), said.end());
+  CALIBRANT_LET(text,
+                reporter.Report(connection.client, stream_id, std::move(view), &replay.found));
   if (flags.output == "-") {
     std::fputs(text.c_str(), stderr);
   } else {

@@ -7,6 +7,7 @@
 #include "absl/strings/str_replace.h"
 #include "absl/strings/str_split.h"
 #include "absl/time/clock.h"
+#include "client/cli/commands/config_checks.h"
 #include "client/cli/commands/settings.h"
 #include "client/cli/file/text_source.h"
 #include "client/cli/process/console.h"
@@ -120,6 +121,7 @@ absl::StatusOr<v1::StreamConfig> ReadConfig(const ConfigFlags& flags) {
       return absl::InvalidArgumentError(
           flags.file + " is not a stream's configuration in JSON: " + std::string(Trim(cause)));
     }
+    for (const std::string& dropped : DroppedFromJson(text)) Note(flags.file + ": " + dropped);
   }
   for (const std::string& attribute : flags.attributes) {
     const std::string name(Trim(attribute));
@@ -144,8 +146,13 @@ absl::StatusOr<v1::StreamConfig> ReadConfig(const ConfigFlags& flags) {
   if (!flags.learn_when.empty()) CALIBRANT_TRY(SetSetting("learn_when", flags.learn_when, &config));
   for (const std::string& setting : flags.settings) {
     CALIBRANT_LET(pair, SplitPair("--set", setting));
+    const v1::StreamConfig before = config;
     CALIBRANT_TRY(client::Annotated("--set: ", SetSetting(pair.first, pair.second, &config)));
+    if (!client::MissingSetting(before, config).empty()) {
+      Note("--set " + setting + " replaces another value that was given");
+    }
   }
+  for (const std::string& odd : OddNames(config)) Note(odd);
   return config;
 }
 
@@ -202,7 +209,8 @@ absl::StatusOr<Reporter> Reporter::Create(const CommonFlags& common, const Repor
 }
 
 absl::StatusOr<std::string> Reporter::Report(const client::Client& client,
-                                             const std::string& stream_id, ReportView view) {
+                                             const std::string& stream_id, ReportView view,
+                                             const FileFindings* file) {
   if (flags_.false_alarm_chance) view.false_alarm_chance = flags_.false_alarm_chance;
   // Every group, as the server cannot order them by the error of the score.
   CALIBRANT_LET(report,
@@ -213,17 +221,27 @@ absl::StatusOr<std::string> Reporter::Report(const client::Client& client,
   if (view.all_outcomes && !report.waits().has_clock_time() && report.has_guard()) {
     report.mutable_guard()->clear_change_time();
   }
-  std::string summary = Summary(report, view, flags_.top.value_or(kDefaultTop));
+  const bool withheld = file != nullptr && file->withheld;
+  if (withheld) ClearVerdicts(&report);
+  std::string summary = withheld ? WithheldSummary(view.title, view.remarks)
+                                 : Summary(report, view, flags_.top.value_or(kDefaultTop));
   if (page_) {
-    CALIBRANT_TRY(page_->Write(Page(report, view, summary)));
+    CALIBRANT_TRY(page_->Write(withheld ? WithheldPage(view.title, view.remarks)
+                                        : Page(report, view, summary)));
     CALIBRANT_TRY(page_->Commit());
     if (flags_.html == "-") return "";
   }
   if (!json_) return summary;
   for (const std::string& remark : view.remarks) Note(remark);
-  for (const std::string& warning : Warnings(report)) Note(warning);
+  const std::vector<std::string> warnings = Warnings(report);
+  for (const std::string& warning : warnings) Note(warning);
   KeepWorstGroups(WindowOf(report, view), flags_.top.value_or(report.groups_size()), &report);
-  return Indented(ToJson(report));
+  Json json = ToJson(report);
+  if (file != nullptr) {
+    json.update(ToJson(*file, warnings));
+    json["summary"] = summary;
+  }
+  return Indented(json);
 }
 
 }  // namespace calibrant::cli

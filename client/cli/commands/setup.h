@@ -11,6 +11,7 @@
 #include "absl/status/statusor.h"
 #include "calibrant/client.h"
 #include "client/cli/commands/commands.h"
+#include "client/cli/commands/replay_result.h"
 #include "client/cli/process/private_server.h"
 #include "client/cli/report/summary.h"
 #include "client/cpp/files.h"
@@ -31,7 +32,7 @@ absl::StatusOr<Connection> ConnectOrStart(const CommonFlags& flags);
 absl::StatusOr<std::pair<std::string, std::string>> SplitPair(const std::string& flag,
                                                               const std::string& text);
 
-// The --config file, if any, with the other flags added to it.
+// The --config file, if any, with the other flags added to it. It notes what is odd in them.
 absl::StatusOr<v1::StreamConfig> ReadConfig(const ConfigFlags& flags);
 
 // Nothing if the flag was not given.
@@ -61,7 +62,7 @@ class Reporter {
 
   // Writes the page, and gives the text to print: a summary, or JSON.
   absl::StatusOr<std::string> Report(const client::Client& client, const std::string& stream_id,
-                                     ReportView view);
+                                     ReportView view, const FileFindings* file = nullptr);
 
  private:
   Reporter() = default;

@@ -7,6 +7,8 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "client/cli/commands/commands.h"
+#include "client/cli/commands/config_checks.h"
+#include "client/cli/commands/config_text.h"
 #include "client/cli/commands/settings.h"
 #include "client/cli/commands/setup.h"
 #include "client/cli/process/console.h"
@@ -59,6 +61,7 @@ std::string Describe(const v1::Stream& stream) {
     const auto label_of = [](const auto& row) { return row[0]; };
     if (std::ranges::count(rows, label, label_of) == 0) rows.push_back({label, value});
   }
+  for (auto& row : DetailsOf(config)) rows.push_back(std::move(row));
   std::erase_if(rows, [](const auto& row) { return row[1].empty(); });
   return FormatTable("ll", rows);
 }
@@ -114,6 +117,7 @@ absl::Status RunUpdate(const CommonFlags& common, const ConfigFlags& flags) {
   }
   CALIBRANT_LET(client, Connect(common));
   CALIBRANT_LET(stored, client.GetStream(common.stream));
+  for (const std::string& odd : NamesLikeStored(change, stored.config())) Note(odd);
   DropKnownFeatures(stored.config(), &change);
   if (change.ByteSizeLong() == 0) return PrintStream(common, "Updated", stored);
   const bool adds_names = std::ranges::any_of(change.features(), client::IsNameAlone);

@@ -14,7 +14,6 @@ namespace {
 
 constexpr size_t kHeaderSearchBytes = size_t{1} << 20;
 constexpr uint64_t kHeaderSearchLines = 100;
-constexpr size_t kLongestRecord = size_t{8} << 20;
 
 struct Record {
   enum State { kWhole, kUnfinished, kOpenQuote, kTextAfterQuote };
@@ -84,33 +83,39 @@ void DropBlankEnd(std::vector<std::string>* cells, size_t keep) {
   while (cells->size() > keep && IsBlank(cells->back())) cells->pop_back();
 }
 
-}  // namespace
+class CsvReader final : public TableReader {
+ public:
+  explicit CsvReader(std::unique_ptr<TextSource> source) : TableReader(std::move(source)) {}
 
-CsvReader::CsvReader(std::unique_ptr<TextSource> source) : source_(std::move(source)) {}
+  absl::Status ReadHeader(std::span<const std::string> wanted);
+  absl::StatusOr<bool> Next(TableRow* row) override;
+  char delimiter() const override { return delimiter_; }
 
-absl::StatusOr<CsvReader> CsvReader::Open(std::unique_ptr<TextSource> source,
-                                          std::span<const std::string> wanted) {
-  CsvReader reader(std::move(source));
+ private:
+  void FindHeader(std::span<const std::string> wanted);
+  absl::StatusOr<bool> NextRecord(TableRow* row);
+
+  std::string text_;
+  size_t position_ = 0;  // In `text_`.
+  uint64_t line_ = 1;    // At `position_`.
+  bool ended_ = false;
+  char delimiter_ = ',';
+};
+
+absl::Status CsvReader::ReadHeader(std::span<const std::string> wanted) {
   // A fault is left for NextRecord to meet again, where its line is known.
   absl::StatusOr<bool> more = true;
-  while (more.value_or(false) && reader.text_.size() < kHeaderSearchBytes) {
-    more = reader.source_->Read(&reader.text_);
-  }
-  reader.ended_ = !more.value_or(true);
-  if (reader.text_.starts_with("{\"") || reader.text_.starts_with("[{")) {
-    return absl::InvalidArgumentError(reader.source_->name() + " is JSON: write its table as CSV");
-  }
-  reader.FindHeader(wanted);
+  while (more.value_or(false) && text_.size() < kHeaderSearchBytes) more = input().Read(&text_);
+  ended_ = !more.value_or(true);
+  FindHeader(wanted);
 
-  CsvRow row;
-  CALIBRANT_LET(found, reader.NextRecord(&row));
+  TableRow row;
+  CALIBRANT_LET(found, NextRecord(&row));
   DropBlankEnd(&row.cells, 0);
-  if (!found || row.cells.empty()) {
-    return absl::InvalidArgumentError(reader.source_->name() + " is empty");
-  }
-  reader.header_line_ = row.line;
-  for (const std::string& cell : row.cells) reader.header_.emplace_back(Trim(cell));
-  return reader;
+  if (!found || row.cells.empty()) return absl::InvalidArgumentError(source().name() + " is empty");
+  for (std::string& cell : row.cells) cell = std::string(Trim(cell));
+  SetHeader(std::move(row.cells), row.line);
+  return absl::OkStatus();
 }
 
 void CsvReader::FindHeader(std::span<const std::string> wanted) {
@@ -141,54 +146,28 @@ void CsvReader::FindHeader(std::span<const std::string> wanted) {
   }
 }
 
-std::vector<size_t> CsvReader::Matches(const std::string& name) const {
-  std::vector<size_t> exact;
-  std::vector<size_t> loose;
-  for (size_t column = 0; column < header_.size(); ++column) {
-    if (header_[column] == name) exact.push_back(column);
-    if (FoldName(header_[column]) == FoldName(name)) loose.push_back(column);
-  }
-  return exact.empty() ? loose : exact;
-}
-
-bool CsvReader::HasColumn(const std::string& name) const { return !Matches(name).empty(); }
-
-absl::StatusOr<size_t> CsvReader::FindColumn(const std::string& name) const {
-  const std::vector<size_t> matches = Matches(name);
-  if (matches.size() == 1) return matches[0];
-  const std::string place = absl::StrFormat("%s, line %d", source_->name(), header_line_);
-  if (matches.empty()) {
-    return absl::InvalidArgumentError(
-        absl::StrFormat("%s: the header has no column %s. Did you mean %s?", place, Quoted(name),
-                        Quoted(Nearest(name, header_))));
-  }
-  return absl::InvalidArgumentError(
-      absl::StrFormat("%s: columns %d and %d are both named %s: rename one", place, matches[0] + 1,
-                      matches[1] + 1, Quoted(name)));
-}
-
-absl::StatusOr<bool> CsvReader::Next(CsvRow* row) {
+absl::StatusOr<bool> CsvReader::Next(TableRow* row) {
   // Files that were joined repeat their header.
   const auto is_header = [&] {
-    return std::ranges::equal(row->cells, header_, {}, [](auto& cell) { return Trim(cell); });
+    return std::ranges::equal(row->cells, header(), {}, [](auto& cell) { return Trim(cell); });
   };
   do {
     CALIBRANT_LET(found, NextRecord(row));
     if (!found) return false;
-    DropBlankEnd(&row->cells, header_.size());
+    DropBlankEnd(&row->cells, header().size());
   } while (std::ranges::all_of(row->cells, IsBlank) || is_header());
 
-  if (row->cells.size() == header_.size()) return true;
+  if (row->cells.size() == header().size()) return true;
   return absl::InvalidArgumentError(absl::StrFormat(
       "%sthe row has %s and the header has %d: %s",
-      Place(row->line, std::min(row->cells.size(), header_.size())),
-      Counted(row->cells.size(), "cell"), header_.size(),
-      row->cells.size() < header_.size()
+      Place(row->line, std::min(row->cells.size(), header().size())),
+      Counted(row->cells.size(), "cell"), header().size(),
+      row->cells.size() < header().size()
           ? "write a delimiter for each empty cell, and check that the file is whole"
           : "put quotes around a value that holds the delimiter, and name every column"));
 }
 
-absl::StatusOr<bool> CsvReader::NextRecord(CsvRow* row) {
+absl::StatusOr<bool> CsvReader::NextRecord(TableRow* row) {
   row->line = line_;
   while (!ended_ || position_ < text_.size()) {
     const std::string_view rest = std::string_view(text_).substr(position_);
@@ -206,21 +185,24 @@ absl::StatusOr<bool> CsvReader::NextRecord(CsvRow* row) {
     if (record.state == Record::kOpenQuote) {
       return absl::InvalidArgumentError(place + "a quote is never closed");
     }
-    if (rest.size() > kLongestRecord) {
+    if (rest.size() > kLongestRow) {
       return absl::InvalidArgumentError(place + "the row is over 8 MiB: is a quote never closed?");
     }
     text_.erase(0, std::exchange(position_, 0));
-    const absl::StatusOr<bool> more = source_->Read(&text_);
+    const absl::StatusOr<bool> more = input().Read(&text_);
     if (!more.ok()) return client::Annotated(place, more.status());
     ended_ = !*more;
   }
   return false;
 }
 
-std::string CsvReader::Place(uint64_t line, size_t column) const {
-  const bool named = column < header_.size() && !header_[column].empty();
-  return absl::StrFormat("%s, line %d, column %s: ", source_->name(), line,
-                         named ? Quoted(header_[column]) : std::to_string(column + 1));
+}  // namespace
+
+absl::StatusOr<std::unique_ptr<TableReader>> OpenCsv(std::unique_ptr<TextSource> source,
+                                                     std::span<const std::string> wanted) {
+  auto reader = std::make_unique<CsvReader>(std::move(source));
+  CALIBRANT_TRY(reader->ReadHeader(wanted));
+  return reader;
 }
 
 }  // namespace calibrant::cli

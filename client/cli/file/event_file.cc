@@ -7,7 +7,11 @@
 #include <utility>
 
 #include "absl/strings/str_format.h"
+#include "client/cli/file/csv_reader.h"
+#include "client/cli/file/json_lines.h"
 #include "client/cli/text/numbers.h"
+#include "client/cli/text/scan.h"
+#include "client/cli/text/spelling.h"
 #include "client/cli/text/text.h"
 #include "client/cpp/status.h"
 
@@ -47,33 +51,43 @@ bool ReadProbability(std::optional<double> (*parse)(std::string_view), std::stri
 
 }  // namespace
 
-EventFile::EventFile(CsvReader reader) : reader_(std::move(reader)), header_(reader_.header()) {}
+EventFile::EventFile(std::unique_ptr<TableReader> reader, const FileLayout& layout)
+    : reader_(std::move(reader)),
+      respell_(layout.respell),
+      has_default_outcome_(layout.default_outcome.has_value()),
+      header_(reader_->header()) {}
 
 absl::StatusOr<EventFile> EventFile::Open(const FileLayout& layout) {
-  std::vector<std::string> names = {layout.score, layout.outcome,      layout.weight,  layout.id,
-                                    layout.time,  layout.outcome_time, layout.due_time};
+  std::vector<std::string> names = {layout.score,        layout.outcome, layout.weight,
+                                    layout.count,        layout.id,      layout.time,
+                                    layout.outcome_time, layout.due_time};
   names.insert(names.end(), layout.attributes.begin(), layout.attributes.end());
   names.insert(names.end(), layout.features.begin(), layout.features.end());
   std::erase(names, "");
   CALIBRANT_LET(source, TextSource::Open(layout.path, layout.encoding));
-  CALIBRANT_LET(reader, CsvReader::Open(std::move(source), names));
-  EventFile file(std::move(reader));
+  const bool json = IsJson(source.get());
+  if (json && layout.decimal_mark == ',') {
+    return absl::InvalidArgumentError(source->name() + " is JSON, whose decimal mark is a point");
+  }
+  CALIBRANT_LET(reader, json ? OpenJsonLines(std::move(source), layout.id)
+                             : OpenCsv(std::move(source), names));
+  EventFile file(std::move(reader), layout);
   CALIBRANT_TRY(file.FindColumns(layout));
-  CALIBRANT_TRY(file.ReadSample(layout.decimal_mark));
+  CALIBRANT_TRY(file.ReadSample(json ? '.' : layout.decimal_mark));
   return file;
 }
 
 absl::Status EventFile::FindColumns(const FileLayout& layout) {
-  std::vector<size_t> used;
   const auto find = [&](const std::string& name) -> absl::StatusOr<Column> {
-    CALIBRANT_LET(index, reader_.FindColumn(name));
+    CALIBRANT_LET(index, reader_->FindColumn(name));
     header_[index] = name;
-    used.push_back(index);
+    used_.push_back(index);
     return Column{name, index};
   };
   for (const auto& [name, column] : {std::pair(&layout.score, &score_),
                                      {&layout.outcome, &outcome_},
                                      {&layout.weight, &weight_},
+                                     {&layout.count, &count_},
                                      {&layout.id, &id_}}) {
     if (name->empty()) continue;
     CALIBRANT_LET(found, find(*name));
@@ -82,14 +96,14 @@ absl::Status EventFile::FindColumns(const FileLayout& layout) {
   for (const auto& [names, columns] :
        {std::pair(&layout.attributes, &attributes_), {&layout.features, &features_}}) {
     for (const std::string& name : *names) {
-      if (!reader_.HasColumn(name) && std::ranges::count(layout.dispensable, name) > 0) continue;
+      if (!reader_->HasColumn(name) && std::ranges::count(layout.dispensable, name) > 0) continue;
       CALIBRANT_LET(found, find(name));
       columns->push_back(found);
     }
   }
   if (!layout.outcome_time.empty()) {
-    CALIBRANT_LET(index, reader_.FindColumn(layout.outcome_time));
-    if (std::ranges::count(used, index) > 0) {
+    CALIBRANT_LET(index, reader_->FindColumn(layout.outcome_time));
+    if (IsRead(index)) {
       return absl::InvalidArgumentError(
           "column " + Quoted(layout.outcome_time) +
           " is the outcome's time, which a prediction cannot know: give it no other role");
@@ -98,7 +112,7 @@ absl::Status EventFile::FindColumns(const FileLayout& layout) {
   for (const std::string* name : {&layout.time, &layout.outcome_time, &layout.due_time}) {
     if (!name->empty()) CALIBRANT_TRY(find(*name).status());
   }
-  if (outcome_ && std::ranges::count(used, outcome_->index) > 1) {
+  if (outcome_ && std::ranges::count(used_, outcome_->index) > 1) {
     return absl::InvalidArgumentError(
         "column " + Quoted(outcome_->name) +
         " is the outcome, which a prediction cannot know: give it no other role");
@@ -110,7 +124,7 @@ absl::Status EventFile::ReadSample(char decimal_mark) {
   absl::StatusOr<bool> more = true;
   for (size_t bytes = 0; sample_.size() < kSampleRows && bytes < kSampleBytes;) {
     EventRow row;
-    more = reader_.Next(&row);
+    more = reader_->Next(&row);
     if (!more.value_or(false)) break;
     for (const std::string& cell : row.cells) bytes += sizeof(std::string) + cell.size();
     sample_.push_back(std::move(row));
@@ -120,14 +134,15 @@ absl::Status EventFile::ReadSample(char decimal_mark) {
   for (EventRow& row : sample_) CALIBRANT_TRY(Parse(&row));
   CALIBRANT_TRY(more.status());
   if (!sample_.empty()) return absl::OkStatus();
-  return absl::InvalidArgumentError(reader_.source().name() + " has a header and no rows");
+  return absl::InvalidArgumentError(reader_->source().name() + " has a header and no rows");
 }
 
 void EventFile::SettleDecimalMarks(char decimal_mark) {
   std::vector<Column*> columns;
-  columns.reserve(features_.size() + 2);
+  columns.reserve(features_.size() + 3);
   for (Column& feature : features_) columns.push_back(&feature);
   if (weight_) columns.push_back(&*weight_);
+  if (count_) columns.push_back(&*count_);
   if (columns.empty()) return;
   if (score_) columns.push_back(&*score_);
 
@@ -148,13 +163,16 @@ absl::StatusOr<bool> EventFile::Next(EventRow* row) {
     *row = std::move(sample_[sample_given_++]);
     return true;
   }
-  CALIBRANT_LET(found, reader_.Next(row));
+  CALIBRANT_LET(found, reader_->Next(row));
   if (found) CALIBRANT_TRY(Parse(row));
   return found;
 }
 
 absl::Status EventFile::Parse(EventRow* row) {
-  for (const Column& attribute : attributes_) Trimmed(row->cells[attribute.index]);
+  for (const Column& attribute : attributes_) {
+    std::string& cell = Trimmed(row->cells[attribute.index]);
+    if (respell_) cell = Respelt(cell);
+  }
   if (id_ && Trimmed(row->cells[id_->index]).empty()) return Wrong(*row, *id_, "is not an id");
 
   // One column may have two roles, so no quantity's cell is rewritten until all are read.
@@ -163,23 +181,47 @@ absl::Status EventFile::Parse(EventRow* row) {
     CALIBRANT_LET(number, ParseQuantity(&feature, /*is_feature=*/true, row));
     row->features.push_back(number.value_or(std::numeric_limits<double>::quiet_NaN()));
   }
-  if (weight_) {
-    CALIBRANT_LET(weight, ParseQuantity(&*weight_, /*is_feature=*/false, row));
-    row->weight = weight;
+  for (const auto& [column, number] : {std::pair(&weight_, &row->weight), {&count_, &row->count}}) {
+    number->reset();
+    if (!*column) continue;
+    CALIBRANT_LET(parsed, ParseQuantity(&**column, /*is_feature=*/false, row));
+    *number = parsed;
   }
   CALIBRANT_TRY(ParseProbabilities(row));
-  if (weight_) {
-    std::string& cell = row->cells[weight_->index];
-    if (row->outcome && !cell.empty() && !(row->weight > 0.0 && row->weight <= kLargestWeight)) {
-      return Wrong(*row, *weight_, "is not a weight: a weight is above 0 and at most 1,000,000");
-    }
-    Rewrite(row->weight, &cell);
-  }
+  CALIBRANT_TRY(CheckWeightAndCount(row));
   for (size_t i = 0; i < features_.size(); ++i) {
     const double number = row->features[i];
     Rewrite(std::isnan(number) ? std::nullopt : std::optional(number),
             &row->cells[features_[i].index]);
   }
+  return absl::OkStatus();
+}
+
+absl::Status EventFile::CheckWeightAndCount(EventRow* row) const {
+  const bool teaches = row->outcome || has_default_outcome_;
+  if (weight_) {
+    std::string& cell = row->cells[weight_->index];
+    if (row->outcome && !cell.empty() && !(row->weight >= 0.0 && row->weight <= kLargestWeight)) {
+      return Wrong(*row, *weight_,
+                   "is not a weight: a weight is from 0 to 1,000,000. For rows that each stand for "
+                   "many events, give --count");
+    }
+    Rewrite(row->weight, &cell);
+    // An event that is still open gets its weight with its outcome.
+    if (row->weight == 0.0 && !teaches) row->weight.reset();
+  }
+  if (count_) {
+    const double count = row->count.value_or(-1);
+    if (count < 0 || count > kMostCountedEvents || count != std::floor(count)) {
+      return Wrong(
+          *row, *count_,
+          "is not a count: a count is a whole number from 0 to 100,000,000. For how much a "
+          "row matters, give --weight");
+    }
+    Rewrite(row->count, &row->cells[count_->index]);
+    if (count == 0) row->weight = 0;
+  }
+  if (row->weight == 0.0) row->outcome.reset();
   return absl::OkStatus();
 }
 
@@ -192,7 +234,7 @@ absl::Status EventFile::ParseProbabilities(EventRow* row) const {
   if (outcome_ && !ReadProbability(ParseOutcome, &row->cells[outcome_->index], &row->outcome)) {
     return Wrong(*row, *outcome_,
                  "is not an outcome: write 1 or 0, true or false, yes or no, a number in [0, 1], "
-                 "or nothing");
+                 "or nothing. With --count, it is the share of ones");
   }
   return absl::OkStatus();
 }
@@ -204,9 +246,10 @@ absl::StatusOr<std::optional<double>> EventFile::ParseQuantity(Column* column, b
     if (const auto number = ParsePlainNumber(cell)) return number;
   }
   if (is_feature ? IsMissingFeature(cell) : IsMissing(cell)) return std::nullopt;
+  if (is_feature && IsOneOf(cell, {"true", "false"})) return ParseOutcome(cell);
   if (column->decimal_mark == 0) column->decimal_mark = MarkShownBy(cell);
   // Only in a file with semicolons is 1.234 likely to be over a thousand.
-  if (column->decimal_mark == 0 && reader_.delimiter() != ';' && cell.find('.') != cell.npos) {
+  if (column->decimal_mark == 0 && reader_->delimiter() != ';' && cell.find('.') != cell.npos) {
     column->decimal_mark = '.';
   }
   const auto number = ParseNumber(cell, column->decimal_mark == ',' ? ',' : '.');
@@ -230,7 +273,7 @@ absl::StatusOr<std::optional<double>> EventFile::ParseQuantity(Column* column, b
 
 absl::Status EventFile::Wrong(const EventRow& row, const Column& column,
                               const std::string& cause) const {
-  return absl::InvalidArgumentError(reader_.Place(row.line, column.index) +
+  return absl::InvalidArgumentError(reader_->Place(row.line, column.index) +
                                     Quoted(row.cells[column.index]) + " " + cause);
 }
 

@@ -11,7 +11,7 @@
 #include "absl/status/statusor.h"
 #include "absl/time/time.h"
 #include "client/cli/file/event_file.h"
-#include "client/cli/file/row_store.h"
+#include "client/cli/file/stored_events.h"
 #include "client/cli/file/time_columns.h"
 
 namespace calibrant::cli {
@@ -37,8 +37,9 @@ class History {
                                       EventFile* file,
                                       const std::function<void(const EventRow&)>& seen);
 
-  // The call at `position`, or nothing at the end. Events of one time keep the file's order. An
-  // outcome goes after its own event, and before any later event of the outcome's time.
+  // The call at `position`, or nothing at the end. Events of one time keep the file's order,
+  // unless they are shuffled. An outcome goes after its own event, and before any later event of
+  // the outcome's time.
   std::optional<Call> CallAt(Position position) const;
   static void Pass(const Call& call, Position* position);
 
@@ -46,25 +47,24 @@ class History {
   // either, the event's time. An outcome without one is in no call.
   std::optional<absl::Time> OutcomeTime(size_t row) const;
 
-  absl::Status ReadRow(size_t row, EventRow* into) { return rows_.Read(row, into); }
-
-  size_t size() const { return rows_.size(); }
+  // In the order of time.
+  StoredEvents& events() { return events_; }
+  size_t size() const { return events_.size(); }
   const TimeColumns& times() const { return times_; }
   // The same for any file with the same events' times.
   uint32_t Fingerprint() const;
 
  private:
-  History(RowStore rows, TimeColumns times, absl::Time now);
+  History(StoredEvents events, TimeColumns times, absl::Time now);
 
   TimeRole OutcomeRole() const;
   void Order(const std::vector<bool>& has_outcome);
   int64_t SendMicros(uint32_t rank) const;
 
-  RowStore rows_;
+  StoredEvents events_;
   TimeColumns times_;
   absl::Time now_;
-  std::vector<uint32_t> events_;    // Rows, in the order of their calls.
-  std::vector<uint32_t> outcomes_;  // Ranks, likewise.
+  std::vector<uint32_t> outcomes_;  // Ranks, in the order of their calls.
 };
 
 }  // namespace calibrant::cli

@@ -50,7 +50,7 @@ absl::StatusOr<RowStore> RowStore::Create() {
 absl::Status RowStore::Add(const EventRow& row) {
   record_.clear();
   Pack(row.line, &record_);
-  for (const auto& number : {row.score, row.outcome, row.weight}) {
+  for (const auto& number : {row.score, row.outcome, row.weight, row.count}) {
     Pack<double>(number.value_or(NAN), &record_);
   }
   Pack<uint32_t>(row.features.size(), &record_);
@@ -75,7 +75,7 @@ absl::Status RowStore::Read(size_t index, EventRow* row) {
   if (std::cmp_not_equal(size, record_.size())) return StoreError("read");
   std::string_view record = record_;
   row->line = Unpack<uint64_t>(&record);
-  for (std::optional<double>* number : {&row->score, &row->outcome, &row->weight}) {
+  for (std::optional<double>* number : {&row->score, &row->outcome, &row->weight, &row->count}) {
     *number = Unpack<double>(&record);
     if (std::isnan(**number)) number->reset();
   }

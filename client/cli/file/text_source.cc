@@ -33,10 +33,20 @@ constexpr Signature kByteOrderMarks[] = {{"\xEF\xBB\xBF", "UTF-8"},
                                          {"\xFF\xFE", "UTF-16LE"},
                                          {"\xFE\xFF", "UTF-16BE"}};
 
+constexpr char kArrow[] =
+    "an Arrow or Feather file: in Python, read it with pyarrow, pandas or polars and give the "
+    "table "
+    "to calibrant.replay(), or write its table as CSV";
+
 constexpr Signature kOtherFormats[] = {
-    {"PK\3\4", "a workbook or a zip archive: save its table as CSV"},
-    {"\xD0\xCF\x11\xE0", "a workbook: save its table as CSV"},
-    {"PAR1\x15", "a Parquet file: write its table as CSV"},
+    {"PK\3\4", "an Excel or other workbook, or a zip archive: save its table as CSV"},
+    {"\xD0\xCF\x11\xE0", "an Excel workbook: save its table as CSV"},
+    {"PAR1\x15",
+     "a Parquet file: in Python, call calibrant.replay(\"file.parquet\", score=..., outcome=...), "
+     "or write its table as CSV"},
+    {"ARROW1\0\0"sv, kArrow},
+    {"FEA1\0\0\0\0"sv, kArrow},
+    {"\xFF\xFF\xFF\xFF", kArrow},
     {"\x28\xB5\x2F\xFD", "compressed with zstd: pipe it through zstdcat, and read \"-\""},
     {"\xFD\x37zXZ", "compressed with xz: pipe it through xzcat, and read \"-\""},
     {"BZh91AY", "compressed with bzip2: pipe it through bzcat, and read \"-\""}};
@@ -85,6 +95,7 @@ TextSource::~TextSource() {
 
 absl::StatusOr<bool> TextSource::Read(std::string* text) {
   const size_t start = text->size();
+  text->append(std::exchange(peeked_, {}));
   while (fault_.ok() && text->size() == start) {
     if (!ended_ && bytes_.size() < kBlockBytes) fault_ = Fill();
     if (!fault_.ok()) break;
@@ -97,6 +108,13 @@ absl::StatusOr<bool> TextSource::Read(std::string* text) {
   }
   if (text->size() > start) return true;
   return fault_;
+}
+
+std::string_view TextSource::Peek() {
+  std::string start;
+  // A fault stays for Read to give.
+  if (Read(&start).ok()) peeked_ = std::move(start);
+  return peeked_;
 }
 
 std::optional<double> TextSource::Progress() const {

@@ -10,6 +10,7 @@
 #include <memory>
 #include <optional>
 #include <string>
+#include <string_view>
 
 #include "absl/status/statusor.h"
 
@@ -29,6 +30,9 @@ class TextSource {
   // Appends some text, or gives false at the end. All the text before a fault is given first, and
   // then every call gives the fault.
   absl::StatusOr<bool> Read(std::string* text);
+
+  // The start of the text, which the first Read still gives. Call it before that.
+  std::string_view Peek();
 
   // The file's name for messages.
   const std::string& name() const { return name_; }
@@ -53,6 +57,7 @@ class TextSource {
   gzFile file_ = nullptr;
   uint64_t size_ = 0;
   std::string bytes_;  // Read, and not yet decoded.
+  std::string peeked_;
   bool ended_ = false;
   absl::Status fault_;
 

@@ -16,7 +16,7 @@ constexpr absl::Duration kMostAhead = absl::Minutes(5);
 
 }  // namespace
 
-absl::StatusOr<TimeColumns> TimeColumns::Create(const FileLayout& layout, const CsvReader& reader,
+absl::StatusOr<TimeColumns> TimeColumns::Create(const FileLayout& layout, const TableReader& reader,
                                                 DateOrder order, absl::Time now) {
   TimeColumns times;
   times.given_order_ = order;
@@ -31,7 +31,7 @@ absl::StatusOr<TimeColumns> TimeColumns::Create(const FileLayout& layout, const 
   return times;
 }
 
-absl::Status TimeColumns::Add(const CsvReader& reader, CsvRow* row) {
+absl::Status TimeColumns::Add(const TableReader& reader, TableRow* row) {
   for (const TimeRole role : {kEventTime, kOutcomeTime, kDueTime}) {
     if (!Has(role)) continue;
     std::string& cell = row->cells[*columns_[role]];
@@ -41,7 +41,7 @@ absl::Status TimeColumns::Add(const CsvReader& reader, CsvRow* row) {
   return absl::OkStatus();
 }
 
-absl::Status TimeColumns::AddCell(const CsvReader& reader, TimeRole role, const CsvRow& row) {
+absl::Status TimeColumns::AddCell(const TableReader& reader, TimeRole role, const TableRow& row) {
   const std::string& cell = row.cells[*columns_[role]];
   const auto subject = [&] { return reader.Place(row.line, *columns_[role]) + Quoted(cell) + " "; };
   if (IsMissingTime(cell)) {
@@ -80,7 +80,7 @@ absl::Status TimeColumns::AddCell(const CsvReader& reader, TimeRole role, const 
   return CheckRange(reader, role, row.line, *time);
 }
 
-absl::Status TimeColumns::Settle(const CsvReader& reader, DateOrder order) {
+absl::Status TimeColumns::Settle(const TableReader& reader, DateOrder order) {
   shown_order_ = order;
   for (const Doubt& doubt : std::exchange(doubts_, {})) {
     int64_t& micros = micros_[doubt.role][doubt.row];
@@ -90,7 +90,7 @@ absl::Status TimeColumns::Settle(const CsvReader& reader, DateOrder order) {
   return absl::OkStatus();
 }
 
-absl::Status TimeColumns::CheckRange(const CsvReader& reader, TimeRole role, uint64_t line,
+absl::Status TimeColumns::CheckRange(const TableReader& reader, TimeRole role, uint64_t line,
                                      absl::Time time) const {
   const bool early = time < absl::UnixEpoch();
   if (!early && (role == kDueTime || time <= latest_)) return absl::OkStatus();

@@ -21,11 +21,11 @@ enum TimeRole { kEventTime, kOutcomeTime, kDueTime, kTimeRoles };
 class TimeColumns {
  public:
   // A time is refused if it is before 1970 or, unless it is a due time, well after `now`.
-  static absl::StatusOr<TimeColumns> Create(const FileLayout& layout, const CsvReader& reader,
+  static absl::StatusOr<TimeColumns> Create(const FileLayout& layout, const TableReader& reader,
                                             DateOrder order, absl::Time now);
 
   // Reads the next row's times, and trims their cells.
-  absl::Status Add(const CsvReader& reader, CsvRow* row);
+  absl::Status Add(const TableReader& reader, TableRow* row);
   // Fails if no date has shown which of day and month is first, and it matters.
   absl::Status Finish() const;
 
@@ -48,9 +48,9 @@ class TimeColumns {
 
   TimeColumns() = default;
 
-  absl::Status AddCell(const CsvReader& reader, TimeRole role, const CsvRow& row);
-  absl::Status Settle(const CsvReader& reader, DateOrder order);
-  absl::Status CheckRange(const CsvReader& reader, TimeRole role, uint64_t line,
+  absl::Status AddCell(const TableReader& reader, TimeRole role, const TableRow& row);
+  absl::Status Settle(const TableReader& reader, DateOrder order);
+  absl::Status CheckRange(const TableReader& reader, TimeRole role, uint64_t line,
                           absl::Time time) const;
 
   std::array<std::optional<size_t>, kTimeRoles> columns_;

@@ -43,7 +43,8 @@ std::string PathOr(const std::string& argument, const char* standard) {
   return argument == "-" ? standard : argument;
 }
 
-Progress::Progress(std::string verb) : verb_(std::move(verb)) {}
+Progress::Progress(std::string verb, std::optional<uint64_t> total)
+    : verb_(std::move(verb)), total_(total) {}
 
 Progress::~Progress() {
   if (shown_) std::fputs(kEraseLine, stderr);
@@ -51,11 +52,19 @@ Progress::~Progress() {
 
 void Progress::Show(uint64_t rows, std::optional<double> share) {
   const auto now = std::chrono::steady_clock::now();
-  if (now < next_ || isatty(STDERR_FILENO) == 0) return;
+  if (now < next_ || (!total_ && isatty(STDERR_FILENO) == 0)) return;
   next_ = now + std::chrono::milliseconds(100);
+  if (total_) {
+    absl::FPrintF(stderr, "progress %d %d\n", rows, *total_);
+    return;
+  }
   shown_ = true;
   absl::FPrintF(stderr, "%s%s %s%s", kEraseLine, verb_, Counted(rows, "row"),
                 share ? absl::StrFormat(" (%.0f%%)", 100 * *share) : "");
+}
+
+void Progress::Finish(uint64_t rows) const {
+  if (total_) absl::FPrintF(stderr, "progress %d %d\n", rows, rows);
 }
 
 }  // namespace calibrant::cli

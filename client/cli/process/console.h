@@ -28,15 +28,20 @@ std::string PathOr(const std::string& argument, const char* standard);
 // A count of rows on a terminal, rewritten in place and erased at the end.
 class Progress {
  public:
-  explicit Progress(std::string verb);
+  // With `total`, it prints lines for a program instead, terminal or not: "progress DONE TOTAL".
+  // A total of 0 is not known.
+  explicit Progress(std::string verb, std::optional<uint64_t> total = {});
   Progress(const Progress&) = delete;
   Progress& operator=(const Progress&) = delete;
   ~Progress();
 
   void Show(uint64_t rows, std::optional<double> share);
+  // The last line for a program, in which DONE equals TOTAL.
+  void Finish(uint64_t rows) const;
 
  private:
   std::string verb_;
+  std::optional<uint64_t> total_;
   bool shown_ = false;
   std::chrono::steady_clock::time_point next_;
 };

@@ -22,10 +22,6 @@ constexpr size_t kGroupsOnPage = 6000;
 // The names of the report's fields, in the order of Window.
 constexpr std::array kWindowNames = {"lifetime", "recent", "mature", "mature_recent"};
 
-std::string HtmlText(const std::string& text) {
-  return absl::StrReplaceAll(text, {{"&", "&amp;"}, {"<", "&lt;"}, {">", "&gt;"}});
-}
-
 Json WrongCounts(const v1::Report& report, Window window) {
   return {{"score", CountWrong(report, window, Source::kScore)},
           {"calibrated", CountWrong(report, window, Source::kCalibrated)}};

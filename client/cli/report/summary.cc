@@ -13,6 +13,7 @@
 #include "absl/strings/str_join.h"
 #include "client/cli/report/verdict.h"
 #include "client/cli/report/waits.h"
+#include "client/cli/text/spelling.h"
 #include "client/cli/text/text.h"
 
 namespace calibrant::cli {
@@ -129,12 +130,14 @@ std::vector<std::string> LookAlikeWarnings(const v1::Report& report) {
   for (const v1::GroupReport& group : report.groups()) {
     if (group.values_size() != 1 || group.values(0).other()) continue;
     const v1::AttributeValue& own = group.values(0);
-    const auto key = std::pair(own.attribute(), LookAlikeKey(own.value()));
+    const auto key = std::pair(own.attribute(), LookAlikeKey(Respelt(Trim(own.value()))));
     const std::string& first = first_spelling.emplace(key, own.value()).first->second;
     if (first == own.value() || !warned.insert(own.attribute()).second) continue;
     warnings.push_back(absl::StrCat(
         Quoted(own.attribute()), " has values that look alike but make separate groups, such as ",
-        Quoted(first), " and ", Quoted(own.value()), "."));
+        Quoted(first), " and ", Quoted(own.value()),
+        ". Spell them alike in every caller and file: `replay --respell` does that for numbers, "
+        "booleans and missing values."));
   }
   return warnings;
 }

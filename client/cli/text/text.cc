@@ -10,6 +10,7 @@
 #include <numeric>
 
 #include "absl/strings/str_format.h"
+#include "absl/strings/str_replace.h"
 
 namespace calibrant::cli {
 namespace {
@@ -166,6 +167,16 @@ std::string Quoted(std::string_view text) {
   size_t size = std::min<size_t>(text.size(), 80);
   while (size > 0 && size < text.size() && IsContinuation(text[size])) --size;
   return absl::StrFormat("\"%s%s\"", text.substr(0, size), size < text.size() ? "..." : "");
+}
+
+std::string QuotedList(std::span<const std::string> texts) {
+  std::string list;
+  for (const std::string& text : texts) list += (list.empty() ? "" : " and ") + Quoted(text);
+  return list;
+}
+
+std::string HtmlText(const std::string& text) {
+  return absl::StrReplaceAll(text, {{"&", "&amp;"}, {"<", "&lt;"}, {">", "&gt;"}});
 }
 
 std::string WithCommas(uint64_t number) {

@@ -39,6 +39,12 @@ std::string Printable(std::string_view text);
 // For a message: in quotes, and cut short if long.
 std::string Quoted(std::string_view text);
 
+// Each in quotes, with "and" between them.
+std::string QuotedList(std::span<const std::string> texts);
+
+// For the content of an element.
+std::string HtmlText(const std::string& text);
+
 // "1,234,567".
 std::string WithCommas(uint64_t number);
 

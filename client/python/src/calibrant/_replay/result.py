@@ -2,7 +2,6 @@
 
 import functools
 import html
-import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -37,8 +36,7 @@ class ReplayResult:
         self.html = page
         self.warnings = warnings
         self.withheld = bool(json.get("verdict_withheld"))
-        text = re.search(r"<noscript><pre>(.*?)</pre>", page, re.DOTALL)
-        self.summary = in_python(html.unescape(text[1])).rstrip() if text else ""
+        self.summary = in_python(json.get("summary", "")).rstrip()
         self.verdict = self.summary.partition("\n")[2].partition("\n")[0]  # Under the title.
         if self.withheld:
             self.verdict = _NO_VERDICT

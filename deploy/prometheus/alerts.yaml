@@ -161,6 +161,16 @@ groups:
           summary: "{{ $labels.instance }} has streams whose stored data cannot be used."
           description: Find them with `calibrant list`, and restore them from an export.
 
+      - alert: CalibrantCompactionFailing
+        # Each failure pauses compaction for five minutes, and then it is tried again.
+        expr: max_over_time(calibrant_store_compaction_paused[3m]) > 0
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: The store of {{ $labels.instance }} cannot compact, so it only grows.
+          description: The log names the cause, which is a damaged file or a lack of room.
+
       - alert: CalibrantLimitNear
         # A full memory budget is normal: idle streams are unloaded only to stay within it.
         expr: calibrant_limit_usage{limit!="memory-budget"} / calibrant_limit > 0.8

@@ -51,6 +51,8 @@ absl::Status Cache::OpenStore() {
   RocksStoreOptions rocks;
   rocks.directory = options_.directory;
   rocks.memory_bytes = options_.memory_bytes;
+  rocks.stores = options_.partitions;
+  rocks.keeps_reserve = false;  // A deletion goes to Kafka first, and a cache can be thrown away.
   auto store = OpenRocksStore(rocks);
   if (!store.ok()) return store.status();
   store_ = *std::move(store);

@@ -23,6 +23,7 @@ struct CacheOptions {
   uint64_t memory_bytes = 0;
   TopicFacts topic;
   std::function<std::chrono::system_clock::time_point()> clock;
+  uint32_t partitions = 1;  // One node may come to have a cache for each.
 };
 
 // Apply is for one thread at a time; the store is thread-safe.

@@ -35,6 +35,7 @@ void AddStats(const ServiceStats& part, ServiceStats* total) {
   total->store_healthy = total->store_healthy && part.store_healthy;
   total->store.disk_bytes += part.store.disk_bytes;
   total->store.memory_bytes += part.store.memory_bytes;
+  total->store.compaction_paused |= part.store.compaction_paused;
 }
 
 class ClusterNode final : public Node, private Membership::Listener {
@@ -146,7 +147,8 @@ class ClusterNode final : public Node, private Membership::Listener {
         Partition::Setup{.number = number,
                          .cluster = cluster_,
                          .service = service_,
-                         .cache = {directory_->PathOf(number), cache_bytes, topic_, service_.clock},
+                         .cache = {directory_->PathOf(number), cache_bytes, topic_, service_.clock,
+                                   cluster_.partitions},
                          .credentials = std::move(credentials),
                          .counters = counters_});
     threads_.emplace_back(partition, [partition] { partition->Run(); });

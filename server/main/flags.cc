@@ -33,6 +33,10 @@ void DeclareStorage(FlagSection section, Flags& flags) {
       "What must survive power loss before it is acknowledged");
   section.Size("--checkpoint-bytes", flags.service.checkpoint_bytes, 1, kMostBytes,
                "The length of journal after which a stream takes a checkpoint");
+  section.Switch("--verify", flags.verify,
+                 "Read all of --data-dir, say which streams are sound, and exit");
+  section.Text("--salvage", "DIR", flags.salvage_dir,
+               "Write what can be saved of --data-dir to a new directory, and exit");
 }
 
 void DeclareSecurity(FlagSection section, Flags& flags) {

@@ -27,6 +27,8 @@ struct Flags {
 
   std::string data_dir = "calibrant-data";
   bool in_memory = false;
+  bool verify = false;
+  std::string salvage_dir;
 
   GuardOptions guard;
   bool allow_unauthenticated = false;

@@ -8,6 +8,7 @@
 #include "absl/synchronization/mutex.h"
 #include "server/common/refusal.h"
 #include "server/main/flags.h"
+#include "server/main/inspect.h"
 #include "server/main/life_cycle.h"
 #include "server/main/logging.h"
 
@@ -23,6 +24,7 @@ int main(int argc, char** argv) try {
   if (const auto exit_code = server::ParseFlags(argc, argv, flags)) return *exit_code;
   server::StartLogging(flags.log_level, flags.log_format);
   for (const std::string& warning : flags.warnings) spdlog::warn("{}", warning);
+  if (flags.verify || !flags.salvage_dir.empty()) return server::RunInspection(flags);
   if (const absl::Status status = server::RunServer(flags); !status.ok()) {
     spdlog::error("{}", server::MessageOf(status));
     return 1;

@@ -61,6 +61,8 @@ void WriteService(const ServiceStats& stats, Exposition& out) {
               "Time that seeded streams and backfills waited for fits.")
       .Add({}, stats.fits.awaited_seconds);
   out.Gauge("store_healthy", "1 while the store accepts writes.").Add({}, stats.store_healthy);
+  out.Gauge("store_compaction_paused", "1 for five minutes after each compaction that fails.")
+      .Add({}, stats.store.compaction_paused);
   out.Gauge("store_disk_bytes", "The store's size on disk.").Add({}, stats.store.disk_bytes);
   out.Gauge("store_memory_bytes", "The store's buffers and caches.")
       .Add({}, stats.store.memory_bytes);

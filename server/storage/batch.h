@@ -18,6 +18,7 @@ namespace calibrant::server {
 enum class TableKind : char {
   kCatalog = 'C',     // Of the server: one record for each stream.
   kTrash = 'T',       // Of the server: owners whose records belong to no stream.
+  kUptime = 'U',      // Of the server: when it has served.
   kOwner = 'O',       // Of a partition of a cluster: the node that last took it over.
   kPosition = 'P',    // Of a partition's cache: how far it has got.
   kGraves = 'G',      // Of a partition of a cluster: the owners of its deleted streams.

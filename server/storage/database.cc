@@ -1,65 +1,15 @@
 #include "server/storage/database.h"
 
 #include <algorithm>
-#include <array>
 #include <utility>
 
-#include "rocksdb/file_system.h"
 #include "rocksdb/listener.h"
 #include "server/common/refusal.h"
-#include "server/storage/tuning.h"
+#include "server/storage/log_survey.h"
+#include "server/storage/stored_key.h"
 #include "spdlog/spdlog.h"
 
 namespace calibrant::server {
-namespace {
-
-// A stored key is the owner (8 bytes, big-endian), the kind of table (1) and the record's key.
-constexpr size_t kOwnerSize = 8;
-constexpr size_t kTablePrefixSize = kOwnerSize + 1;
-
-void AppendStoredKey(Table table, std::string_view key, std::string& out) {
-  std::array<char, kTablePrefixSize> prefix{};
-  for (size_t i = 0; i < kOwnerSize; ++i)
-    prefix[i] = static_cast<char>(table.owner >> (56 - 8 * i));
-  prefix.back() = static_cast<char>(table.kind);
-  out.append(prefix.data(), prefix.size()).append(key);
-}
-
-std::string StoredKey(uint64_t owner, char kind, std::string_view key = "") {
-  std::string stored;
-  AppendStoredKey({owner, static_cast<TableKind>(kind)}, key, stored);
-  return stored;
-}
-
-// Syncs each write-ahead log before the next is begun. Otherwise power loss could take the end of
-// one and leave the start of the next, and RocksDB would replay across the hole.
-class OrderedLogs final : public rocksdb::FileSystemWrapper {
- public:
-  using FileSystemWrapper::FileSystemWrapper;
-
-  const char* Name() const override { return "OrderedLogs"; }
-
-  rocksdb::IOStatus NewWritableFile(const std::string& name, const rocksdb::FileOptions& options,
-                                    std::unique_ptr<rocksdb::FSWritableFile>* file,
-                                    rocksdb::IODebugContext* debug) override {
-    if (name.ends_with(".log")) {
-      const std::lock_guard lock(mutex_);
-      if (const std::string previous = std::exchange(current_, name); !previous.empty()) {
-        std::unique_ptr<rocksdb::FSWritableFile> log;
-        rocksdb::IOStatus status = target()->ReopenWritableFile(previous, options, &log, debug);
-        if (status.ok()) status = log->Sync(options.io_options, debug);
-        if (!status.ok()) return status;
-      }
-    }
-    return target()->NewWritableFile(name, options, file, debug);
-  }
-
- private:
-  std::mutex mutex_;
-  std::string current_;
-};
-
-}  // namespace
 
 class Database::Listener final : public rocksdb::EventListener {
  public:
@@ -106,16 +56,22 @@ class Database::Listener final : public rocksdb::EventListener {
 };
 
 absl::StatusOr<std::unique_ptr<Database>> Database::Open(
-    const DataDirectory* directory, uint64_t memory_bytes,
+    const DataDirectory* directory, const Allowance& allowance,
     std::function<void(absl::Status)> on_failure) {
   const absl::StatusOr<bool> exists = directory->Inspect();
   if (!exists.ok()) return exists.status();
   if (!*exists) CALIBRANT_RETURN_IF_ERROR(directory->BeginCreation());
+  const absl::StatusOr<LogSurvey> logs = *exists ? SurveyLogs(*directory) : LogSurvey();
+  if (!logs.ok()) return logs.status();
+  CALIBRANT_RETURN_IF_ERROR(logs->FirstFault());
 
-  Tuning tuning = Tune(memory_bytes);
+  Tuning tuning = Tune(allowance);
   std::unique_ptr<Database> database(new Database(directory));
-  database->env_ =
-      rocksdb::NewCompositeEnv(std::make_shared<OrderedLogs>(directory->env()->GetFileSystem()));
+  database->files_ = std::make_shared<LogFiles>(directory->env()->GetFileSystem());
+  for (const LogFile& log : logs->files) {
+    if (log.dropped_bytes > 0) database->files_->Substitute(log.path, log.kept);
+  }
+  database->env_ = rocksdb::NewCompositeEnv(database->files_);
   database->cache_ = tuning.cache;
   database->listener_ = std::make_shared<Listener>(directory, std::move(on_failure));
   tuning.database.env = database->env_.get();
@@ -124,15 +80,21 @@ absl::StatusOr<std::unique_ptr<Database>> Database::Open(
   tuning.database.create_missing_column_families = !*exists;
 
   rocksdb::DB* db = nullptr;
-  CALIBRANT_RETURN_IF_ERROR(directory->Explain(
-      "open", rocksdb::DB::Open(
-                  tuning.database, directory->path(),
-                  {{rocksdb::kDefaultColumnFamilyName, tuning.general}, {"events", tuning.events}},
-                  &database->families_, &db)));
+  CALIBRANT_RETURN_IF_ERROR(
+      directory->Explain("open", rocksdb::DB::Open(tuning.database, directory->path(),
+                                                   tuning.families, &database->families_, &db)));
   database->db_.reset(db);
   database->sweeper_.emplace(db, database->families_, &database->sweeps_stopped_,
                              database->listener_->compaction_failures());
   CALIBRANT_RETURN_IF_ERROR(*exists ? directory->Migrate() : directory->FinishCreation());
+  CALIBRANT_RETURN_IF_ERROR(directory->Explain(
+      "write to", database->files_->BeginMarking(directory->File(kSyncMarkFile))));
+  CALIBRANT_RETURN_IF_ERROR(directory->SyncNames());
+  for (const LogFile& log : logs->files) {
+    if (log.dropped_bytes == 0) continue;
+    spdlog::warn("a crash left the last {} bytes of {} unfinished, and they are dropped",
+                 log.dropped_bytes, log.path);
+  }
   return database;
 }
 
@@ -145,7 +107,7 @@ Database::~Database() {
 }
 
 rocksdb::ColumnFamilyHandle* Database::FamilyOf(TableKind kind) const {
-  return families_[kind == TableKind::kEvents ? 1 : 0];
+  return families_[FamilyIndex(kind)];
 }
 
 absl::StatusOr<size_t> Database::Write(const Batch& batch) {
@@ -168,7 +130,11 @@ absl::StatusOr<size_t> Database::Write(const Batch& batch) {
   return changes.GetDataSize();
 }
 
-absl::Status Database::Sync() { return directory_->Explain("sync", db_->SyncWAL()); }
+absl::Status Database::Sync() {
+  CALIBRANT_RETURN_IF_ERROR(directory_->Explain("sync", db_->SyncWAL()));
+  files_->MarkSyncedLog();
+  return absl::OkStatus();
+}
 
 absl::StatusOr<std::vector<std::optional<std::string>>> Database::Read(
     Table table, std::span<const std::string_view> keys) {
@@ -230,7 +196,7 @@ absl::Status Database::Scan(const rocksdb::Snapshot* snapshot, Table table, std:
   return directory_->Explain("read", at->status());
 }
 
-void Database::Sweep(const std::set<uint64_t>& emptied) {
+bool Database::Sweep(const std::set<uint64_t>& emptied, bool full) {
   std::vector<std::string> bounds;
   for (const uint64_t owner : emptied) {
     bounds.push_back(StoredKey(owner, '\0'));
@@ -238,10 +204,15 @@ void Database::Sweep(const std::set<uint64_t>& emptied) {
   }
   std::vector<rocksdb::Range> ranges;
   for (size_t i = 0; i < bounds.size(); i += 2) ranges.emplace_back(bounds[i], bounds[i + 1]);
-  sweeper_->Sweep(ranges);
+  return sweeper_->Sweep(ranges, full);
 }
 
 bool Database::Congested() const { return listener_->stalled(); }
+
+bool Database::CompactionPaused() const {
+  return std::ranges::any_of(*listener_->compaction_failures(),
+                             [](const std::atomic<bool>& failed) { return failed.load(); });
+}
 
 uint64_t Database::MemoryBytes() const {
   uint64_t buffers = 0;

@@ -9,30 +9,23 @@
 #include <filesystem>
 #include <system_error>
 
-#include "absl/strings/ascii.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_replace.h"
 #include "absl/strings/strip.h"
 #include "rocksdb/db.h"
 #include "server/common/refusal.h"
-#include "server/storage/log_check.h"
 
 namespace calibrant::server {
 namespace {
 
 constexpr uint32_t kDirectoryFormat = 2;
-constexpr char kMarkerFile[] = "FORMAT";
 constexpr char kUnfinishedMarkerFile[] = "FORMAT.new";
 constexpr char kMarkerPrefix[] = "calibrant data format ";
 constexpr char kProbeFile[] = "PROBE";
 
 // What a new volume may hold.
 bool IsIncidental(std::string_view name) { return name == "lost+found" || name.starts_with('.'); }
-
-bool IsLog(std::string_view name) {
-  return name.ends_with(".log") && absl::ascii_isdigit(name.front());
-}
 
 }  // namespace
 
@@ -68,16 +61,21 @@ absl::StatusOr<std::unique_ptr<DataDirectory>> DataDirectory::Lock(std::string p
   return directory;
 }
 
-absl::StatusOr<bool> DataDirectory::Inspect() const {
+absl::StatusOr<std::vector<std::string>> DataDirectory::Names() const {
   std::vector<std::string> names;
   CALIBRANT_RETURN_IF_ERROR(Explain("read", env_->GetChildren(path_, &names)));
   std::ranges::sort(names);
+  return names;
+}
+
+absl::StatusOr<bool> DataDirectory::Inspect() const {
+  const auto listed = Names();
+  if (!listed.ok()) return listed.status();
+  const std::vector<std::string>& names = *listed;
   const auto has = [&](const char* name) { return std::ranges::count(names, name) > 0; };
 
   if (has(kMarkerFile)) {
     CALIBRANT_RETURN_IF_ERROR(ReadMarker().status());
-    if (!has("CURRENT")) return Damaged(File("CURRENT") + " is missing");
-    CALIBRANT_RETURN_IF_ERROR(CheckLogs(names));
     return true;
   }
   const auto other = std::ranges::find_if_not(names, IsIncidental);
@@ -102,20 +100,6 @@ absl::StatusOr<uint32_t> DataDirectory::ReadMarker() const {
       v1::REASON_FORMAT_TOO_NEW,
       absl::StrCat(file, " names format ", format, ", and this release reads up to format ",
                    kDirectoryFormat, "; run a newer release"));
-}
-
-absl::Status DataDirectory::CheckLogs(const std::vector<std::string>& names) const {
-  // There is always one, so somebody took it for a text log and cleared it away.
-  if (std::ranges::none_of(names, IsLog)) return Damaged("its write-ahead log (*.log) is missing");
-  for (const std::string& name : names) {
-    if (!IsLog(name) && !name.starts_with("MANIFEST-")) continue;
-    std::string log;
-    CALIBRANT_RETURN_IF_ERROR(Explain("read", rocksdb::ReadFileToString(env_, File(name), &log)));
-    if (const std::optional<size_t> offset = FindLogDamage(log)) {
-      return Damaged(absl::StrCat(File(name), " has a bad record at byte ", *offset));
-    }
-  }
-  return absl::OkStatus();
 }
 
 absl::Status DataDirectory::BeginCreation() const {
@@ -158,7 +142,7 @@ absl::Status DataDirectory::SyncNames() const {
 }
 
 absl::Status DataDirectory::CheckRoom() const {
-  constexpr uint64_t kSpareBytes = 1 << 20;
+  constexpr uint64_t kSpareBytes = 256 << 10;
   const uint64_t needed = Bytes(".log") + kSpareBytes;
   if (uint64_t free = 0; env_->GetFreeSpace(path_, &free).ok() && free < needed) {
     return Explain("write to",
@@ -170,6 +154,13 @@ absl::Status DataDirectory::CheckRoom() const {
       rocksdb::WriteStringToFile(env_, std::string(4096, '\0'), probe, /*should_sync=*/true);
   env_->DeleteFile(probe).PermitUncheckedError();
   return Explain("write to", status);
+}
+
+uint64_t DataDirectory::Capacity() const {
+  std::error_code error;
+  const uint64_t capacity = std::filesystem::space(path_, error).capacity;
+  // Some file systems say 0 for no limit.
+  return error || capacity == 0 ? UINT64_MAX : capacity;
 }
 
 uint64_t DataDirectory::Bytes(std::string_view suffix) const {

@@ -15,6 +15,8 @@
 
 namespace calibrant::server {
 
+inline constexpr char kMarkerFile[] = "FORMAT";
+
 class DataDirectory {
  public:
   // Makes the directory if need be, and keeps other processes out of it until destroyed.
@@ -24,8 +26,13 @@ class DataDirectory {
   DataDirectory(const DataDirectory&) = delete;
   DataDirectory& operator=(const DataDirectory&) = delete;
 
-  // Whether it holds a database. Refuses other files, a newer format and damaged logs. Only reads.
+  // Whether it holds a database. Refuses other files and a newer format. Only reads.
   absl::StatusOr<bool> Inspect() const;
+
+  // Of its files, sorted.
+  absl::StatusOr<std::vector<std::string>> Names() const;
+  std::string File(std::string_view name) const;
+  absl::Status SyncNames() const;
 
   // A new database is made between these two. If a crash parts them, the next start begins again.
   absl::Status BeginCreation() const;
@@ -38,11 +45,15 @@ class DataDirectory {
   // Whether the disk takes writes, and has room to turn the logs into tables as opening does.
   absl::Status CheckRoom() const;
 
+  // The size of the file system.
+  uint64_t Capacity() const;
+
   // The size of the files whose names end in `suffix`.
   uint64_t Bytes(std::string_view suffix = "") const;
 
   // The refusal for what RocksDB reports while we try `action`, such as "write to".
   absl::Status Explain(std::string_view action, const rocksdb::Status& status) const;
+  absl::Status Damaged(const std::string& detail) const;
 
   const std::string& path() const { return path_; }
   rocksdb::Env* env() const { return env_; }
@@ -50,13 +61,9 @@ class DataDirectory {
  private:
   DataDirectory(std::string path, rocksdb::Env* env);
 
-  std::string File(std::string_view name) const;
-  absl::Status Damaged(const std::string& detail) const;
   // The format that the marker names, if this release can read it.
   absl::StatusOr<uint32_t> ReadMarker() const;
   absl::Status WriteUnfinishedMarker() const;
-  absl::Status CheckLogs(const std::vector<std::string>& names) const;
-  absl::Status SyncNames() const;
 
   const std::string path_;
   rocksdb::Env* const env_;

@@ -1,8 +1,10 @@
 #include "server/storage/log_check.h"
 
+#include <algorithm>
 #include <array>
 #include <bit>
 #include <cstdint>
+#include <utility>
 
 namespace calibrant::server {
 namespace {
@@ -14,8 +16,12 @@ constexpr size_t kLogBlockSize = 32'768;
 constexpr size_t kLengthOffset = 4;
 constexpr size_t kTypeOffset = 6;
 constexpr size_t kLogHeaderSize = 7;
-constexpr char kFirstRecordType = 1;
-constexpr char kLastRecordType = 4;
+
+// A write that does not fit in its block is cut into several records.
+enum RecordType : char { kWholeWrite = 1, kFirstPart, kMiddlePart, kLastPart };
+
+// The least that a disk writes at once.
+constexpr size_t kSectorSize = 512;
 
 uint32_t LittleEndian(std::string_view bytes) {
   uint32_t value = 0;
@@ -65,36 +71,139 @@ bool SomePrefixMatches(std::string_view covered, uint32_t stored) {
   return false;
 }
 
-}  // namespace
+size_t RoomInBlock(size_t offset) { return kLogBlockSize - offset % kLogBlockSize; }
 
-std::optional<size_t> FindLogDamage(std::string_view log) {
-  size_t offset = 0;
-  while (offset + kLogHeaderSize <= log.size()) {
-    const size_t room = kLogBlockSize - offset % kLogBlockSize;
-    if (room < kLogHeaderSize) {
-      offset += room;
-      continue;
-    }
+// Passes over the padding at the end of a block.
+size_t RecordStart(size_t offset) {
+  return RoomInBlock(offset) < kLogHeaderSize ? offset + RoomInBlock(offset) : offset;
+}
+
+// The record that should begin at `offset`.
+struct LogRecordAt {
+  LogRecordAt(std::string_view log, size_t offset) : end(offset + kLogHeaderSize) {
+    if (end > log.size()) return;
     const std::string_view rest = log.substr(offset);
-    // After power loss, a file can have its new size without its new bytes.
-    if (rest.find_first_not_of('\0') == std::string_view::npos) break;
-
-    const uint32_t stored = LittleEndian(rest.substr(0, kLengthOffset));
     const size_t size = kLogHeaderSize + LittleEndian(rest.substr(kLengthOffset, 2));
-    const char type = rest[kTypeOffset];
-    if (type < kFirstRecordType || type > kLastRecordType || size > room) return offset;
-
-    const std::string_view covered = rest.substr(kTypeOffset, size - kTypeOffset);
-    if (size > rest.size()) {
-      if (SomePrefixMatches(covered, stored)) return offset;
-      break;
-    }
+    type = rest[kTypeOffset];
+    framed = type >= kWholeWrite && type <= kLastPart && size <= RoomInBlock(offset);
+    if (!framed) return;
+    end = offset + size;
+    stored = LittleEndian(rest.substr(0, kLengthOffset));
+    covered = rest.substr(kTypeOffset, size - kTypeOffset);
     LogChecksum checksum;
     checksum.Add(covered);
-    if (checksum.stored() != stored) return offset;
-    offset += size;
+    sound = end <= log.size() && checksum.stored() == stored;
   }
-  return std::nullopt;
+
+  size_t end;
+  char type = 0;
+  bool framed = false;  // Its header makes sense.
+  bool sound = false;
+  uint32_t stored = 0;
+  std::string_view covered;
+};
+
+// Whether zeros that reach into the bytes from `first` and before `end` look like a lost sector.
+// One that was written while it was partly full keeps the records that it had then.
+bool HasLostSector(std::string_view log, size_t first, size_t end) {
+  for (size_t zeros = log.find('\0', first); zeros < end;) {
+    const size_t after = std::min(log.find_first_not_of('\0', zeros), log.size());
+    if (after - zeros >= kSectorSize ||
+        (zeros == first && after / kSectorSize > first / kSectorSize)) {
+      return true;
+    }
+    zeros = log.find('\0', after);
+  }
+  return false;
+}
+
+LogFlaw FlawOf(std::string_view log, size_t offset, const LogRecordAt& record) {
+  const size_t zeros_from = log.find_last_not_of('\0') + 1;
+  if (zeros_from <= offset || offset + kLogHeaderSize > log.size()) return LogFlaw::kCutShort;
+  if (SomePrefixMatches(record.covered, record.stored)) return LogFlaw::kDamage;
+  if (record.end > log.size()) return LogFlaw::kCutShort;
+  if (zeros_from < record.end) return LogFlaw::kZeroedTail;
+  return HasLostSector(log, offset, record.end) ? LogFlaw::kHole : LogFlaw::kDamage;
+}
+
+void AppendLittleEndian(uint32_t value, size_t bytes, std::string& out) {
+  for (size_t i = 0; i < bytes; ++i) out.push_back(static_cast<char>(value >> (8 * i)));
+}
+
+// The stretch from `first` up to the next sound record that begins a write.
+LogPiece SkipDamage(std::string_view log, size_t first, size_t* offset) {
+  size_t bad_records = 0;
+  bool framed = true;
+  size_t at = first;
+  while ((at = RecordStart(at)) < log.size()) {
+    const LogRecordAt record(log, at);
+    if (record.sound && record.type <= kFirstPart && at > first) break;
+    if (record.sound) {
+      at = record.end;
+      continue;
+    }
+    ++bad_records;
+    framed = framed && record.framed && !HasLostSector(log, at, record.end);
+    do {
+      at = RecordStart(at + 1);
+    } while (at < log.size() && !LogRecordAt(log, at).sound);
+    framed = framed && (at == RecordStart(record.end) || record.end == log.size());
+  }
+  *offset = at;
+  return {std::string(log.substr(first, at - first)), true, framed && bad_records == 1};
+}
+
+}  // namespace
+
+LogCheck CheckLog(std::string_view log) {
+  for (size_t offset = 0; (offset = RecordStart(offset)) < log.size();) {
+    const LogRecordAt record(log, offset);
+    if (!record.sound) return {FlawOf(log, offset, record), offset, record.end};
+    offset = record.end;
+  }
+  return {LogFlaw::kNone, log.size(), log.size()};
+}
+
+std::vector<LogPiece> SplitLog(std::string_view log) {
+  std::vector<LogPiece> pieces;
+  std::string write;
+  size_t first = 0;
+  for (size_t offset = 0; (offset = RecordStart(offset)) < log.size();) {
+    const LogRecordAt record(log, offset);
+    if (record.sound && (record.type <= kFirstPart) == (offset == first)) {
+      write.append(record.covered.substr(1));
+      offset = record.end;
+      if (record.type != kWholeWrite && record.type != kLastPart) continue;
+      pieces.push_back({std::move(write)});
+    } else {
+      pieces.push_back(SkipDamage(log, first, &offset));
+    }
+    write.clear();
+    first = RecordStart(offset);
+  }
+  return pieces;
+}
+
+std::string JoinLog(const std::vector<LogPiece>& pieces) {
+  std::string log;
+  for (const LogPiece& piece : pieces) {
+    if (piece.lost) continue;
+    std::string_view rest = piece.bytes;
+    for (bool first = true; first || !rest.empty(); first = false) {
+      log.resize(RecordStart(log.size()));
+      const std::string_view part = rest.substr(0, RoomInBlock(log.size()) - kLogHeaderSize);
+      rest.remove_prefix(part.size());
+      const char type = first ? (rest.empty() ? kWholeWrite : kFirstPart)
+                              : (rest.empty() ? kLastPart : kMiddlePart);
+      LogChecksum checksum;
+      checksum.Add({&type, 1});
+      checksum.Add(part);
+      AppendLittleEndian(checksum.stored(), kLengthOffset, log);
+      AppendLittleEndian(part.size(), kTypeOffset - kLengthOffset, log);
+      log.append(1, type).append(part);
+    }
+  }
+  return log;
 }
 
 }  // namespace calibrant::server

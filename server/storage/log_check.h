@@ -1,20 +1,51 @@
-// Tells a torn tail from damage in RocksDB's log format, which its manifest shares.
+// Tells what a crash leaves from damage in RocksDB's log format, which its manifest shares.
 //
-// Even in its strict modes RocksDB takes some damage for the end of the log, and silently drops
-// what follows: a length that points past the end of the file, or a type of a recycled log. It also
-// finds the rest only after it has begun to change the directory.
+// RocksDB cannot. Even in its strict modes it takes some damage for the end of the log, and
+// silently drops what follows, while it refuses a log whose last pages never reached the disk. It
+// also finds out only after it has begun to change the directory.
 
 #ifndef CALIBRANT_SERVER_STORAGE_LOG_CHECK_H_
 #define CALIBRANT_SERVER_STORAGE_LOG_CHECK_H_
 
 #include <cstddef>
-#include <optional>
+#include <cstdint>
+#include <string>
 #include <string_view>
+#include <vector>
 
 namespace calibrant::server {
 
-// The offset of the first damaged record, or nothing if `log` is whole or was only cut short.
-std::optional<size_t> FindLogDamage(std::string_view log);
+// What the first bad record looks like, from the most harmless on. After power loss a file can have
+// its new size without its new bytes, which then read as zeros.
+enum class LogFlaw : uint8_t {
+  kNone,
+  kCutShort,    // The file ends in it, or has only zeros from its start on.
+  kZeroedTail,  // The file has only zeros from somewhere in it.
+  kHole,        // A sector of it is zeros, and a later one reached the disk.
+  kDamage,      // No crash does this.
+};
+
+struct LogCheck {
+  LogFlaw flaw = LogFlaw::kNone;
+  size_t sound_bytes = 0;  // Where that record begins, or else the size of the log.
+  size_t flaw_end = 0;     // Where it ends, as far as its header tells.
+};
+
+LogCheck CheckLog(std::string_view log);
+
+// What was written to a log at once, or a stretch of it that cannot be read.
+struct LogPiece {
+  std::string bytes;
+  bool lost = false;
+  // Of a lost piece: it is one write, and its bytes are there, though some are wrong.
+  bool legible = false;
+};
+
+// All the pieces, also those after damage.
+std::vector<LogPiece> SplitLog(std::string_view log);
+
+// A sound log of those that are not lost.
+std::string JoinLog(const std::vector<LogPiece>& pieces);
 
 }  // namespace calibrant::server
 

@@ -1,5 +1,6 @@
 #include "server/storage/rocks_store.h"
 
+#include <algorithm>
 #include <atomic>
 #include <chrono>
 #include <condition_variable>
@@ -13,6 +14,7 @@
 #include "server/storage/database.h"
 #include "server/storage/directory.h"
 #include "server/storage/group_commit.h"
+#include "server/storage/reserve.h"
 
 namespace calibrant::server {
 namespace {
@@ -28,6 +30,19 @@ std::jthread Repeat(std::chrono::milliseconds period, std::function<void()> work
     std::unique_lock lock(mutex);
     while (!wake.wait_for(lock, stop, period, [&] { return stop.stop_requested(); })) work();
   });
+}
+
+bool OnlyDiscards(const Batch& batch) {
+  return std::ranges::all_of(batch.changes(), [](const Batch::Change& change) {
+    return !change.value || change.table.kind == TableKind::kTrash;
+  });
+}
+
+uint64_t BytesOf(const Batch& batch) {
+  uint64_t bytes = 0;
+  for (const Batch::Change& change : batch.changes())
+    bytes += change.key.size() + change.value.value_or("").size();
+  return bytes;
 }
 
 class RocksView final : public StoreView {
@@ -52,8 +67,10 @@ class RocksView final : public StoreView {
 
 class RocksStore final : public Store {
  public:
-  RocksStore(std::unique_ptr<DataDirectory> directory, uint64_t memory_limit)
-      : directory_(std::move(directory)), memory_limit_(memory_limit) {}
+  RocksStore(std::unique_ptr<DataDirectory> directory, const RocksStoreOptions& options)
+      : directory_(std::move(directory)),
+        allowance_{options.memory_bytes, directory_->Capacity(), options.stores},
+        reserve_(directory_->path(), options.keeps_reserve ? MostWorkingRoom(allowance_) : 0) {}
 
   ~RocksStore() override {
     const auto synced = std::make_shared<std::promise<void>>();
@@ -64,25 +81,31 @@ class RocksStore final : public Store {
 
   absl::Status Open() {
     const uint64_t failures_before = failure_reports_;
-    auto opened = Database::Open(directory_.get(), memory_limit_,
+    auto opened = Database::Open(directory_.get(), allowance_,
                                  [this](const absl::Status& cause) { Fail(cause).IgnoreError(); });
     if (!opened.ok()) return opened.status();
     database_ = *std::move(opened);
+    disk_bytes_ = directory_->Bytes();
+    const absl::Status room = TakeReserve();
     const auto returned = std::make_shared<std::promise<void>>();
     all_returned_ = returned->get_future();
     {
       const std::lock_guard lock(mutex_);
       loan_ = {database_.get(), [returned](Database* /*database*/) { returned->set_value(); }};
-      if (failure_reports_ == failures_before) failed_ = false;
+      if (failure_reports_ != failures_before) return failure_;
+      if (!room.ok()) failure_ = room;
+      full_ = !room.ok();
+      failed_ = false;
     }
     Measure();
-    return Health();
+    return absl::OkStatus();
   }
 
   absl::Status Write(const Batch& batch) override {
     const auto database = Borrow(Purpose::kWriting);
     if (!database.ok()) return database.status();
     if (batch.changes().empty()) return absl::OkStatus();
+    if (!OnlyDiscards(batch)) CALIBRANT_RETURN_IF_ERROR(KeepReserve(BytesOf(batch)));
     const absl::StatusOr<size_t> bytes = (*database)->Write(batch);
     if (!bytes.ok()) return Fail(bytes.status());
     written_bytes_ += *bytes;
@@ -92,8 +115,8 @@ class RocksStore final : public Store {
   }
 
   void Sync(std::function<void(absl::Status)> done) override {
-    if (absl::Status health = Health(); !health.ok()) {
-      done(std::move(health));
+    if (absl::Status failure = Failure(); !failure.ok()) {
+      done(std::move(failure));
       return;
     }
     commit_.Await(std::move(done));
@@ -118,20 +141,31 @@ class RocksStore final : public Store {
   }
 
   absl::Status Health() const override {
-    if (!failed_) return absl::OkStatus();
+    if (!failed_ && !full_) return absl::OkStatus();
     const std::lock_guard lock(mutex_);
     return failure_;
   }
 
+  bool Full() const override { return full_ && !failed_; }
+
+  absl::Status PrepareRecovery() override {
+    if (reserve_lent_) return NoRoom();
+    if (!failed_) return full_ ? TakeReserve() : absl::OkStatus();
+    reserve_.Release();
+    const absl::Status room = directory_->CheckRoom();
+    return room.ok() ? room : Fail(room);
+  }
+
   absl::Status Recover() override {
     const std::lock_guard lock(recovery_mutex_);
-    if (!failed_) return absl::OkStatus();
     // The failed database still serves reads, so it is kept until opening is likely to work.
-    absl::Status status = directory_->CheckRoom();
-    if (status.ok()) {
-      Close();
-      status = Open();
+    CALIBRANT_RETURN_IF_ERROR(PrepareRecovery());
+    if (!failed_) {
+      full_ = false;
+      return absl::OkStatus();
     }
+    Close();
+    const absl::Status status = Open();
     return status.ok() ? status : Fail(status);
   }
 
@@ -147,7 +181,8 @@ class RocksStore final : public Store {
             .memory_bytes = memory_bytes_,
             .written_bytes = written_bytes_,
             .syncs = syncs_,
-            .failures = failures_};
+            .failures = failures_,
+            .compaction_paused = compaction_paused_};
   }
 
  private:
@@ -176,7 +211,34 @@ class RocksStore final : public Store {
     const std::lock_guard lock(mutex_);
     ++failure_reports_;
     failure_ = Refusal(v1::REASON_STORAGE_UNAVAILABLE, MessageOf(cause));
-    if (!failed_.exchange(true)) ++failures_;
+    if (!failed_.exchange(true) && !full_) ++failures_;
+    return failure_;
+  }
+
+  absl::Status Failure() const { return failed_ ? Health() : absl::OkStatus(); }
+
+  absl::Status NoRoom() const {
+    return directory_->Explain(
+        "write to",
+        rocksdb::Status::NoSpace("only exports and deletions work until there is room"));
+  }
+
+  absl::Status TakeReserve() { return reserve_.Take(disk_bytes_) ? absl::OkStatus() : NoRoom(); }
+
+  // Before the store grows. Stopping short of the last byte saves opening the database again.
+  absl::Status KeepReserve(uint64_t more_bytes) {
+    if (full_) return Health();
+    if (reserve_.Follow(disk_bytes_ + more_bytes)) return absl::OkStatus();
+    return BecomeFull();
+  }
+
+  absl::Status BecomeFull() {
+    const std::lock_guard lock(mutex_);
+    if (!failed_ && !full_) {
+      failure_ = NoRoom();
+      full_ = true;
+      ++failures_;
+    }
     return failure_;
   }
 
@@ -185,7 +247,7 @@ class RocksStore final : public Store {
     if (!database.ok()) return database.status();
     if (const absl::Status status = (*database)->Sync(); !status.ok()) return Fail(status);
     ++syncs_;
-    return Health();
+    return Failure();
   }
 
   void Measure() {
@@ -193,6 +255,9 @@ class RocksStore final : public Store {
     if (!database.ok()) return;
     disk_bytes_ = directory_->Bytes();
     memory_bytes_ = (*database)->MemoryBytes();
+    compaction_paused_ = (*database)->CompactionPaused();
+    (*database)->SyncMark();
+    if (!failed_) KeepReserve(0).IgnoreError();
   }
 
   void Sweep() {
@@ -203,11 +268,27 @@ class RocksStore final : public Store {
       const std::lock_guard lock(mutex_);
       emptied.swap(emptied_);
     }
-    (*database)->Sweep(emptied);
+    if (!emptied.empty()) emptied.merge(postponed_);
+    bool had_room = (*database)->Sweep(emptied, full_);
+    // This is what the reserve is for.
+    if (!had_room && !failed_ && reserve_.in_use()) {
+      reserve_lent_ = true;
+      BecomeFull().IgnoreError();
+      reserve_.Release();
+      had_room = (*database)->Sweep(emptied, /*full=*/true);
+      reserve_lent_ = false;
+    }
+    if (failed_) {
+      const std::lock_guard lock(mutex_);
+      emptied_.merge(emptied);
+    } else if (!had_room) {
+      postponed_.merge(emptied);
+    }
   }
 
   const std::unique_ptr<DataDirectory> directory_;
-  const uint64_t memory_limit_;
+  const Allowance allowance_;
+  Reserve reserve_;
 
   std::mutex recovery_mutex_;
   std::unique_ptr<Database> database_;
@@ -219,12 +300,17 @@ class RocksStore final : public Store {
   std::set<uint64_t> emptied_;
   std::atomic<bool> failed_ = true;  // Changed under `mutex_`, as is the next.
   std::atomic<uint64_t> failure_reports_ = 0;
+  std::atomic<bool> full_ = false;  // From when the reserve is given up until Recover has it back.
+
+  std::atomic<bool> reserve_lent_ = false;
+  std::set<uint64_t> postponed_;  // Emptied owners that wait for another deletion to make room.
 
   std::atomic<uint64_t> disk_bytes_ = 0;
   std::atomic<uint64_t> memory_bytes_ = 0;
   std::atomic<uint64_t> written_bytes_ = 0;
   std::atomic<uint64_t> syncs_ = 0;
   std::atomic<uint64_t> failures_ = 0;
+  std::atomic<bool> compaction_paused_ = false;
 
   // The threads come last, so that they end before what they use.
   GroupCommit commit_{[this] { return SyncNow(); }};
@@ -238,7 +324,7 @@ absl::StatusOr<std::unique_ptr<Store>> OpenRocksStore(const RocksStoreOptions& o
   auto directory = DataDirectory::Lock(
       options.directory, options.env != nullptr ? options.env : rocksdb::Env::Default());
   if (!directory.ok()) return directory.status();
-  auto store = std::make_unique<RocksStore>(*std::move(directory), options.memory_bytes);
+  auto store = std::make_unique<RocksStore>(*std::move(directory), options);
   CALIBRANT_RETURN_IF_ERROR(store->Open());
   return store;
 }

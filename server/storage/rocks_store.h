@@ -20,6 +20,10 @@ struct RocksStoreOptions {
   std::string directory;
   // For the cache and the write buffers together. The server gives a sixteenth of its budget.
   uint64_t memory_bytes = uint64_t{128} << 20;
+  // How many stores the process may have open, which share its descriptors.
+  uint32_t stores = 1;
+  // Whether it sets space aside, with which it can still delete when the disk is full.
+  bool keeps_reserve = true;
   // RocksDB's view of the operating system, if not the real one. It must outlive the store.
   rocksdb::Env* env = nullptr;
 };

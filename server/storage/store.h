@@ -40,6 +40,7 @@ struct StoreStats {
   uint64_t written_bytes = 0;
   uint64_t syncs = 0;
   uint64_t failures = 0;
+  bool compaction_paused = false;
 };
 
 // Whether another server may have taken the records over.
@@ -78,8 +79,17 @@ class Store {
   // Not OK from a failed write until Recover succeeds.
   virtual absl::Status Health() const = 0;
 
+  // Whether all that is wrong is a lack of room. A full store still reads and syncs, and takes the
+  // batches that only delete records or mark them as trash.
+  virtual bool Full() const { return false; }
+
+  // Not OK while Recover would be in vain. Until then, what can still be read is left to its
+  // readers.
+  virtual absl::Status PrepareRecovery() { return absl::OkStatus(); }
+
   // Tries to bring a failed store back. A batch that failed or was not yet synced may then be
-  // there or not, so whoever holds state derived from the store reads it again.
+  // there or not, so whoever holds state derived from the store reads it again. It may
+  // come back Full.
   virtual absl::Status Recover() = 0;
 
   // Whether Write is likely to block while the store catches up.

@@ -16,22 +16,26 @@ Sweeper::Sweeper(rocksdb::DB* db, std::vector<rocksdb::ColumnFamilyHandle*> fami
                  std::atomic<bool>* stopped, CompactionFailures* failures)
     : db_(db), families_(std::move(families)), stopped_(stopped), failures_(failures) {}
 
-void Sweeper::Sweep(std::span<const rocksdb::Range> emptied) {
+bool Sweeper::Sweep(std::span<const rocksdb::Range> emptied, bool full) {
+  bool had_room = true;
   for (rocksdb::ColumnFamilyHandle* family : families_) {
-    if (PauseAfterFailedCompaction(family)) continue;
+    // An emptied range is tried even so: it may miss the bad block, or make the room that lacked.
+    const bool paused = PauseAfterFailedCompaction(family);
     for (const rocksdb::Range& range : emptied) {
       uint64_t bytes = 0;
       db_->GetApproximateSizes({.include_memtables = true}, family, &range, 1, &bytes)
           .PermitUncheckedError();
-      if (bytes >= kLeastBytesWorthSweeping) Compact(family, &range.start, &range.limit);
+      if (!full && bytes < kLeastBytesWorthSweeping) continue;
+      if (Compact(family, &range.start, &range.limit).IsNoSpace()) had_room = false;
     }
     if (const auto start = Clock::now();
-        start >= resting_until_[family] && IsLargelyDeleted(family)) {
-      Compact(family, nullptr, nullptr);
+        !paused && start >= resting_until_[family] && IsLargelyDeleted(family)) {
+      Compact(family, nullptr, nullptr).PermitUncheckedError();
       resting_until_[family] = start + (Clock::now() - start) * kRestPerWork;
     }
   }
   ReleaseLogsIfQuiet();
+  return had_room;
 }
 
 // RocksDB would try again every second, and in the end hold up all writes to wait for it.
@@ -49,7 +53,7 @@ bool Sweeper::PauseAfterFailedCompaction(rocksdb::ColumnFamilyHandle* family) {
   return pause;
 }
 
-bool Sweeper::IsLargelyDeleted(rocksdb::ColumnFamilyHandle* family) const {
+bool Sweeper::IsLargelyDeleted(rocksdb::ColumnFamilyHandle* family) {
   using Properties = rocksdb::DB::Properties;
   uint64_t snapshots = 0;
   db_->GetIntProperty(Properties::kNumSnapshots, &snapshots);
@@ -60,27 +64,42 @@ bool Sweeper::IsLargelyDeleted(rocksdb::ColumnFamilyHandle* family) const {
   db_->GetIntProperty(family, Properties::kNumEntriesActiveMemTable, &entries);
   db_->GetIntProperty(family, Properties::kNumDeletesActiveMemTable, &deletions);
   db_->GetIntProperty(family, Properties::kCurSizeActiveMemTable, &bytes);
-  rocksdb::ColumnFamilyMetaData tables;
-  db_->GetColumnFamilyMetaData(family, &tables);
-  for (const rocksdb::LevelMetaData& level : tables.levels) {
-    for (const rocksdb::SstFileMetaData& file : level.files) {
-      entries += file.num_entries;
-      deletions += file.num_deletions;
-    }
-  }
-  return deletions > entries / 4 && bytes + tables.size >= 4 * kLeastBytesWorthSweeping;
+  const TableCounts& tables = CountTables(family);
+  return deletions + tables.deletions > (entries + tables.entries) / 4 &&
+         bytes + tables.bytes >= 4 * kLeastBytesWorthSweeping;
 }
 
-void Sweeper::Compact(rocksdb::ColumnFamilyHandle* family, const rocksdb::Slice* begin,
-                      const rocksdb::Slice* end) {
-  if (*stopped_) return;
+// The metadata of a family has counts for only a few of its tables, and mostly the top ones, where
+// deletions gather. So each table's own are read, whenever the tables have changed.
+const Sweeper::TableCounts& Sweeper::CountTables(rocksdb::ColumnFamilyHandle* family) {
+  rocksdb::ColumnFamilyMetaData metadata;
+  db_->GetColumnFamilyMetaData(family, &metadata);
+  std::vector<uint64_t> files;
+  for (const rocksdb::LevelMetaData& level : metadata.levels) {
+    for (const rocksdb::SstFileMetaData& file : level.files) files.push_back(file.file_number);
+  }
+  TableCounts& counts = counts_[family];
+  if (files == counts.files) return counts;
+  counts = {.files = std::move(files), .bytes = metadata.size};
+  rocksdb::TablePropertiesCollection tables;
+  if (!db_->GetPropertiesOfAllTables(family, &tables).ok()) return counts;
+  for (const auto& [name, table] : tables) {
+    counts.entries += table->num_entries;
+    counts.deletions += table->num_deletions;
+  }
+  return counts;
+}
+
+rocksdb::Status Sweeper::Compact(rocksdb::ColumnFamilyHandle* family, const rocksdb::Slice* begin,
+                                 const rocksdb::Slice* end) {
+  if (*stopped_) return rocksdb::Status::OK();
   logs_hold_garbage_ = true;
   rocksdb::CompactRangeOptions options;
   options.exclusive_manual_compaction = false;
   options.allow_write_stall = true;
   options.bottommost_level_compaction = rocksdb::BottommostLevelCompaction::kForceOptimized;
   options.canceled = stopped_;
-  db_->CompactRange(options, family, begin, end).PermitUncheckedError();
+  return db_->CompactRange(options, family, begin, end);
 }
 
 // A log goes only when every family has moved its part into tables. Under load that comes by

@@ -25,16 +25,25 @@ class Sweeper {
           std::atomic<bool>* stopped, CompactionFailures* failures);
 
   // Compacts where that frees enough to be worth it: the `emptied` ranges of keys, and any column
-  // family that is largely deletions. Slow.
-  void Sweep(std::span<const rocksdb::Range> emptied);
+  // family that is largely deletions. On a `full` disk every such range is worth it. False if one
+  // of them lacked room. Slow.
+  bool Sweep(std::span<const rocksdb::Range> emptied, bool full);
 
  private:
   using Clock = std::chrono::steady_clock;
 
+  struct TableCounts {
+    std::vector<uint64_t> files;  // That were counted.
+    uint64_t bytes = 0;
+    uint64_t entries = 0;
+    uint64_t deletions = 0;
+  };
+
   bool PauseAfterFailedCompaction(rocksdb::ColumnFamilyHandle* family);
-  bool IsLargelyDeleted(rocksdb::ColumnFamilyHandle* family) const;
-  void Compact(rocksdb::ColumnFamilyHandle* family, const rocksdb::Slice* begin,
-               const rocksdb::Slice* end);
+  bool IsLargelyDeleted(rocksdb::ColumnFamilyHandle* family);
+  const TableCounts& CountTables(rocksdb::ColumnFamilyHandle* family);
+  rocksdb::Status Compact(rocksdb::ColumnFamilyHandle* family, const rocksdb::Slice* begin,
+                          const rocksdb::Slice* end);
   void ReleaseLogsIfQuiet();
 
   rocksdb::DB* db_;
@@ -44,6 +53,7 @@ class Sweeper {
 
   std::map<rocksdb::ColumnFamilyHandle*, Clock::time_point> paused_until_;
   std::map<rocksdb::ColumnFamilyHandle*, Clock::time_point> resting_until_;
+  std::map<rocksdb::ColumnFamilyHandle*, TableCounts> counts_;
   bool logs_hold_garbage_ = false;
   rocksdb::SequenceNumber last_sequence_ = 0;
 };

@@ -32,14 +32,20 @@ class DebugLogger final : public rocksdb::Logger {
   }
 };
 
-// Half of what the process may open: connections need the rest.
-int MostOpenFiles() {
+// The databases share half of what the process may open: connections need the rest.
+int MostOpenFiles(uint32_t databases) {
   rlimit limit{.rlim_cur = 1024, .rlim_max = 1024};
   getrlimit(RLIMIT_NOFILE, &limit);
-  return static_cast<int>(std::min<rlim_t>(limit.rlim_cur / 2, 16'384));
+  return static_cast<int>(std::min<rlim_t>(limit.rlim_cur / 2 / databases, 16'384));
 }
 
-rocksdb::DBOptions DatabaseOptions(uint64_t buffer_bytes) {
+// Logs and tables are sized by it, so a small volume needs small buffers.
+uint64_t BufferBytes(const Allowance& allowance) {
+  return std::clamp(std::min(allowance.memory_bytes / 8, allowance.volume_bytes / 128),
+                    kMebibyte / 16, 64 * kMebibyte);
+}
+
+rocksdb::DBOptions DatabaseOptions(uint64_t buffer_bytes, uint32_t databases) {
   rocksdb::DBOptions options;
   options.info_log = std::make_shared<DebugLogger>();
   options.stats_dump_period_sec = 0;
@@ -50,7 +56,9 @@ rocksdb::DBOptions DatabaseOptions(uint64_t buffer_bytes) {
   // These two bound what a start has to read.
   options.max_total_wal_size = 3 * buffer_bytes;
   options.max_manifest_file_size = 4 * kMebibyte;
-  options.max_open_files = MostOpenFiles();
+  options.max_open_files = MostOpenFiles(databases);
+  // Each shard rounds its part of that up.
+  options.table_cache_numshardbits = 2;
   options.max_file_opening_threads = 1;
   options.max_background_jobs = 3;
   // Reserved space would be hidden from the disk budget.
@@ -92,24 +100,29 @@ rocksdb::ColumnFamilyOptions FamilyOptions(uint64_t buffer_bytes,
   options.compression = rocksdb::kNoCompression;
   options.level_compaction_dynamic_level_bytes = true;
   options.max_bytes_for_level_base = 8 * buffer_bytes;
+  options.target_file_size_base = std::min(4 * buffer_bytes, 64 * kMebibyte);
   return options;
 }
 
 }  // namespace
 
-Tuning Tune(uint64_t memory_bytes) {
-  const uint64_t buffer_bytes = std::clamp(memory_bytes / 8, kMebibyte / 16, 64 * kMebibyte);
+Tuning Tune(const Allowance& allowance) {
+  const uint64_t memory_bytes = allowance.memory_bytes;
+  const uint64_t buffer_bytes = BufferBytes(allowance);
   Tuning tuning;
-  tuning.database = DatabaseOptions(buffer_bytes);
+  tuning.database = DatabaseOptions(buffer_bytes, allowance.databases);
   // Half of the cache is kept for indexes and filters: a block of events is seldom read twice.
   tuning.cache = rocksdb::NewLRUCache(std::max(memory_bytes, 8 * buffer_bytes) - 6 * buffer_bytes,
                                       /*num_shard_bits=*/2, /*strict_capacity_limit=*/false,
                                       /*high_pri_pool_ratio=*/0.5);
 
   const rocksdb::BlockBasedTableOptions table = TableOptions(tuning.cache);
-  tuning.general = FamilyOptions(buffer_bytes, table);
-  tuning.events = FamilyOptions(buffer_bytes, table);
+  tuning.families = {{rocksdb::kDefaultColumnFamilyName, FamilyOptions(buffer_bytes, table)},
+                     {"events", FamilyOptions(buffer_bytes, table)}};
   return tuning;
 }
+
+// The logs are three buffers, the top level of tables four, and the level that it goes into eight.
+uint64_t MostWorkingRoom(const Allowance& allowance) { return 16 * BufferBytes(allowance); }
 
 }  // namespace calibrant::server

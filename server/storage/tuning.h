@@ -5,21 +5,32 @@
 
 #include <cstdint>
 #include <memory>
+#include <vector>
 
 #include "rocksdb/cache.h"
-#include "rocksdb/options.h"
+#include "rocksdb/db.h"
 
 namespace calibrant::server {
 
+// What one database may use.
+struct Allowance {
+  uint64_t memory_bytes = 0;  // For the cache and the write buffers together.
+  uint64_t volume_bytes = UINT64_MAX;
+  uint32_t databases = 1;  // That share the process's descriptors, at most.
+};
+
 struct Tuning {
   rocksdb::DBOptions database;
-  rocksdb::ColumnFamilyOptions general;  // Records that are soon deleted or replaced.
-  rocksdb::ColumnFamilyOptions events;   // Blocks of events, which stay for their window.
+  // Records that are soon deleted or replaced, and blocks of events, which stay for their window.
+  std::vector<rocksdb::ColumnFamilyDescriptor> families;
   std::shared_ptr<rocksdb::Cache> cache;
 };
 
-// Settings under which the cache and the write buffers take at most about `memory_bytes`.
-Tuning Tune(uint64_t memory_bytes);
+Tuning Tune(const Allowance& allowance);
+
+// The free space that is enough to turn the logs into tables and then to compact, however much is
+// stored.
+uint64_t MostWorkingRoom(const Allowance& allowance);
 
 }  // namespace calibrant::server
 

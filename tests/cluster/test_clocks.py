@@ -1,6 +1,7 @@
 """Held outcomes that move between nodes, and a topic that was written in format 1."""
 
 import struct
+import time
 
 from calibrant.v1 import events_pb2, stream_pb2
 from confluent_kafka import Producer, admin
@@ -10,7 +11,7 @@ from tests.cluster.test_start import SAFE, done
 from tests.durability import rollout
 from tests.fixtures.format1.write import STREAMS, question
 from tests.process.test_format1 import ANSWERS, FIXTURES
-from tests.support import traffic
+from tests.support import traffic, wait_until
 
 DAY = 86_400 * 10**6
 
@@ -62,6 +63,21 @@ def test_moves_change_no_answer_no_report_and_no_log_of_a_rollout(new_cluster, c
             cluster.settle()
             owner.start()
     assert rollout.final_state(stubs[0]) == rollout.final_state(stubs[1])
+
+
+def test_time_served_on_other_nodes_counts_towards_the_grace(new_cluster):
+    (node,) = new_cluster(partitions=1).grow(1).awake()
+    traffic.create(node.stub, "s", outcome_window={"seconds": 1}, expiry_grace={"seconds": 2})
+    node.stub.Predict(traffic.predict("s", "silent"))
+
+    def expired_after_a_move():
+        node.stop()
+        node.wipe()
+        wait_until(node.start().serving, "the partition")
+        time.sleep(1)
+        return traffic.report(node.stub, "s").events.expired == 1
+
+    assert any(expired_after_a_move() for _ in range(8))
 
 
 def format1_messages(stream, owner):

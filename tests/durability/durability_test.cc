@@ -209,7 +209,7 @@ TEST_P(PowerLoss, KeepsWhatTheLevelPromises) {
     ASSERT_EQ(step.run(machine), absl::OkStatus());
     SCOPED_TRACE(++done);
     if (step.safe_from && GetParam() >= *step.safe_from) promised = done;
-    const DiskImage torn = disk.After(Crash::kTornWrites);
+    const DiskImage torn = disk.After(done % 2 == 0 ? Crash::kTornWrites : Crash::kLostSectors);
     losses += ExpectPrefix(disk.After(Crash::kPowerLoss), promised, done) ? 0 : 1;
     ExpectPrefix(torn, promised, done);
   }

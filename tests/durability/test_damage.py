@@ -52,6 +52,31 @@ def test_a_torn_tail_loses_only_the_call_that_was_being_written(killed):
     assert traffic.report(killed.start().stub, "s").events.awaited == 19
 
 
+def zero(file, first, end=None):
+    data = bytearray(file.read_bytes())
+    data[first:end] = bytes(len(data[first:end]))
+    file.write_bytes(data)
+
+
+@pytest.mark.parametrize("lost", [None, 4_096], ids=["tail", "page"])
+def test_power_loss_may_zero_predictions_but_not_an_outcome(server, lost):
+    traffic.create(server.stub, "s")
+    server.stub.Backfill(traffic.backfill("s", traffic.ids("e", 100)))
+    (log,) = server.data_dir.glob("*.log")
+    page = log.stat().st_size // 4_096 * 4_096
+    server.stub.BatchPredict(traffic.batch_predict("s", traffic.ids("later", 200)))
+    server.kill()
+
+    whole = log.read_bytes()
+    zero(log, page - 4_096, lost and page)
+    assert_start_refused(server, "damaged", str(log))
+    log.write_bytes(whole)
+    zero(log, page + 4_096, lost and page + 4_096 + lost)
+    events = traffic.report(server.start().stub, "s").events
+    assert (events.predicted, events.observed) == (100, 100)
+    assert "unfinished, and they are dropped" in server.log()
+
+
 def test_a_newer_format_is_refused(killed):
     (killed.data_dir / "FORMAT").write_text("calibrant data format 3\n")
     assert_start_refused(killed, "FORMAT", "format 3", "newer release")
@@ -80,6 +105,14 @@ def test_a_damaged_table_stops_only_its_stream_which_a_backup_restores(start_ser
     assert traffic.health(server.channel) == "SERVING"
     assert not stub.Observe(traffic.observe("sound", "a-1")).repeat
 
+    assert server.metric("calibrant_store_compaction_paused") == 0
+
     traffic.delete(stub, "hurt")
     stub.ImportStream(traffic.import_pieces("hurt", backup))
     assert not server.restart().stub.Observe(traffic.observe("hurt", "marked-event")).repeat
+    # Each start makes a table, and a few of those a compaction.
+    for number in range(4):
+        server.stub.BatchPredict(traffic.batch_predict("sound", traffic.ids(number, 1_200)))
+        wait_until(lambda: server.metric("calibrant_checkpoints_total") > 0, "a checkpoint")
+        server.restart()
+    wait_until(lambda: server.metric("calibrant_store_compaction_paused") == 1, "the metric")

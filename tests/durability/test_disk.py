@@ -2,6 +2,7 @@
 
 import contextlib
 import resource
+import shutil
 import subprocess
 
 import grpc
@@ -9,22 +10,30 @@ import pytest
 
 from tests.durability.history import Caller, check_history
 from tests.support import Server, assert_refused, refusal, traffic, wait_until
+from tests.support.cli import cli
 
 
 @contextlib.contextmanager
-def small_file_system(directory):
-    """A server on a small file system, most of which another file takes until room is made."""
+def mounted(directory):
+    """A file system of 64 MiB."""
     directory.mkdir()
     mount = ["mount", "-t", "tmpfs", "-o", "size=64m", "calibrant-test", directory]
     if subprocess.run(mount, capture_output=True).returncode != 0:
         pytest.skip("mounting a file system is not allowed here")
     try:
-        ballast = directory / "ballast"
-        ballast.write_bytes(bytes(61 << 20))
-        with Server(directory.parent / "server", "--data-dir", directory / "data") as server:
-            yield server, ballast.unlink
+        yield Server(directory.parent / "server", "--data-dir", directory / "data")
     finally:
         subprocess.run(["umount", directory], check=True)
+
+
+@contextlib.contextmanager
+def small_file_system(directory):
+    """A server on a small file system, most of which another file takes until room is made."""
+    with mounted(directory) as server:
+        ballast = directory / "ballast"
+        ballast.write_bytes(bytes(61 << 20))
+        with server:
+            yield server, ballast.unlink
 
 
 @contextlib.contextmanager
@@ -83,6 +92,58 @@ def fill(server, stream, batches):
         server.stub.BatchPredict(traffic.batch_predict(stream, traffic.ids(batch, 10_000)))
 
 
+def take_every_byte(directory):
+    with (directory / "ballast").open("ab", buffering=0) as file, contextlib.suppress(OSError):
+        while True:
+            file.write(bytes(1 << 20))
+
+
+@pytest.mark.parametrize("filler", ["stream", "other file", "other file and restart"])
+def test_exports_and_deletions_are_the_way_out_of_a_full_disk(tmp_path, start_server, filler):
+    with mounted(tmp_path / "disk") as server, server:
+        for stream in ("small", "large"):
+            traffic.create(server.stub, stream)
+        server.stub.Backfill(traffic.backfill("small", traffic.ids("e", 1_000)))
+        if filler != "stream":
+            server.stub.BatchPredict(traffic.batch_predict("large", traffic.ids("e", 10_000)))
+            take_every_byte(tmp_path / "disk")
+        with pytest.raises(grpc.RpcError) as raised:
+            fill(server, "large", 1_000)
+        assert_refused(raised.value, "UNAVAILABLE", "STORAGE_UNAVAILABLE", "No space left")
+        if filler == "other file and restart":
+            server.restart()
+            assert server.metric("calibrant_store_healthy") == 0
+
+        # The command line retries while the store is being opened again.
+        at = ("--server", server.address)
+        assert "large" in cli("list", *at)
+        cli("export", "small", tmp_path / "small", *at)
+        cli("export", "large", tmp_path / "large", *at)
+        cli("delete", "large", "--yes", *at)
+        wait_until(lambda: server.metric("calibrant_store_disk_bytes") < 1 << 20, "the space")
+        wait_until(lambda: server.metric("calibrant_store_healthy") == 1, "recovery")
+        server.stub.BatchPredict(traffic.batch_predict("small", traffic.ids("later", 500)))
+        server.kill()
+        assert traffic.report(server.start().stub, "small").events.predicted == 1_500
+        assert "large" not in cli("list", *at)
+    cli("import", "small", tmp_path / "small", "--server", start_server().address)
+
+
+def test_a_deletion_just_short_of_a_full_disk_gives_the_space_back(tmp_path):
+    with mounted(tmp_path / "disk") as server, server:
+        for stream in ("kept", "deleted"):
+            traffic.create(server.stub, stream)
+            fill(server, stream, 1)
+        server.restart()  # Now they share a table, which has to be written again.
+        before = server.metric("calibrant_store_disk_bytes")
+        free = shutil.disk_usage(tmp_path / "disk").free
+        (tmp_path / "disk/ballast").write_bytes(bytes(free - (400 << 10)))
+        traffic.delete(server.stub, "deleted")
+        wait_until(lambda: server.metric("calibrant_store_disk_bytes") < 0.6 * before, "the space")
+        wait_until(lambda: server.metric("calibrant_store_healthy") == 1, "recovery")
+        assert traffic.report(server.stub, "kept").events.awaited == 10_000
+
+
 def test_expiry_gives_the_space_back(server):
     traffic.create(server.stub, "s", outcome_window={"seconds": 3})
     fill(server, "s", 15)
@@ -101,6 +162,8 @@ def test_at_the_disk_budget_outcomes_go_on_and_deletion_makes_room(start_server)
         fill(server, "large", 1_000)
     assert_refused(raised.value, "RESOURCE_EXHAUSTED", "DISK_LIMIT", "--disk-budget")
     assert not server.stub.Observe(traffic.observe("small", "awaited")).repeat
+
+    assert traffic.export(server.stub, "small")
 
     traffic.delete(server.stub, "large")
     wait_until(lambda: bytes_on_disk(server) < 1 << 20, "the space", seconds=180)

@@ -2,6 +2,7 @@
 
 import time
 
+import pytest
 from calibrant.v1 import stream_pb2
 
 from tests.support import Server, traffic, wait_until
@@ -40,3 +41,15 @@ def test_kills_while_outcomes_come_due_lose_and_repeat_none(tmp_path):
     assert reports[0].mature_outcome_count == PAGES * ROWS
     assert reports[1].mature == reports[0].mature
     assert reports[1].mature_recent == reports[0].mature_recent
+
+
+def test_a_server_that_is_killed_within_each_grace_still_expires(server):
+    traffic.create(server.stub, "s", outcome_window={"seconds": 1}, expiry_grace={"seconds": 2})
+    server.stub.Predict(traffic.predict("s", "silent"))
+    for _ in range(10):
+        server.kill()
+        server.start()
+        time.sleep(0.8)
+        if traffic.report(server.stub, "s").events.expired == 1:
+            return
+    pytest.fail("the event never expired")

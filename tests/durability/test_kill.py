@@ -12,7 +12,7 @@ import pytest
 from calibrant.v1 import stream_pb2
 
 from tests.durability.history import Caller, check_history
-from tests.support import clean_environment, traffic
+from tests.support import clean_environment, run_server, traffic
 
 # So small that kills land in checkpoints, flushes and compactions.
 SMALL_BUFFERS = ("--checkpoint-bytes", 100_000, "--memory-budget", 128 << 20)
@@ -119,9 +119,12 @@ def test_acknowledged_calls_survive_and_are_learned_once(start_server, pytestcon
         callers = [administrator, *itertools.chain(*streams.values())]
         running = [pool.submit(keep_calling, caller) for caller in callers]
         try:
-            for _ in range(rounds):
+            for number in range(rounds):
                 time.sleep(draw.uniform(0, 0.6))
                 server.kill()
+                if number % 10 == 3:
+                    verified = run_server("--data-dir", server.data_dir, "--verify")
+                    assert verified.returncode == 0, verified.stdout + verified.stderr
                 # New ports, since anything may take the old ones meanwhile.
                 server.address = server.metrics_address = "127.0.0.1:0"
                 level = draw.choice(("none", "outcomes", "all"))

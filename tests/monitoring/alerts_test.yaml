@@ -281,6 +281,20 @@ tests:
               summary: bad has streams whose stored data cannot be used.
               description: Find them with `calibrant list`, and restore them from an export.
 
+  - name: compaction
+    interval: 1m
+    input_series:
+      - {series: 'calibrant_store_compaction_paused{instance="bad"}', values: 1x4 0 1x4 0 1x4}
+      - {series: 'calibrant_store_compaction_paused{instance="once"}', values: 0x5 1x4 0x5}
+    alert_rule_test:
+      - eval_time: 12m
+        alertname: CalibrantCompactionFailing
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: bad}
+            exp_annotations:
+              summary: The store of bad cannot compact, so it only grows.
+              description: The log names the cause, which is a damaged file or a lack of room.
+
   - name: limits
     interval: 1m
     input_series:

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <chrono>
+#include <utility>
 
 #include "server/common/refusal.h"
 
@@ -26,7 +27,7 @@ void Janitor::Start() {
       lock.unlock();
       Round();
       lock.lock();
-      wake_.wait_for(lock, registry_.ready() ? kRoundInterval : kRecoveryInterval,
+      wake_.wait_for(lock, IsWell() ? kRoundInterval : kRecoveryInterval,
                      [this] { return stopped_; });
     }
   });
@@ -41,19 +42,14 @@ void Janitor::Stop() {
   if (thread_.joinable()) thread_.join();
 }
 
+bool Janitor::IsWell() const { return registry_.ready() && env_.store.Health().ok(); }
+
 void Janitor::Round() {
-  if (!registry_.ready() || !env_.store.Health().ok()) Recover();
+  if (!IsWell()) Recover();
   if (!registry_.ready()) return;
-  const Micros now = env_.Now();
-  for (const std::shared_ptr<Stream>& stream : registry_.All()) {
-    if (stream->upkeep().HasDueWork(now) && !stream->due_work_queued.exchange(true))
-      DoDueWork(stream);
-    if (stream->upkeep().NeedsCheckpoint(now) && stream->checkpoints->size() == 0) {
-      Delegate(stream->checkpoints, Pool::kBackground,
-               [stream] { stream->Checkpoint().IgnoreError(); });
-    }
-  }
-  if (registry_.HasTrash() && trash_->size() == 0) {
+  const bool well = IsWell();
+  if (well) TendStreams();
+  if ((well || env_.store.Full()) && registry_.HasTrash() && trash_->size() == 0) {
     Delegate(trash_, Pool::kBackground, [this] {
       const absl::Status status = registry_.EmptyTrash();
       if (!status.ok() && !env_.stopping) {
@@ -62,17 +58,39 @@ void Janitor::Round() {
     });
   }
   env_.MeasureStore();
-  if (unloading_->size() == 0) Delegate(unloading_, Pool::kBackground, [this] { FreeMemory(); });
+  if (well && unloading_->size() == 0) {
+    Delegate(unloading_, Pool::kBackground, [this] { FreeMemory(); });
+  }
+}
+
+void Janitor::TendStreams() {
+  const Micros now = env_.Now();
+  bool in_grace = false;
+  for (const std::shared_ptr<Stream>& stream : registry_.All()) {
+    if (stream->upkeep().HasDueWork(now) && !stream->due_work_queued.exchange(true))
+      DoDueWork(stream);
+    if (stream->upkeep().NeedsCheckpoint(now) && stream->checkpoints->size() == 0) {
+      Delegate(stream->checkpoints, Pool::kBackground,
+               [stream] { stream->Checkpoint().IgnoreError(); });
+    }
+    in_grace = in_grace || stream->upkeep().WaitsForGrace(now);
+  }
+  if (in_grace && uptime_->size() == 0) {
+    Delegate(uptime_, Pool::kBackground,
+             [this, now] { registry_.uptime().Extend(env_.store, now).IgnoreError(); });
+  }
 }
 
 void Janitor::Recover() {
-  const bool first_try = registry_.ready();
+  const bool first_try = !std::exchange(recovering_, true);
   if (first_try) spdlog::error("the store has failed: {}", MessageOf(env_.store.Health()));
-  const absl::Status status = registry_.Recover();
+  absl::Status status = registry_.Recover();
+  if (status.ok()) status = env_.store.Health();
   if (status.ok()) {
+    recovering_ = false;
     spdlog::info("the store is open again");
   } else if (first_try) {
-    spdlog::error("the store cannot be opened yet, and is tried every second: {}",
+    spdlog::error("the store cannot be written yet, and is tried every second: {}",
                   MessageOf(status));
   }
 }

@@ -36,7 +36,9 @@ class Janitor {
   void FreeMemory(const Stream* in_use = nullptr);
 
  private:
+  bool IsWell() const;
   void Recover();
+  void TendStreams();
   void DoDueWork(const std::shared_ptr<Stream>& stream);
   void Delegate(const std::shared_ptr<TaskQueue>& queue, Pool pool, std::function<void()> task);
 
@@ -46,7 +48,9 @@ class Janitor {
   const std::shared_ptr<TaskQueue> loads_ = std::make_shared<TaskQueue>();
   const std::shared_ptr<TaskQueue> unloading_ = std::make_shared<TaskQueue>();
   const std::shared_ptr<TaskQueue> trash_ = std::make_shared<TaskQueue>();
+  const std::shared_ptr<TaskQueue> uptime_ = std::make_shared<TaskQueue>();
   std::mutex unloading_mutex_;
+  bool recovering_ = false;  // Only Round uses it.
 
   std::mutex mutex_;
   std::condition_variable wake_;

@@ -1,5 +1,6 @@
 #include "server/streams/catalog/registry.h"
 
+#include <google/protobuf/util/time_util.h>
 #include <spdlog/spdlog.h>
 
 #include <algorithm>
@@ -11,9 +12,6 @@
 
 namespace calibrant::server {
 namespace {
-
-constexpr Table kCatalogTable = {kServerOwner, TableKind::kCatalog};
-constexpr Table kTrashTable = {kServerOwner, TableKind::kTrash};
 
 // Less than this is left to the store's own housekeeping.
 constexpr uint64_t kBytesWorthReclaiming = uint64_t{1} << 20;
@@ -31,9 +29,21 @@ absl::Status CheckStreamId(std::string_view id, const Limits& limits) {
                      ": use letters, digits and _ - . : / and begin with a letter or digit");
 }
 
-std::shared_ptr<Stream> StreamFromCatalog(Environment& env, std::string_view id,
-                                          std::string_view value) {
+std::shared_ptr<Stream> StreamFromCatalog(Environment& env, const Uptime& uptime,
+                                          std::string_view id, std::string_view value) {
   storage::v1::CatalogRecord record;
+  const absl::Status fault = ParseCatalogRecord(id, value, record);
+  const Grace grace = uptime.GraceOf(
+      google::protobuf::util::TimeUtil::TimestampToMicroseconds(record.stream().create_time()));
+  auto stream = std::make_shared<Stream>(env, std::move(record), grace);
+  if (!fault.ok()) stream->Retire(fault);
+  return stream;
+}
+
+}  // namespace
+
+absl::Status ParseCatalogRecord(std::string_view id, std::string_view value,
+                                storage::v1::CatalogRecord& record) {
   const bool parsed = record.ParseFromArray(value.data(), static_cast<int>(value.size()));
   absl::Status fault = parsed ? CheckVersions(record, "stream " + Quoted(id)) : absl::OkStatus();
   if (fault.ok() && (!parsed || record.format_version() == 0 || record.owner() == kServerOwner ||
@@ -43,12 +53,8 @@ std::shared_ptr<Stream> StreamFromCatalog(Environment& env, std::string_view id,
   }
   if (fault.ok()) FillStoredSettings(record.mutable_stream()->mutable_config());
   record.mutable_stream()->set_stream_id(std::string(id));
-  auto stream = std::make_shared<Stream>(env, std::move(record), env.Now());
-  if (!fault.ok()) stream->Retire(fault);
-  return stream;
+  return fault;
 }
-
-}  // namespace
 
 absl::Status CheckVersions(const storage::v1::CatalogRecord& record, std::string_view what) {
   const uint32_t algorithm = record.stream().algorithm_version();
@@ -68,6 +74,7 @@ absl::Status Registry::Open() {
 }
 
 absl::Status Registry::Recover() {
+  CALIBRANT_RETURN_IF_ERROR(env_.store.PrepareRecovery());
   const std::lock_guard creation(creation_mutex_);
   const std::lock_guard erasing(trash_mutex_);
   ready_ = false;
@@ -80,10 +87,11 @@ absl::Status Registry::Recover() {
 absl::Status Registry::ReadCatalog() {
   const auto view = env_.store.View(kServerOwner);
   CALIBRANT_RETURN_IF_ERROR(view.status());
+  CALIBRANT_RETURN_IF_ERROR(uptime_.Resume(**view, env_.Now()));
   decltype(streams_) streams;
   CALIBRANT_RETURN_IF_ERROR(
       (*view)->Scan(kCatalogTable, "", [&](std::string_view id, std::string_view value) {
-        streams.emplace(id, StreamFromCatalog(env_, id, value));
+        streams.emplace(id, StreamFromCatalog(env_, uptime_, id, value));
         return true;
       }));
   std::vector<uint64_t> trash;
@@ -110,7 +118,7 @@ absl::StatusOr<std::shared_ptr<Stream>> Registry::Find(std::string_view id) cons
   }
   CALIBRANT_RETURN_IF_ERROR(CheckStreamId(id, env_.options.limits));
   // A creation that failed may yet turn out to have been stored.
-  CALIBRANT_RETURN_IF_ERROR(env_.store.Health());
+  if (!env_.store.Full()) CALIBRANT_RETURN_IF_ERROR(env_.store.Health());
   return StreamNotFound(id);
 }
 
@@ -159,8 +167,7 @@ absl::StatusOr<std::shared_ptr<Stream>> Registry::Create(const v1::CreateStreamR
   CALIBRANT_RETURN_IF_ERROR(config.status());
   CALIBRANT_RETURN_IF_ERROR(CheckConfigSize(*config));
 
-  auto stream =
-      std::make_shared<Stream>(env_, NewRecord(request.stream_id(), *config), std::nullopt);
+  auto stream = std::make_shared<Stream>(env_, NewRecord(request.stream_id(), *config), Grace());
   Batch batch;
   AddFirstCheckpoint(stream->owner(), *config, &batch);
   bool written = false;
@@ -259,7 +266,7 @@ absl::Status Registry::Erase(uint64_t owner) {
   }
   writer.Delete(kTrashTable, NumberKey(owner));
   CALIBRANT_RETURN_IF_ERROR(writer.Flush());
-  if (bytes >= kBytesWorthReclaiming) env_.store.Reclaim(owner);
+  if (bytes >= kBytesWorthReclaiming || !env_.store.Health().ok()) env_.store.Reclaim(owner);
   return absl::OkStatus();
 }
 

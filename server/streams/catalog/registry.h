@@ -26,9 +26,11 @@ class Registry {
   // Reads the catalog. A stream whose record is damaged or too new is listed, and refuses calls.
   absl::Status Open();
 
-  // Retires every stream, opens a failed store again, and reads the catalog anew.
+  // Retires every stream, opens a failed store again, and reads the catalog anew. While the
+  // store has no prospect of opening, the streams stay, and can be exported.
   absl::Status Recover();
   bool ready() const { return ready_; }
+  Uptime& uptime() { return uptime_; }
 
   absl::StatusOr<std::shared_ptr<Stream>> Find(std::string_view id) const;
   std::vector<std::shared_ptr<Stream>> All() const;
@@ -60,6 +62,7 @@ class Registry {
 
   Environment& env_;
   std::atomic<bool> ready_ = false;
+  Uptime uptime_;
 
   std::mutex creation_mutex_;  // Orders Add and Recover. Taken first.
   std::mutex trash_mutex_;     // Orders EmptyTrash and Recover.
@@ -68,6 +71,13 @@ class Registry {
   std::map<std::string, std::shared_ptr<Stream>, std::less<>> streams_;
   std::vector<uint64_t> trash_;
 };
+
+inline constexpr Table kCatalogTable = {kServerOwner, TableKind::kCatalog};
+inline constexpr Table kTrashTable = {kServerOwner, TableKind::kTrash};
+
+// Not OK for one that is damaged or too new. Even then `record` has the id.
+absl::Status ParseCatalogRecord(std::string_view id, std::string_view value,
+                                storage::v1::CatalogRecord& record);
 
 // Refuses a record that a later release wrote. `what` names it.
 absl::Status CheckVersions(const storage::v1::CatalogRecord& record, std::string_view what);

@@ -6,6 +6,7 @@
 #include <thread>
 
 #include "server/common/refusal.h"
+#include "server/streams/catalog/queue_limit.h"
 #include "server/streams/session/event_listing.h"
 #include "server/streams/session/stream_report.h"
 #include "server/translate/config.h"
@@ -25,8 +26,7 @@ absl::Status StreamNotFound(std::string_view id) {
   return Refusal(v1::REASON_STREAM_NOT_FOUND, "stream " + Quoted(id) + " does not exist");
 }
 
-Stream::Stream(Environment& env, storage::v1::CatalogRecord record,
-               std::optional<Micros> resumed_at)
+Stream::Stream(Environment& env, storage::v1::CatalogRecord record, Grace grace)
     : env_(env),
       id_(record.stream().stream_id()),
       owner_(record.owner()),
@@ -34,7 +34,7 @@ Stream::Stream(Environment& env, storage::v1::CatalogRecord record,
       searches_(record.stream().config().has_ftpl_learner() ||
                 record.stream().config().has_discovery()),
       facts_(std::move(record)),
-      resumed_at_(resumed_at) {}
+      grace_(std::move(grace)) {}
 
 Pool Stream::PoolFor(const Rows& rows) const {
   const auto record = facts_.record();
@@ -119,6 +119,7 @@ absl::Status Stream::Update(const v1::UpdateStreamRequest& request) {
     CALIBRANT_RETURN_IF_ERROR(config.status());
     CALIBRANT_RETURN_IF_ERROR(CheckConfigSize(*config));
     const bool new_mode = config->mode() != session.config().mode();
+    CALIBRANT_RETURN_IF_ERROR(CheckChangeOfWindow(session, *config));
     CALIBRANT_RETURN_IF_ERROR(session.Reconfigure(*config));
     CALIBRANT_RETURN_IF_ERROR(CommitChange(session));
     if (new_mode) {
@@ -172,6 +173,7 @@ absl::Status Stream::LoadImported() {
   {
     const std::lock_guard lock(mutex_);
     CALIBRANT_RETURN_IF_ERROR(Load(Session::Source::kImport));
+    CALIBRANT_RETURN_IF_ERROR(CheckImportedQueues(*session_));
     CALIBRANT_RETURN_IF_ERROR(session_->Verify());
     const v1::StreamConfig& config = session_->config();
     storage::v1::CatalogRecord record = *facts_.record();
@@ -317,7 +319,7 @@ absl::Status Stream::Load(Session::Source source) {
   CALIBRANT_RETURN_IF_ERROR(session.status());
   session_ = *std::move(session);
   upkeep_.NoteChange(env_.Now());
-  if (session_->counter().counts().remembered() == 0) resumed_at_.reset();
+  if (session_->counter().counts().remembered() == 0) grace_ = {};
   return absl::OkStatus();
 }
 
@@ -329,18 +331,16 @@ absl::Status Stream::Fail(const absl::Status& status) {
   return facts_.retirement();
 }
 
-Micros Stream::GraceEnd() const {
-  return resumed_at_ ? *resumed_at_ + ToMicros(session_->config().expiry_grace()) : 0;
-}
-
 Moment Stream::Now() const {
   const Micros now = env_.Now();
-  return {.now = now, .in_grace = now < GraceEnd(), .live_calls = &queued_live_calls};
+  return {.now = now,
+          .reached = grace_.Reached(now, ToMicros(session_->config().expiry_grace())),
+          .live_calls = &queued_live_calls};
 }
 
 void Stream::Publish() {
   memory_bytes_.Set(sizeof *this + summary_bytes_ + (session_ ? session_->MemoryBytes() : 0));
-  upkeep_.Update(session_.get(), env_.options.checkpoint_bytes, session_ ? GraceEnd() : 0,
+  upkeep_.Update(session_.get(), env_.options.checkpoint_bytes, grace_,
                  search_time_ >= kLongestSearchReplay);
 }
 

@@ -29,8 +29,7 @@ namespace calibrant::server {
 
 class Stream {
  public:
-  // `resumed_at` is when it came back from downtime or an import, which begins a grace period.
-  Stream(Environment& env, storage::v1::CatalogRecord record, std::optional<Micros> resumed_at);
+  Stream(Environment& env, storage::v1::CatalogRecord record, Grace grace);
 
   // Applies the rows only if that need not wait for anything.
   std::optional<absl::Status> TryApply(const Rows& rows, Results* results);
@@ -104,7 +103,6 @@ class Stream {
   // Brings `upkeep_` and the count of memory up to date.
   void Publish();
   void RefreshSummary();
-  Micros GraceEnd() const;
   Moment Now() const;
 
   Environment& env_;
@@ -122,7 +120,7 @@ class Stream {
   // Guards all that follows.
   std::mutex mutex_;
   std::unique_ptr<Session> session_;
-  std::optional<Micros> resumed_at_;
+  Grace grace_;
   bool writing_checkpoint_ = false;
   bool retired_ = false;
   // How long a replay of the tail would take, where that does not follow from its size.

@@ -113,7 +113,7 @@ absl::StatusOr<std::shared_ptr<Stream>> Importer::Finish() {
   CALIBRANT_RETURN_IF_ERROR(reader_.Finish());
   if (!record_) return InvalidExport("it holds no stream");
 
-  auto stream = std::make_shared<Stream>(env_, *record_, env_.Now());
+  auto stream = std::make_shared<Stream>(env_, *record_, Grace(env_.Now(), env_.Now()));
   const absl::Status loaded = stream->LoadImported();
   if (epoch_ != env_.epoch) return StoreRecovering();
   if (absl::IsDataLoss(loaded)) return InvalidExport(MessageOf(loaded));

@@ -14,20 +14,23 @@ constexpr Micros kUnloadedExpiryDelay = 60'000'000;
 
 }  // namespace
 
-void Upkeep::Update(const Session* session, uint64_t checkpoint_bytes, Micros grace_end,
+void Upkeep::Update(const Session* session, uint64_t checkpoint_bytes, const Grace& grace,
                     bool slow_to_replay) {
   loaded_.store(session != nullptr, std::memory_order_release);
 
   Backlog backlog = Backlog::kNone;
   if (session != nullptr) {
-    Micros next = session->NextDue();
+    const Micros first = session->NextDue();
+    Micros next = first;
     if (session->catching_up() || session->FrontierIsAhead()) {
       next = 0;
     } else if (session->has_caller_clock()) {
       next = next < session->timeline().clock() ? 0 : kNever;
     } else {
-      next = std::max(next, grace_end);
+      next = grace.WhenReached(next, ToMicros(session->config().expiry_grace()));
     }
+    next_due_without_grace_.store(first < next && next != kNever ? first : kNever,
+                                  std::memory_order_release);
     next_due_.store(next, std::memory_order_release);
     // Writing the state no more often than its size in journal keeps the cost per event constant.
     const uint64_t tail = session->tail_bytes();

@@ -18,6 +18,10 @@ constexpr uint64_t kMergeWorkPerAddedBucket = 16;
 // However few events are left in a run, a slice of its merge reads a bounded part of it.
 constexpr uint64_t kMostShrinkage = 64;
 
+// Every lookup asks each run. Merging keeps them to a few hundred at the most events that a stream
+// may have, so only a forged import has more.
+constexpr int kMostRuns = 1'024;
+
 bool Covers(const IndexRun& outer, const IndexRun& inner) {
   return outer.first() <= inner.first() && inner.end() <= outer.end();
 }
@@ -33,6 +37,7 @@ void MoveRunsIf(IndexRuns& from, IndexRuns& to, absl::FunctionRef<bool(const Ind
 }  // namespace
 
 bool IdIndex::Restore(const storage::v1::EventSnapshot& saved, uint64_t end) {
+  if (saved.runs_size() > kMostRuns) return false;
   for (const storage::v1::Run& shape : saved.runs()) {
     IndexRuns& list = shape.built() == shape.buckets() ? runs_ : merges_;
     if (!IndexRun::IsValid(shape) || shape.end() > end ||

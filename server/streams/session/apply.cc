@@ -326,7 +326,7 @@ Horizon HorizonOf(const Session& session, Moment moment) {
   if (session.has_caller_clock()) {
     return {session.timeline().clock(), session.timeline().clock() - 1};
   }
-  return moment.in_grace ? Horizon() : Horizon{moment.now, moment.now};
+  return {moment.reached, moment.reached};
 }
 
 absl::Status ApplyRows(const Environment& env, const Rows& rows, Moment moment, Session& session,

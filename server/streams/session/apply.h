@@ -12,8 +12,8 @@
 namespace calibrant::server {
 
 struct Moment {
-  Micros now = 0;         // The server's clock.
-  bool in_grace = false;  // Nothing expires or comes due by the server's clock.
+  Micros now = 0;      // The server's clock.
+  Micros reached = 0;  // How far events have aged by it, which in a grace period is less.
   const std::atomic<uint64_t>* live_calls = nullptr;  // That are queued on the stream.
 };
 

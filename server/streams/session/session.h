@@ -123,6 +123,7 @@ class Session {
   const Timeline& timeline() const { return timeline_; }
   const Rollout& rollout() const { return rollout_; }
   const EventLog& events() const { return events_; }
+  EventLog& mutable_events() { return events_; }
   const v1::StreamConfig& config() const { return config_; }
   bool has_caller_clock() const { return config_.clock() == v1::StreamConfig::CLOCK_CALLER; }
   bool uncommitted() const { return uncommitted_; }

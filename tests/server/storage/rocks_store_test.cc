@@ -1,80 +1,19 @@
 // The RocksDB store under crashes, a failing disk and damage.
 
-#include <algorithm>
+#include <sys/resource.h>
+
 #include <atomic>
 #include <filesystem>
 #include <latch>
 
-#include "absl/strings/str_format.h"
-#include "gmock/gmock.h"
-#include "server/common/refusal.h"
-#include "server/storage/log_check.h"
-#include "tests/server/storage/store_helpers.h"
-#include "tests/server/storage/test_disk.h"
+#include "server/storage/sweeper.h"
+#include "server/storage/tuning.h"
+#include "tests/server/storage/numbered_batches.h"
 
 namespace calibrant::server {
 namespace {
 
 using testing::HasSubstr;
-
-constexpr Table kJournalTable{1, TableKind::kJournal};
-constexpr Table kEventTable{1, TableKind::kEvents};
-constexpr uint64_t kRoomyMemory = 64 << 20;
-
-std::string NumberedKey(size_t number) { return absl::StrFormat("%06d", number); }
-
-// One batch that spans both column families.
-absl::Status WriteNumbered(Store& store, size_t number, size_t size = 20) {
-  Batch batch;
-  const std::string key = NumberedKey(number);
-  const std::string value(size, 'v');
-  batch.Put(kJournalTable, key, value);
-  batch.Put(kEventTable, key, value);
-  return store.Write(batch);
-}
-
-// How many of those batches are stored. They must be whole, and the first ones.
-size_t CountNumbered(Store& store) {
-  const Records journal = ScanAll(store, kJournalTable);
-  EXPECT_TRUE(journal == ScanAll(store, kEventTable));
-  if (!journal.empty()) {
-    EXPECT_EQ(journal.rbegin()->first, NumberedKey(journal.size() - 1));
-  }
-  return journal.size();
-}
-
-size_t CountNumbered(const DiskImage& image) {
-  TestDisk disk(image);
-  const auto store = disk.Open();
-  EXPECT_EQ(store.status(), absl::OkStatus());
-  return store.ok() ? CountNumbered(**store) : 0;
-}
-
-DiskImage ImageWithBatches(size_t batches, size_t size = 20) {
-  TestDisk disk;
-  {
-    const std::unique_ptr<Store> store = disk.Open(kRoomyMemory).value();
-    for (size_t i = 0; i < batches; ++i) EXPECT_TRUE(WriteNumbered(*store, i, size).ok());
-  }
-  return ReadDirectory(disk.path());
-}
-
-std::string NameContaining(const DiskImage& image, std::string_view part) {
-  for (const auto& [name, bytes] : image) {
-    if (name.find(part) != std::string::npos) return name;
-  }
-  ADD_FAILURE() << "no file is named like " << part;
-  return "";
-}
-
-void ExpectRefusedUntouched(const DiskImage& image, v1::Reason reason, const std::string& cause) {
-  TestDisk disk(image);
-  const absl::Status status = disk.Open().status();
-  EXPECT_EQ(ReasonOf(status), reason) << status;
-  EXPECT_THAT(MessageOf(status), HasSubstr(cause));
-  EXPECT_THAT(MessageOf(status), HasSubstr(disk.path()));
-  EXPECT_TRUE(ReadDirectory(disk.path()) == image);
-}
 
 TEST(RocksCrash, LosesOnlyAnUnsyncedSuffix) {
   struct Moment {
@@ -87,7 +26,7 @@ TEST(RocksCrash, LosesOnlyAnUnsyncedSuffix) {
   TestDisk disk;
   // From the making of the directory on, through switches of logs, flushes and compactions.
   disk.BeforeEachSync([&] {
-    const auto crash = static_cast<Crash>(moments.size() % 3);
+    const auto crash = static_cast<Crash>(moments.size() % 4);
     const size_t promised = crash == Crash::kKill ? written : synced;
     moments.push_back({disk.After(crash), promised});
   });
@@ -252,46 +191,6 @@ TEST(RocksDamage, AMissingFileIsRefused) {
   }
 }
 
-TEST(RocksDamage, AFlipAtAnyByteOfALogOrManifestIsRefused) {
-  const DiskImage whole = ImageWithBatches(3);
-  for (const char* part : {".log", "MANIFEST"}) {
-    const std::string name = NameContaining(whole, part);
-    for (size_t at = 0; at < whole.at(name).size() && !HasFailure(); ++at) {
-      SCOPED_TRACE(testing::Message() << name << " at " << at);
-      DiskImage image = whole;
-      for (int mask = 1; mask < 256; ++mask) {
-        image[name][at] = static_cast<char>(whole.at(name)[at] ^ mask);
-        ASSERT_TRUE(FindLogDamage(image[name])) << mask;
-      }
-      image[name][at] = static_cast<char>(whole.at(name)[at] ^ 0x10);
-      ExpectRefusedUntouched(image, v1::REASON_DATA_DAMAGED, name);
-    }
-  }
-}
-
-TEST(RocksDamage, AZeroedPageInMidLogIsRefused) {
-  DiskImage image = ImageWithBatches(100, 500);
-  const std::string name = NameContaining(image, ".log");
-  std::fill_n(image[name].begin() + 32'768, 4'096, '\0');
-  ExpectRefusedUntouched(image, v1::REASON_DATA_DAMAGED, name + " has a bad record at byte 32768");
-}
-
-TEST(RocksDamage, ATornTailIsForgiven) {
-  const DiskImage whole = ImageWithBatches(3, 9'000);
-  const std::string name = NameContaining(whole, ".log");
-  const std::string& log = whole.at(name);
-  for (size_t size = 0; size < log.size(); size += size % 32'768 < 20 ? 1 : 61) {
-    ASSERT_EQ(FindLogDamage(log.substr(0, size)), std::nullopt) << size;
-  }
-  DiskImage image = whole;
-  image[name] = log + std::string(5'000, '\0');
-  EXPECT_EQ(CountNumbered(image), 3);
-  image[name] = log.substr(0, log.size() - 1);
-  EXPECT_EQ(CountNumbered(image), 2);
-  image[name] = log.substr(0, 32'768 + 3);
-  EXPECT_EQ(CountNumbered(image), 1);
-}
-
 TEST(RocksDamage, ABadBlockFailsOnlyItsReaders) {
   constexpr Table kOther{2, TableKind::kEvents};
   TestDisk first(ImageWithBatches(200, 500));
@@ -319,6 +218,7 @@ TEST(RocksDamage, ABadBlockFailsOnlyItsReaders) {
       v1::REASON_DATA_DAMAGED);
   EXPECT_TRUE(store->Health().ok());
   EXPECT_TRUE(Eventually([&] { return !store->Congested(); }));
+  EXPECT_TRUE(Eventually([&] { return store->Stats().compaction_paused; }));
 }
 
 class RocksSpace : public testing::Test {
@@ -345,6 +245,7 @@ TEST_F(RocksSpace, ComesBackWithoutFurtherWrites) {
   Fill(kEventTable, 100'000, std::string(100, 'v'));
   Fill(kEventTable, 100'000, std::nullopt);
   EXPECT_TRUE(ShrinksBelow(200'000));
+  EXPECT_FALSE(store_->Stats().compaction_paused);
 }
 
 TEST_F(RocksSpace, ComesBackForAnOwnerWithFewOfTheRecords) {
@@ -353,6 +254,57 @@ TEST_F(RocksSpace, ComesBackForAnOwnerWithFewOfTheRecords) {
   Fill(kJournalTable, 20, std::nullopt);
   store_->Reclaim(kJournalTable.owner);
   EXPECT_TRUE(ShrinksBelow(200'000));
+}
+
+TEST(RocksSweeper, CountsTheRecordsOfEveryTable) {
+  const TestDisk disk;
+  rocksdb::Options options;
+  options.create_if_missing = options.disable_auto_compactions = true;
+  options.compression = rocksdb::kNoCompression;
+  options.max_open_files = 500;
+  options.target_file_size_base = 16 << 10;
+  const auto open = [&] {
+    rocksdb::DB* db = nullptr;
+    EXPECT_TRUE(rocksdb::DB::Open(options, disk.path(), &db).ok());
+    return std::unique_ptr<rocksdb::DB>(db);
+  };
+  std::unique_ptr<rocksdb::DB> db = open();
+  const auto change = [&](size_t from, size_t to, bool deleting) {
+    rocksdb::WriteBatch batch;
+    for (size_t i = from; i < to; ++i) {
+      (deleting ? batch.Delete(NumberedKey(i)) : batch.Put(NumberedKey(i), std::string(100, 'v')))
+          .PermitUncheckedError();
+    }
+    ASSERT_TRUE(db->Write({}, &batch).ok() && db->Flush({}).ok());
+  };
+  const auto sweep_compacts = [&] {
+    db = nullptr;
+    db = open();
+    std::atomic<bool> stopped = false;
+    CompactionFailures failures{};
+    Sweeper(db.get(), {db->DefaultColumnFamily()}, &stopped, &failures).Sweep({}, false);
+    std::string top_tables;
+    db->GetProperty("rocksdb.num-files-at-level0", &top_tables);
+    return top_tables == "0";
+  };
+  change(0, 20'000, false);
+  change(0, 1, false);
+  ASSERT_TRUE(db->CompactRange({}, nullptr, nullptr).ok());
+  // A tenth of all the records, and most of those of the 20 tables that RocksDB looks at.
+  change(0, 2'000, true);
+  EXPECT_FALSE(sweep_compacts());
+  change(2'000, 10'000, true);
+  EXPECT_TRUE(sweep_compacts());
+}
+
+TEST(RocksTuning, DatabasesShareHalfOfTheDescriptors) {
+  rlimit limit{};
+  ASSERT_EQ(getrlimit(RLIMIT_NOFILE, &limit), 0);
+  const rlimit lower = {1'000, limit.rlim_max};
+  ASSERT_EQ(setrlimit(RLIMIT_NOFILE, &lower), 0);
+  EXPECT_EQ(Tune({.databases = 1}).database.max_open_files, 500);
+  EXPECT_EQ(Tune({.databases = 12}).database.max_open_files, 41);
+  setrlimit(RLIMIT_NOFILE, &limit);
 }
 
 }  // namespace

@@ -6,6 +6,7 @@
 #include <filesystem>
 #include <fstream>
 #include <mutex>
+#include <optional>
 #include <random>
 #include <sstream>
 #include <thread>
@@ -54,6 +55,16 @@ class TestDisk::FileSystem final : public rocksdb::FileSystemWrapper {
     return status;
   }
 
+  IOStatus NewRandomRWFile(const std::string& path, const rocksdb::FileOptions& options,
+                           std::unique_ptr<rocksdb::FSRandomRWFile>* file,
+                           IODebugContext* debug) override {
+    const std::lock_guard lock(mutex_);
+    IOStatus status = target()->NewRandomRWFile(path, options, file, debug);
+    if (status.ok())
+      *file = std::make_unique<OverwrittenFile>(std::move(*file), this, names_.at(NameOf(path)));
+    return status;
+  }
+
   IOStatus NewDirectory(const std::string& path, const IOOptions& /*options*/,
                         std::unique_ptr<rocksdb::FSDirectory>* directory,
                         IODebugContext* /*debug*/) override {
@@ -84,6 +95,10 @@ class TestDisk::FileSystem final : public rocksdb::FileSystemWrapper {
       size_t size = crash == Crash::kKill ? file->bytes.size() : file->synced;
       if (crash == Crash::kTornWrites) size += random_() % (file->bytes.size() - size + 1);
       image[name] = file->bytes.substr(0, size);
+      if (crash == Crash::kLostSectors) image[name] = WithLostSectors(*file);
+      const bool loses_overwrite =
+          crash == Crash::kPowerLoss || (crash != Crash::kKill && random_() % 2 == 0);
+      if (file->overwritten && loses_overwrite) image[name] = *file->overwritten;
     }
     return image;
   }
@@ -113,7 +128,46 @@ class TestDisk::FileSystem final : public rocksdb::FileSystemWrapper {
     std::string bytes;
     size_t synced = 0;
     bool is_log = false;
+    std::optional<std::string> overwritten = {};  // What is synced, if `bytes` have replaced it.
   };
+
+  // Its syncs come by the clock, so they run no hook.
+  class OverwrittenFile final : public rocksdb::FSRandomRWFileOwnerWrapper {
+   public:
+    OverwrittenFile(std::unique_ptr<FSRandomRWFile> real, FileSystem* disk,
+                    std::shared_ptr<Contents> contents)
+        : FSRandomRWFileOwnerWrapper(std::move(real)),
+          disk_(disk),
+          contents_(std::move(contents)) {}
+
+    IOStatus Write(uint64_t offset, const rocksdb::Slice& data, const IOOptions& options,
+                   IODebugContext* debug) override {
+      const std::lock_guard lock(disk_->mutex_);
+      if (!contents_->overwritten) contents_->overwritten = contents_->bytes;
+      contents_->bytes.replace(offset, data.size(), data.ToStringView());
+      return FSRandomRWFileWrapper::Write(offset, data, options, debug);
+    }
+
+    IOStatus Sync(const IOOptions& /*options*/, IODebugContext* /*debug*/) override {
+      const std::lock_guard lock(disk_->mutex_);
+      contents_->overwritten.reset();
+      return IOStatus::OK();
+    }
+
+   private:
+    FileSystem* disk_;
+    std::shared_ptr<Contents> contents_;
+  };
+
+  std::string WithLostSectors(const Contents& file) {
+    constexpr size_t kSector = 512;
+    std::string bytes = file.bytes;
+    for (size_t at = file.synced, end = 0; at < bytes.size(); at = end) {
+      end = std::min(bytes.size(), (at / kSector + 1) * kSector);
+      if (random_() % 4 == 0) bytes.replace(at, end - at, end - at, '\0');
+    }
+    return bytes;
+  }
 
   class File final : public rocksdb::FSWritableFileOwnerWrapper {
    public:

@@ -18,9 +18,10 @@ namespace calibrant::server {
 using DiskImage = std::map<std::string, std::string>;
 
 enum class Crash {
-  kKill,        // Everything that was written stays.
-  kPowerLoss,   // Only synced bytes stay, in files whose names were synced.
-  kTornWrites,  // Power loss, but all names stay, and each file keeps some of its unsynced bytes.
+  kKill,         // Everything that was written stays.
+  kPowerLoss,    // Only synced bytes stay, in files whose names were synced.
+  kTornWrites,   // Power loss, but all names stay, and each file keeps some of its unsynced bytes.
+  kLostSectors,  // Likewise, but files keep their sizes, and some unsynced sectors read as zeros.
 };
 
 class TestDisk {

@@ -228,6 +228,40 @@ TEST_F(CatalogTest, TheLargestEventsFitInRecordsOfTheAllowedSize) {
   EXPECT_EQ(Import("copy", Export("wide").value(), 1 << 20), absl::OkStatus());
 }
 
+TEST_F(CatalogTest, ExpiryQueuesAreLimitedSoThatEveryExportImports) {
+  const std::string config = "anchor: false audit_sample_size: 0";
+  ASSERT_TRUE(Create("windows", config).ok());
+  const auto change = [&](int n) {
+    return Update("windows", config + " outcome_window {seconds: " + std::to_string(900 + n) + "}");
+  };
+  for (int n = 0; n < 10'000; ++n) {
+    ASSERT_EQ(change(n).status(), absl::OkStatus());
+    ASSERT_TRUE(Predict(NthEvent("windows", n)).ok());
+  }
+  EXPECT_TRUE(Refused(change(0).status(), v1::REASON_INVALID_CONFIG, {"10000 changes"}));
+  EXPECT_EQ(Import("copy", Export("windows").value(), 1 << 20), absl::OkStatus());
+}
+
+TEST_F(CatalogTest, AnImportWithTooManyExpiryQueuesIsRefused) {
+  for (int n = 1'000; n < 17'400; ++n) ASSERT_TRUE(Predict(NthEvent("s", n)).ok());
+  // Each deadline is long before the last, so each event opens a queue.
+  Micros step = 0;
+  const std::string file = Forged([&](TableKind kind, std::string& value) {
+    if (kind != TableKind::kJournal) return true;
+    JournalBuffer journal;
+    for (core::ByteReader reader(value); !reader.done();) {
+      Entry entry = Entry::Read(reader);
+      entry.event.record.deadline -= step += 1'000'000'000;
+      journal.Append(entry);
+    }
+    value.clear();
+    for (const std::string& record : journal.records()) value += record;
+    return true;
+  });
+  EXPECT_TRUE(Refused(Import("copy", file, 1 << 20), v1::REASON_INVALID_EXPORT, {"expiry queues"}));
+  ExpectNothingImported();
+}
+
 TEST_F(CatalogTest, AnImportObeysTheLimits) {
   const std::string file = Export("s").value();
   options.limits.max_remembered_events = 404;

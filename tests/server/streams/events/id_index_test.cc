@@ -117,6 +117,19 @@ TEST_F(IdIndexTest, ALongMergeGoesOnAcrossCheckpointsAndRestarts) {
   }
 }
 
+TEST_F(IdIndexTest, MoreRunsThanMergingCouldLeaveAreRefused) {
+  storage::v1::EventSnapshot saved;
+  for (uint64_t number = 0; number <= 1'024; ++number) {
+    EXPECT_TRUE(number < 1'024 || IdIndex(env_.get(), 1).Restore(saved, 2'000));
+    storage::v1::Run& run = *saved.add_runs();
+    run.set_first(number);
+    run.set_end(number + 1);
+    run.set_buckets(1);
+    run.set_built(1);
+  }
+  EXPECT_FALSE(index_->Restore(saved, 2'000));
+}
+
 TEST_F(IdIndexTest, TakesNoMoreThanItsShareOfMemory) {
   constexpr uint64_t kBudget = 1 << 20;
   Reopen(kBudget);

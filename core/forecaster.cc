@@ -52,6 +52,10 @@ absl::Status Forecaster::Observe(std::string_view ticket, double outcome, double
 absl::Status Forecaster::Take(std::string_view ticket, double outcome, double weight, Steps steps) {
   if (!IsValid({outcome, weight})) return InvalidOutcome();
   if (!parts_->Decode(ticket, TicketUse::kOutcome)) return ForeignTicket();
+  if (steps.learn && parts_->backlog.HasDue(parts_->reduction.outcomes())) {
+    parts_->TeachCorrection();
+    parts_->Decode(ticket, TicketUse::kOutcome);
+  }
   parts_->Take(outcome, Bounded({outcome, weight}).weight, steps);
   return absl::OkStatus();
 }
@@ -60,7 +64,9 @@ absl::Status Forecaster::Correct(std::string_view ticket, const Outcome& earlier
                                  const Outcome& later, Steps steps) {
   if (!IsValid(earlier) || !IsValid(later)) return InvalidOutcome();
   if (!parts_->Decode(ticket, TicketUse::kReading)) return ForeignTicket();
-  parts_->Correct(Bounded(earlier), Bounded(later), steps);
+  std::string slim;
+  SlimTicket(ticket, &slim);
+  parts_->Correct(std::move(slim), Bounded(earlier), Bounded(later), steps);
   return absl::OkStatus();
 }
 
@@ -197,8 +203,8 @@ size_t Forecaster::MemoryBytes() const {
   // The groups keep about one more copy of what the configuration declares.
   return sizeof(Parts) + 2 * p.config_bytes + p.groups.MemoryBytes() +
          p.reduction.learner().MemoryBytes() + p.anchor.MemoryBytes() + p.measures.MemoryBytes() +
-         p.sample.MemoryBytes() + 2 * p.unanswered.capacity() * sizeof(uint64_t) +
-         (p.mature ? p.mature->MemoryBytes() : 0) +
+         p.sample.MemoryBytes() + p.backlog.MemoryBytes() +
+         2 * p.unanswered.capacity() * sizeof(uint64_t) + (p.mature ? p.mature->MemoryBytes() : 0) +
          (p.early ? p.early->anchor().MemoryBytes() : 0) + (p.trees ? p.trees->MemoryBytes() : 0) +
          (p.tree_anchor ? p.tree_anchor->anchor().MemoryBytes() : 0);
 }

@@ -104,7 +104,8 @@ class Forecaster {
   // Observe, in parts. Observe is the first four at once.
   absl::Status Take(std::string_view ticket, double outcome, double weight, Steps steps);
 
-  // Replaces an outcome that has taken these steps. A slim ticket will do.
+  // Replaces an outcome that has taken these steps, of which `early` makes no difference. A slim
+  // ticket will do.
   absl::Status Correct(std::string_view ticket, const Outcome& earlier, const Outcome& later,
                        Steps steps);
 

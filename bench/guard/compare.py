@@ -22,7 +22,7 @@ def replay(file: Path, *flags: object) -> pd.DataFrame:
     with tempfile.TemporaryDirectory() as folder:
         output = Path(folder, "answers.csv")
         cli("replay", file, *COLUMNS, "--attributes", attributes, *flags, "--output", output)
-        return pd.read_csv(output, float_precision="round_trip")
+        return pd.read_csv(output)
 
 
 def is_calibrated(seed: int, shifts: Floats, delay: int) -> Flags:
@@ -40,7 +40,7 @@ def is_calibrated(seed: int, shifts: Floats, delay: int) -> Flags:
     with tempfile.TemporaryDirectory() as folder:
         pd.DataFrame(events).to_csv(Path(folder, "events.csv"), index=False)
         answers = replay(Path(folder, "events.csv"), "--mode=guarded", "--delay", delay)
-    return np.asarray(answers.mean_probability != answers.score)
+    return np.asarray((answers.mean_probability - answers.score).abs() > 1e-12)
 
 
 def first(flags: Flags) -> float:

@@ -70,6 +70,24 @@ void Sample::Add(std::span<const uint32_t> values, const Row& row,
   }
 }
 
+void Sample::Correct(std::span<const uint32_t> values, const Row& earlier, const Row& later) {
+  const auto is_kept_as = [](uint16_t kept, uint32_t value) {
+    return kept == std::min<uint32_t>(value, kUnknown);
+  };
+  for (size_t left = size(), index = oldest_; left > 0; --left) {
+    index = (index == 0 ? size() : index) - 1;
+    Row& row = rows_[index];
+    if (row.bucket != earlier.bucket || row.outcome != earlier.outcome ||
+        row.weight != earlier.weight ||
+        !std::ranges::equal(this->values(index), values.first(width_), is_kept_as)) {
+      continue;
+    }
+    row.outcome = later.outcome;
+    row.weight = later.weight;
+    return;
+  }
+}
+
 bool Sample::IsIn(size_t index, const Region& region) const {
   return Satisfies(values(index), region.conjunction) &&
          std::ranges::all_of(region.intervals, [&](const Interval& interval) {

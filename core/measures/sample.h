@@ -46,6 +46,10 @@ class Sample {
   // Replaces the oldest row once the sample is full. Any further features are unknown.
   void Add(std::span<const uint32_t> values, const Row& row, std::span<const double> features = {});
 
+  // Changes the newest row that is as `earlier` and has these values, if there is one. Its features
+  // may be another event's.
+  void Correct(std::span<const uint32_t> values, const Row& earlier, const Row& later);
+
   // Of a region whose features are kept.
   bool IsIn(size_t index, const Region& region) const;
   // Marks the rows in `region` as explained.

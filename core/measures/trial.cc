@@ -24,7 +24,7 @@ double LogBound(double ratio) {
 
 }  // namespace
 
-void Trial::Add(const Contest& contest) {
+void Trial::Add(const Contest& contest, double patience) {
   const double s = ClipForScoring(contest.score);
   const double q = ClipForScoring(contest.calibrated);
   const double weight = std::abs(contest.ones) + std::abs(contest.zeros);
@@ -52,16 +52,17 @@ void Trial::Add(const Contest& contest) {
   const double unstaked = Unstaked();
   ++outcomes_;
   const double stake = unstaked - Unstaked();
-  Bet(kGain, stake, gain, reach * most_harm);
-  Bet(kHarm, stake, -gain - kHarmlessShare * score_loss,
+  Bet(kGain, stake, 1, gain, reach * most_harm);
+  Bet(kHarm, stake, 1 / patience, -gain - kHarmlessShare * score_loss,
       reach * (most_gain + kHarmlessShare * kLongestLoss));
 }
 
-void Trial::Bet(Claim claim, double stake, double won, double most_lost) {
+void Trial::Bet(Claim claim, double stake, double size, double won, double most_lost) {
   const double largest = kMostAtRisk / std::max(most_lost, kMostAtRisk);
   for (size_t i = 0; i < kBets.size(); ++i) {
     double& wealth = wealths_[claim][i];
-    wealth = std::min((wealth + stake) * (1 + std::min(kBets[i], largest) * won), kMostWealth);
+    wealth =
+        std::min((wealth + stake) * (1 + std::min(size * kBets[i], largest) * won), kMostWealth);
   }
 }
 

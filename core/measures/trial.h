@@ -33,7 +33,8 @@ class Trial {
   // Of the score's log loss. Learning costs a right score about this little.
   static constexpr double kHarmlessShare = 0.002;
 
-  void Add(const Contest& contest);
+  // With a `patience` above 1, harm takes up to that many times as long to prove.
+  void Add(const Contest& contest, double patience = 1);
 
   // From 0 to 1, which is a proof.
   double Evidence(Claim claim) const;
@@ -52,7 +53,7 @@ class Trial {
   double Wealth(Claim claim) const;
   // The part of the stake that is kept for later beginnings.
   double Unstaked() const;
-  void Bet(Claim claim, double stake, double won, double most_lost);
+  void Bet(Claim claim, double stake, double size, double won, double most_lost);
 
   uint64_t outcomes_ = 0;
   double weight_sum_ = 0;      // Fading.

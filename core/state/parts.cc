@@ -114,6 +114,7 @@ Forecaster::Parts::Forecasts Forecaster::Parts::Forecast() {
 }
 
 Prediction Forecaster::Parts::Choose(double forecast) {
+  if (!backlog.empty()) forecast = backlog.Shift(forecast, ticket.context.groups, measures);
   ticket.choice = reduction.Choose(ticket.context, forecast, ticket.number, ticket.group_count);
   Random random(config.seed, Random::kPrediction, ticket.number);
   ticket.drew_upper = random.Uniform() < ticket.choice.split.upper;
@@ -183,10 +184,15 @@ void Forecaster::Parts::Learn(double outcome, double weight) {
   const double relative_weight =
       reduction.Learn(context, ticket.choice, outcome, weight, predictions - ticket.number);
   if (prefetching) measures.PrefetchCells(context.groups, ticket.drawn_bucket(), ticket.score);
-  TeachForecasts(outcome, weight, relative_weight);
+  TeachForecasts(outcome, relative_weight);
+  sample.Add(context.values,
+             {static_cast<float>(outcome), static_cast<float>(weight),
+              static_cast<uint16_t>(ticket.drawn_bucket()),
+              groups.InLaterDiscovery(ticket.group_count, context)},
+             context.known_features());
 }
 
-void Forecaster::Parts::TeachForecasts(double outcome, double weight, double relative_weight) {
+void Forecaster::Parts::TeachForecasts(double outcome, double relative_weight) {
   const Context& context = ticket.context;
   const bool patient = early && whole_steps < kPatientRun;
   if (ticket.memo) {
@@ -201,11 +207,6 @@ void Forecaster::Parts::TeachForecasts(double outcome, double weight, double rel
   if (early && ticket.early_memo) {
     early->Judge(*ticket.early_memo, outcome, relative_weight / anchor.dispersion());
   }
-  sample.Add(context.values,
-             {static_cast<float>(outcome), static_cast<float>(weight),
-              static_cast<uint16_t>(ticket.drawn_bucket()),
-              groups.InLaterDiscovery(ticket.group_count, context)},
-             context.known_features());
 }
 
 void Forecaster::Parts::Forget() {
@@ -217,6 +218,7 @@ void Forecaster::Parts::Forget() {
   }
   sample = Sample(config.audit_sample_size);
   WidenSample();
+  backlog = {};
   early.reset();
   trees.reset();
   SetUpTrees();
@@ -251,7 +253,8 @@ bool Forecaster::Parts::AdoptFit(std::string_view fit) {
 
 void Forecaster::Parts::Save(std::string* state) const {
   ByteWriter writer(state);
-  const bool fits_layout1 = config.algorithm == 1 && !mature && unanswered[0] == 0;
+  const bool fits_layout1 =
+      config.algorithm == 1 && !mature && unanswered[0] == 0 && backlog.empty();
   if (fits_layout1) {
     writer.Varint(kComparisonAndLayout1);
     measures.comparison().Save(writer);
@@ -275,6 +278,7 @@ void Forecaster::Parts::Save(std::string* state) const {
   if (mature) mature->Save(writer);
   writer.Varint(early ? 1 : 0);
   if (early) early->Save(writer);
+  backlog.Save(writer);
   if (!trees) return;
   trees->Save(writer);
   writer.Varint(tree_anchor ? 1 : 0);
@@ -319,6 +323,7 @@ std::unique_ptr<Forecaster::Parts> Forecaster::Parts::Load(Config config, const 
       p.early = EarlyAnchor::Load(reader, config.algorithm);
       reader.Require(config.anchor && p.early->anchor().group_count() == p.groups.size());
     }
+    p.backlog.Load(reader);
   }
   if (p.trees) {
     p.trees->Load(reader);

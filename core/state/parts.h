@@ -20,6 +20,7 @@
 #include "core/learners/reduction.h"
 #include "core/measures/measures.h"
 #include "core/measures/sample.h"
+#include "core/state/backlog.h"
 #include "core/state/ticket_check.h"
 #include "core/trees/tree_anchor.h"
 #include "core/trees/tree_keeper.h"
@@ -56,10 +57,11 @@ struct Forecaster::Parts {
   // Makes the parts that these steps set apart, or drops them after a long run without any.
   void KeepApart(Steps steps);
   void Learn(double outcome, double weight);
-  // The share of Learn that is not the learner's.
-  void TeachForecasts(double outcome, double weight, double relative_weight);
-  // In parts_correct.cc.
-  void Correct(const Outcome& earlier, const Outcome& later, Steps steps);
+  // The part of Learn that is for the anchors and the trees.
+  void TeachForecasts(double outcome, double relative_weight);
+  // In parts_correct.cc. The first is of the event in `ticket`, and the second overwrites that.
+  void Correct(std::string slim, const Outcome& earlier, const Outcome& later, Steps steps);
+  void TeachCorrection();
   void Forget();
   // Makes or drops the trees' parts, as the configuration says.
   void SetUpTrees();
@@ -79,7 +81,8 @@ struct Forecaster::Parts {
   //   then      the Groups, Reduction, Measures and Sample; the Anchor as text, if it is on
   //   varints   `whole_steps`; `scores_outside_grid`; each group's unanswered events; whether there
   //             are mature Measures and whether there is an EarlyAnchor, each followed by it
-  //   then      with trees on, the TreeKeeper, and a varint of whether a TreeAnchor follows
+  //   then      the Backlog; with trees on, the TreeKeeper, and a varint of whether a TreeAnchor
+  //   follows
   //
   // Layout 1 is of algorithm 1. It does not name that, has no Comparison in its Measures, and ends
   // with the Anchor as plain bytes. It is still written wherever it can hold the rest of the state,
@@ -98,6 +101,7 @@ struct Forecaster::Parts {
   Anchor anchor;
   Measures measures;
   Sample sample;
+  Backlog backlog;
   // A stream whose outcomes are all prompt has neither of these, and pays nothing for them.
   std::optional<Measures> mature;
   std::optional<EarlyAnchor> early;

@@ -1,11 +1,12 @@
 // The part of Forecaster::Parts that replaces an outcome which it has taken.
 //
-// The measures and the learner's bets are sums, so they take the difference. The anchors, the trees
-// and the audit's sample cannot unlearn. They get further outcomes of the same event, all 0 or all
-// 1, whose residuals add up to the difference.
+// The measures are sums, so they take the difference at once. What learns cannot unlearn. In due
+// course it gets further outcomes of the same event, all 0 or all 1, whose residuals add up to the
+// difference.
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "core/state/parts.h"
 
@@ -18,7 +19,8 @@ constexpr double kMostAmendWeight = 4;
 
 }  // namespace
 
-void Forecaster::Parts::Correct(const Outcome& earlier, const Outcome& later, Steps steps) {
+void Forecaster::Parts::Correct(std::string slim, const Outcome& earlier, const Outcome& later,
+                                Steps steps) {
   const Context& context = ticket.context;
   groups.Find(ticket.group_count, &ticket.context);
   const auto correct = [&](Measures& some) {
@@ -27,31 +29,42 @@ void Forecaster::Parts::Correct(const Outcome& earlier, const Outcome& later, St
   };
   if (steps.count) correct(measures);
   if (steps.mature && mature) correct(*mature);
-  if (!steps.learn && !(steps.early && early)) return;
+  if (!steps.learn) return;
 
+  const auto row = [&](const Outcome& outcome) {
+    return Sample::Row{static_cast<float>(outcome.value), static_cast<float>(outcome.weight),
+                       static_cast<uint16_t>(ticket.drawn_bucket())};
+  };
+  sample.Correct(context.values, row(earlier), row(later));
   const double relative = reduction.PeekWeight(later.weight);
   const double earlier_relative = reduction.PeekWeight(earlier.weight);
-  const double ones = relative * later.value - earlier_relative * earlier.value;
-  const double added = relative - earlier_relative;
-  const double p = ClipForScoring(Forecast().with_trees);
-  if (steps.learn) {
-    // Where it bets now. At the event's own grid points, the outcomes that still await their
-    // corrections would keep it betting against the anchor wherever that goes.
-    const Choice now = reduction.Choose(context, p, predictions, groups.size());
-    reduction.Correct(context, now.split, ones, added);
-  }
+  const double age = static_cast<double>(predictions - ticket.number) *
+                     static_cast<double>(reduction.outcomes()) / static_cast<double>(predictions);
+  backlog.Add({relative * later.value - earlier_relative * earlier.value,
+               relative - earlier_relative, std::move(slim)},
+              context.groups, reduction.outcomes(), age);
+}
 
-  const double residual = ones - added * p;
+void Forecaster::Parts::TeachCorrection() {
+  const Backlog::Item item = backlog.TakeFirst();
+  if (!Decode(item.ticket, TicketUse::kReading)) return;
+  const Context& context = ticket.context;
+  groups.Find(ticket.group_count, &ticket.context);
+  backlog.NoteTaught(item, context.groups);
+
+  const double p = ClipForScoring(Forecast().with_trees);
+  // At the present forecast. At the event's own grid points, the outcomes that still await their
+  // corrections would keep the learner betting against the anchor wherever that goes.
+  reduction.Correct(context, grid.Locate(p), item.ones, item.weight);
+
+  const double residual = item.ones - item.weight * p;
   const double outcome = residual > 0 ? 1 : 0;
   const double total = std::min(residual / (outcome - p), kMostAmends * kMostAmendWeight);
-  if (total <= 0) return;
+  if (total < kLeastWeight) return;
   const int count = static_cast<int>(std::clamp(std::round(total), 1.0, kMostAmends));
-  const double each = total / count;
-  const double weight = std::clamp(later.weight * each / relative, kLeastWeight, kMostWeight);
   for (int i = 0; i < count; ++i) {
-    if (steps.early && early)
-      early->Amend(context.groups, ticket.early_memo->anchor, outcome, each);
-    if (steps.learn) TeachForecasts(outcome, weight, each);
+    if (early) early->Amend(context.groups, ticket.early_memo->anchor, outcome, total / count);
+    TeachForecasts(outcome, total / count);
   }
 }
 

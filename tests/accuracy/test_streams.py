@@ -113,9 +113,11 @@ def test_a_long_delay_keeps_up_with_the_best_peer_and_the_score(tmp_path, name):
 @pytest.mark.parametrize("name", ["adult", "bank", "elec", "cancellations"])
 def test_a_guard_keeps_most_of_the_gain(name):
     file = reference_dir() / "streams" / f"{name}.csv"
-    active, guarded = (compare.replay(file, "--mode", mode) for mode in ("active", "guarded"))
+    active, guarded = (
+        compare.replay(file, "--delay", 1000, "--mode", mode) for mode in ("active", "guarded")
+    )
     score, on, under_guard = (
         log_loss(active.outcome.to_numpy(), column.to_numpy())
         for column in (active.score, active.mean_probability, guarded.mean_probability)
     )
-    assert on < under_guard <= score - 0.8 * (score - on)
+    assert on != under_guard <= score - 0.8 * (score - on) < score

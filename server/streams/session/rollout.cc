@@ -33,7 +33,9 @@ void Rollout::Save(storage::v1::EventSnapshot* saved) const {
 }
 
 void Rollout::Add(const core::Contest& contest, uint64_t number, bool on_trust) {
-  trial_.Add(contest);
+  // Where harm has come and gone before, it is likely to be over by the time that it is proved.
+  constexpr uint64_t kMostDoublings = 3;
+  trial_.Add(contest, 1 << (std::clamp<uint64_t>(gain_findings_, 1, kMostDoublings + 1) - 1));
   if (on_trust) trusted_end_ = std::max(trusted_end_, number + 1);
   if (finding_ == v1::GuardReport::FINDING_GAIN || !trial_.Proves(core::Trial::kGain)) {
     proof_end_.reset();

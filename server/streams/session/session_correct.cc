@@ -23,7 +23,6 @@ absl::Status Session::Correct(const RememberedEvent& event, double outcome, doub
   // The steps that the earlier outcome has taken.
   const bool held = earlier.state == EventState::kHeld;
   entry.steps = {.count = !held || !config_.has_default_outcome(),
-                 .early = config_.learn_when() == v1::StreamConfig::LEARN_WHEN_AUTO,
                  .learn = !held,
                  .mature = earlier.state == EventState::kLearned};
   return Apply(entry);

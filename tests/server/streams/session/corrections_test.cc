@@ -120,6 +120,33 @@ TEST_F(CorrectionsTest, ADefaultedOutcomeCanBeCorrectedWithinTheWindow) {
   EXPECT_EQ(Report("s").groups(0).lifetime().calibrated().mean_outcome(), 1);
 }
 
+TEST_F(CorrectionsTest, ARunOfCorrectionsMovesAnswersByItsShareAndIsNoSuddenChange) {
+  options.checkpoint_bytes = 1 << 20;
+  Restart();
+  ASSERT_TRUE(Create("s", "seed: 1").ok());
+  auto outcome = Text<v1::ObserveRequest>("stream_id: 's'");
+  const auto step = [&](int n) {
+    auto event = Text<v1::PredictRequest>("stream_id: 's' score: 0.02");
+    event.set_event_id(std::to_string(n));
+    outcome.set_event_id(event.event_id());
+    outcome.set_outcome(n % 50 == 0 ? 1 : 0);
+    const double answer = Predict(event)->mean_probability();
+    EXPECT_TRUE(Observe(outcome).ok());
+    return answer;
+  };
+  for (int n = 0; n < 10'000; ++n) step(n);
+  for (int n = 1; n < 10'000; n += 100) {
+    outcome.set_event_id(std::to_string(n));
+    outcome.set_outcome(1);
+    ASSERT_TRUE(Observe(Correction(outcome))->corrected());
+  }
+  EXPECT_NEAR(step(10'000), 0.03, 0.003);
+  for (int n = 10'001; n < 21'000; ++n) ASSERT_NEAR(step(n), 0.025, 0.015) << n;
+  const auto audit =
+      Send(&StreamService::FindWorstGroups, Text<v1::FindWorstGroupsRequest>("stream_id: 's'"));
+  EXPECT_EQ(audit->sample_size(), 21'000);
+}
+
 // Every outcome is first reported as `first`, and a share in each group is reversed much later.
 TEST_F(CorrectionsTest, AStreamLearnsTheRateAfterItsCorrections) {
   constexpr std::array kShares = {0.3, 0.05};

@@ -22,7 +22,7 @@ Reloadable<Certificates>::Parser CertificatesCalled(const Certificates::Names& n
   };
 }
 
-const std::string& GivenOr(const std::string& path, const std::string& otherwise) {
+std::string GivenOr(const std::string& path, const std::string& otherwise) {
   return path.empty() ? otherwise : path;
 }
 

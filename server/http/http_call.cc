@@ -137,7 +137,7 @@ std::string HttpCall::Caller() const {
 
 absl::StatusOr<uint64_t> HttpCall::Read(Message* request) {
   const uint64_t size = body_.size();
-  const absl::Status status = ReadHttpRequest(id_, query_, body_, request);
+  absl::Status status = ReadHttpRequest(id_, query_, body_, request);
   DropBody();
   if (!status.ok()) return status;
   return size;

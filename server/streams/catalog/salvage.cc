@@ -115,8 +115,9 @@ class Attempt {
     journal_end_ = end;
     session_ = nullptr;
     auto session = Session::Load(env_, record_.owner(), record_.seed(), Session::Source::kOwnStore);
-    if (session.ok()) session_ = *std::move(session);
-    return session.status();
+    if (!session.ok()) return session.status();
+    session_ = *std::move(session);
+    return absl::OkStatus();
   }
 
   // A record may have a good checksum and still make no sense.

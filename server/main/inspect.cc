@@ -15,8 +15,8 @@ namespace {
 constexpr int kExitDamaged = 3;
 
 // By Diagnosis::Kind.
-constexpr std::array kDiagnosisLabels = {"bad file", "warning", "sound",
-                                         "damaged",  "partial", "lost"};
+constexpr std::array kDiagnosisLabels = {"bad file", "warning", "sound",  "damaged",
+                                         "partial",  "lost",    "warning"};
 
 class DiagnosisPrinter {
  public:

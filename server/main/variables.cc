@@ -9,6 +9,7 @@
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
+#include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_split.h"
 #include "server/common/refusal.h"
@@ -63,6 +64,15 @@ const FlagVariable* LikelyFlag(const std::string& name, const std::vector<FlagVa
   return likely;
 }
 
+// The flag whose guard a variable of the command line may have been meant to turn on, if any.
+std::string_view GuardAskedFor(const std::string& name, const std::string& value) {
+  if (value.empty()) return "";
+  if (name == "CALIBRANT_TOKEN" || name == "CALIBRANT_TOKEN_FILE") return "--tokens-file";
+  bool on = true;
+  const bool off = (absl::SimpleAtob(value, &on) && !on) || absl::EqualsIgnoreCase(value, "off");
+  return name == "CALIBRANT_TLS" && !off ? "--tls-cert" : "";
+}
+
 // Empty if the variable needs none.
 std::string WarningOf(const std::string& name, const std::string& value,
                       const std::vector<FlagVariable>& flags) {
@@ -74,8 +84,9 @@ std::string WarningOf(const std::string& name, const std::string& value,
   if (DescribesService(name, value)) return "";
   const FlagVariable* likely = LikelyFlag(name, flags);
   if (std::ranges::count(kClientVariables, name.substr(kVariablePrefix.size())) > 0) {
-    // It is one letter away from the variable that turns tokens on.
-    if (name != "CALIBRANT_TOKEN_FILE" || likely == nullptr || likely->is_set) return "";
+    const auto guard = std::ranges::find(flags, GuardAskedFor(name, value), &FlagVariable::flag);
+    if (guard == flags.end() || guard->is_set) return "";
+    likely = &*guard;
   }
   return absl::StrCat("the server ignores the variable ", Quoted(name),
                       likely == nullptr ? "; --help lists those that it reads"

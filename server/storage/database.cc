@@ -86,10 +86,12 @@ absl::StatusOr<std::unique_ptr<Database>> Database::Open(
   database->db_.reset(db);
   database->sweeper_.emplace(db, database->families_, &database->sweeps_stopped_,
                              database->listener_->compaction_failures());
-  CALIBRANT_RETURN_IF_ERROR(*exists ? directory->Migrate() : directory->FinishCreation());
   CALIBRANT_RETURN_IF_ERROR(directory->Explain(
       "write to", database->files_->BeginMarking(directory->File(kSyncMarkFile))));
   CALIBRANT_RETURN_IF_ERROR(directory->SyncNames());
+  // Last, so that this format always has a mark, and a failed start leaves the older one.
+  CALIBRANT_RETURN_IF_ERROR(*exists ? directory->Migrate() : directory->FinishCreation());
+  if (!logs->warning.empty()) spdlog::warn("{}", logs->warning);
   for (const LogFile& log : logs->files) {
     if (log.dropped_bytes == 0) continue;
     spdlog::warn("a crash left the last {} bytes of {} unfinished, and they are dropped",

@@ -29,6 +29,9 @@ class DataDirectory {
   // Whether it holds a database. Refuses other files and a newer format. Only reads.
   absl::StatusOr<bool> Inspect() const;
 
+  // The format that the marker names, if this release can read it.
+  absl::StatusOr<uint32_t> ReadMarker() const;
+
   // Of its files, sorted.
   absl::StatusOr<std::vector<std::string>> Names() const;
   std::string File(std::string_view name) const;
@@ -61,8 +64,6 @@ class DataDirectory {
  private:
   DataDirectory(std::string path, rocksdb::Env* env);
 
-  // The format that the marker names, if this release can read it.
-  absl::StatusOr<uint32_t> ReadMarker() const;
   absl::Status WriteUnfinishedMarker() const;
 
   const std::string path_;

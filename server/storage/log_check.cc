@@ -158,10 +158,24 @@ LogPiece SkipDamage(std::string_view log, size_t first, size_t* offset) {
 LogCheck CheckLog(std::string_view log) {
   for (size_t offset = 0; (offset = RecordStart(offset)) < log.size();) {
     const LogRecordAt record(log, offset);
-    if (!record.sound) return {FlawOf(log, offset, record), offset, record.end};
+    if (!record.sound) return {FlawOf(log, offset, record), offset};
     offset = record.end;
   }
-  return {LogFlaw::kNone, log.size(), log.size()};
+  return {LogFlaw::kNone, log.size()};
+}
+
+void LogProgress::Add(std::string_view bytes) {
+  const uint64_t first = std::exchange(bytes_, bytes_ + bytes.size());
+  while (true) {
+    const uint64_t start = RecordStart(whole_bytes_);
+    for (size_t i = 0; i < length_.size(); ++i) {
+      const uint64_t at = start + kLengthOffset + i;
+      if (at >= first && at < bytes_) length_[i] = bytes[at - first];
+    }
+    const uint64_t end = start + kLogHeaderSize + LittleEndian({length_.data(), length_.size()});
+    if (end > bytes_) return;
+    whole_bytes_ = end;
+  }
 }
 
 std::vector<LogPiece> SplitLog(std::string_view log) {

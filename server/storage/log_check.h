@@ -7,6 +7,7 @@
 #ifndef CALIBRANT_SERVER_STORAGE_LOG_CHECK_H_
 #define CALIBRANT_SERVER_STORAGE_LOG_CHECK_H_
 
+#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <string>
@@ -28,10 +29,23 @@ enum class LogFlaw : uint8_t {
 struct LogCheck {
   LogFlaw flaw = LogFlaw::kNone;
   size_t sound_bytes = 0;  // Where that record begins, or else the size of the log.
-  size_t flaw_end = 0;     // Where it ends, as far as its header tells.
 };
 
 LogCheck CheckLog(std::string_view log);
+
+// Follows a log as it is written, in pieces that may end anywhere.
+class LogProgress {
+ public:
+  void Add(std::string_view bytes);
+
+  // Where the last record that is all there ends.
+  uint64_t whole_bytes() const { return whole_bytes_; }
+
+ private:
+  uint64_t bytes_ = 0;
+  uint64_t whole_bytes_ = 0;
+  std::array<char, 2> length_{};  // From the header of the next record.
+};
 
 // What was written to a log at once, or a stretch of it that cannot be read.
 struct LogPiece {

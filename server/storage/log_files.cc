@@ -48,7 +48,7 @@ class BytesFile final : public rocksdb::FSSequentialFile {
 };
 
 using MarkBytes = std::array<char, sizeof(SyncedExtent)>;
-static_assert(std::endian::native == std::endian::little && sizeof(MarkBytes) == 40);
+static_assert(std::endian::native == std::endian::little && sizeof(MarkBytes) == 296);
 
 }  // namespace
 
@@ -84,7 +84,9 @@ class LogFiles::CountedFile final : public rocksdb::FSWritableFileOwnerWrapper {
   IOStatus Append(const rocksdb::Slice& data, const IOOptions& options,
                   IODebugContext* debug) override {
     IOStatus status = FSWritableFileWrapper::Append(data, options, debug);
-    if (status.ok()) bytes_ += data.size();
+    if (!status.ok()) return status;
+    progress_.Add(data.ToStringView());
+    *bytes_ = progress_.whole_bytes();
     return status;
   }
   IOStatus Append(const rocksdb::Slice& data, const IOOptions& options,
@@ -93,17 +95,20 @@ class LogFiles::CountedFile final : public rocksdb::FSWritableFileOwnerWrapper {
   }
 
   IOStatus Sync(const IOOptions& options, IODebugContext* debug) override {
-    const uint64_t covered = bytes_;
+    const uint64_t covered = *bytes_;
     IOStatus status = FSWritableFileWrapper::Sync(options, debug);
     if (status.ok()) files_->NoteSync(is_log_, {number_, covered});
     return status;
   }
 
+  std::shared_ptr<const std::atomic<uint64_t>> bytes() const { return bytes_; }
+
  private:
   LogFiles* const files_;
   const bool is_log_;
   const uint64_t number_;
-  std::atomic<uint64_t> bytes_ = 0;
+  LogProgress progress_;
+  const std::shared_ptr<std::atomic<uint64_t>> bytes_ = std::make_shared<std::atomic<uint64_t>>(0);
 };
 
 void LogFiles::Substitute(const std::string& path, std::string bytes) {
@@ -125,20 +130,56 @@ IOStatus LogFiles::NewWritableFile(const std::string& name, const rocksdb::FileO
                                    std::unique_ptr<rocksdb::FSWritableFile>* file,
                                    IODebugContext* debug) {
   const std::optional<uint64_t> log = LogNumber(name);
+  std::unique_lock lock(switch_mutex_, std::defer_lock);
   if (log) {
-    const std::lock_guard lock(switch_mutex_);
-    if (const std::string previous = std::exchange(current_log_, name); !previous.empty()) {
-      std::unique_ptr<rocksdb::FSWritableFile> reopened;
-      IOStatus status = target()->ReopenWritableFile(previous, options, &reopened, debug);
-      if (status.ok()) status = reopened->Sync(options.io_options, debug);
+    lock.lock();
+    if (IOStatus closed = CloseLog(options); !closed.ok()) return closed;
+  }
+  IOStatus status = target()->NewWritableFile(name, options, file, debug);
+  const std::optional<uint64_t> number = log ? log : ManifestNumber(name);
+  if (!number || !status.ok()) return status;
+  auto counted = std::make_unique<CountedFile>(std::move(*file), this, log.has_value(), *number);
+  if (log) {
+    current_log_ = name;
+    current_log_bytes_ = counted->bytes();
+  }
+  *file = std::move(counted);
+  return status;
+}
+
+IOStatus LogFiles::CloseLog(const rocksdb::FileOptions& options) {
+  if (current_log_.empty()) return IOStatus::OK();
+  const SyncedExtent::Place end = {LogNumber(current_log_).value_or(0), *current_log_bytes_};
+  std::unique_ptr<rocksdb::FSWritableFile> reopened;
+  std::unique_ptr<rocksdb::FSDirectory> directory;
+  IOStatus status = target()->ReopenWritableFile(current_log_, options, &reopened, nullptr);
+  if (status.ok()) status = reopened->Sync({}, nullptr);
+  if (status.ok()) {
+    status = target()->NewDirectory(current_log_.substr(0, current_log_.rfind('/')), {}, &directory,
+                                    nullptr);
+  }
+  if (status.ok()) status = directory->Fsync({}, nullptr);
+  if (!status.ok()) return status;
+  const std::lock_guard lock(mutex_);
+  closed_logs_.push_back(end);
+  WriteMark().PermitUncheckedError();
+  return status;
+}
+
+IOStatus LogFiles::DeleteFile(const std::string& name, const IOOptions& options,
+                              IODebugContext* debug) {
+  if (const std::optional<uint64_t> log = LogNumber(name)) {
+    std::unique_lock lock(mutex_);
+    if (mark_file_ != nullptr) {
+      mark_.first_log = std::max(mark_.first_log, *log + 1);
+      std::erase_if(closed_logs_, [&](const auto& closed) { return closed.file <= *log; });
+      IOStatus status = WriteMark();
+      lock.unlock();
+      if (status.ok()) status = mark_file_->Sync({}, nullptr);
       if (!status.ok()) return status;
     }
   }
-  IOStatus status = target()->NewWritableFile(name, options, file, debug);
-  if (const auto number = log ? log : ManifestNumber(name); number && status.ok()) {
-    *file = std::make_unique<CountedFile>(std::move(*file), this, log.has_value(), *number);
-  }
-  return status;
+  return target()->DeleteFile(name, options, debug);
 }
 
 IOStatus LogFiles::BeginMarking(const std::string& path) {
@@ -172,6 +213,8 @@ void LogFiles::MarkSyncedLog() {
 IOStatus LogFiles::WriteMark() {
   if (mark_file_ == nullptr) return IOStatus::OK();
   mark_changed_ = true;
+  for (size_t i = 0; i < mark_.closed_logs.size(); ++i)
+    mark_.closed_logs[i] = i < closed_logs_.size() ? closed_logs_[i] : SyncedExtent::Place();
   return mark_file_->Write(0, mark_.Serialize(), {}, nullptr);
 }
 

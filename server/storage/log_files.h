@@ -10,6 +10,8 @@
 #ifndef CALIBRANT_SERVER_STORAGE_LOG_FILES_H_
 #define CALIBRANT_SERVER_STORAGE_LOG_FILES_H_
 
+#include <array>
+#include <atomic>
 #include <compare>
 #include <cstdint>
 #include <map>
@@ -18,6 +20,7 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "rocksdb/file_system.h"
 
@@ -34,7 +37,7 @@ std::optional<uint64_t> ManifestNumber(std::string_view path);
 struct SyncedExtent {
   struct Place {
     uint64_t file = 0;
-    uint64_t bytes = 0;
+    uint64_t bytes = 0;  // Up to the end of a record, though a sync may cover a part of the next.
 
     friend auto operator<=>(const Place&, const Place&) = default;
   };
@@ -43,9 +46,11 @@ struct SyncedExtent {
   static std::optional<SyncedExtent> Parse(std::string_view bytes);
   std::string Serialize() const;
 
-  uint64_t first_log = 0;  // Of this opening. All that earlier ones held is in tables.
+  uint64_t first_log = 0;  // All that earlier ones held is in tables.
   Place log;
   Place manifest;
+  // The oldest logs from `first_log` on that a later one has followed, and then zeros.
+  std::array<Place, 16> closed_logs{};
 };
 
 // Every method is thread-safe.
@@ -69,20 +74,27 @@ class LogFiles final : public rocksdb::FileSystemWrapper {
   rocksdb::IOStatus NewSequentialFile(const std::string& name, const rocksdb::FileOptions& options,
                                       std::unique_ptr<rocksdb::FSSequentialFile>* file,
                                       rocksdb::IODebugContext* debug) override;
+  // A log goes only when the mark on the disk no longer asks for it.
+  rocksdb::IOStatus DeleteFile(const std::string& name, const rocksdb::IOOptions& options,
+                               rocksdb::IODebugContext* debug) override;
 
  private:
   class CountedFile;
 
+  // Syncs the current log and its name, and marks it. Needs `switch_mutex_`.
+  rocksdb::IOStatus CloseLog(const rocksdb::FileOptions& options);
   void NoteSync(bool of_log, SyncedExtent::Place place);
   rocksdb::IOStatus WriteMark();  // Needs `mutex_`.
 
   std::mutex switch_mutex_;
   std::string current_log_;
+  std::shared_ptr<const std::atomic<uint64_t>> current_log_bytes_;
 
   std::mutex mutex_;
   std::map<std::string, std::shared_ptr<const std::string>> substitutes_;
   SyncedExtent mark_;
   SyncedExtent::Place synced_log_;
+  std::vector<SyncedExtent::Place> closed_logs_;
   std::unique_ptr<rocksdb::FSRandomRWFile> mark_file_;
   bool mark_changed_ = false;
 };

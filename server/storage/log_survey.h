@@ -27,6 +27,7 @@ struct LogSurvey {
 
   // The manifest, then the logs from the oldest. One that is missing has a fault and no path.
   std::vector<LogFile> files;
+  std::string warning;  // Empty unless the mark should be there and cannot be read.
 };
 
 absl::StatusOr<LogSurvey> SurveyLogs(const DataDirectory& directory);

@@ -68,6 +68,7 @@ class DirectoryRemains final : public Remains {
     CALIBRANT_RETURN_IF_ERROR(CheckMarker(*names));
     const auto survey = SurveyLogs(*directory_);
     if (!survey.ok()) return survey.status();
+    warning_ = survey->warning;
     for (const LogFile& log : survey->files) {
       CALIBRANT_RETURN_IF_ERROR(Note(log.fault));
       if (!log.is_manifest && !log.path.empty()) logs_.push_back(log.path);
@@ -84,6 +85,7 @@ class DirectoryRemains final : public Remains {
   }
 
   const std::vector<std::string>& faults() const override { return faults_; }
+  const std::string& warning() const override { return warning_; }
   bool lost_writes() const override { return losses_.any(); }
 
   absl::Status Scan(Table table, std::string_view from, const StoreView::Visitor& visit) override {
@@ -254,6 +256,7 @@ class DirectoryRemains final : public Remains {
   std::string links_;
 
   std::vector<std::string> faults_;
+  std::string warning_;
   std::vector<std::string> logs_;
   LogLosses losses_;
   bool has_manifest_ = false;

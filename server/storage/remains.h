@@ -37,6 +37,8 @@ class Remains {
 
   // One message for each damaged file.
   virtual const std::vector<std::string>& faults() const = 0;
+  // Empty unless some damage could not be noticed.
+  virtual const std::string& warning() const = 0;
   virtual bool lost_writes() const = 0;
 
   // As StoreView's, so it ends at the first damage.

@@ -9,6 +9,8 @@
 #include <filesystem>
 #include <utility>
 
+#include "spdlog/spdlog.h"
+
 namespace calibrant::server {
 namespace {
 
@@ -16,7 +18,9 @@ namespace {
 constexpr uint64_t kLeastReserve = 512 << 10;
 
 // How much the store may grow between two looks at the volume.
-uint64_t StepOf(uint64_t reserve) { return std::max<uint64_t>(reserve / 32, 64 << 10); }
+uint64_t StepOf(uint64_t reserve, uint64_t room) {
+  return std::max(reserve / 32, std::min<uint64_t>(room / 16, 64 << 10));
+}
 
 }  // namespace
 
@@ -32,7 +36,16 @@ Reserve::~Reserve() {
 
 // At worst all of it is written once more, besides a deletion for each record.
 uint64_t Reserve::Needed(uint64_t stored_bytes) const {
-  return std::min(most_bytes_, kLeastReserve + stored_bytes + stored_bytes / 8);
+  return std::min(most_bytes_.load(), kLeastReserve + stored_bytes + stored_bytes / 8);
+}
+
+void Reserve::Begin(uint64_t stored_bytes) {
+  // A quota can allow less than the volume says is free.
+  while (!Take(stored_bytes)) most_bytes_ = most_bytes_ / 2;
+}
+
+void Reserve::LookForRoom() {
+  if (too_small_) good_until_ = 0;
 }
 
 bool Reserve::Take(uint64_t stored_bytes) { return Hold(stored_bytes, /*steps_left_free=*/6); }
@@ -45,12 +58,21 @@ bool Reserve::Follow(uint64_t stored_bytes) {
 bool Reserve::Hold(uint64_t stored_bytes, uint64_t steps_left_free) {
   if (most_bytes_ == 0) return true;
   const std::lock_guard lock(mutex_);
-  const uint64_t needed = Needed(stored_bytes);
-  const uint64_t step = StepOf(needed);
   std::error_code error;
   const std::filesystem::space_info space = std::filesystem::space(directory_, error);
-  const bool lacking =
-      !error && space.capacity > 0 && space.available + held_ < needed + steps_left_free * step;
+  const uint64_t room = error || space.capacity == 0 ? UINT64_MAX : space.available + held_;
+  most_room_ = std::max(most_room_, room);
+  const uint64_t wanted = Needed(stored_bytes);
+  const uint64_t needed = std::min(wanted, most_room_ / 2);
+  too_small_ = needed < wanted;
+  if (too_small_ && !std::exchange(warned_, true)) {
+    spdlog::warn(
+        "the volume of {} is nearly full, so only {} of {} bytes are set aside for deleting "
+        "streams on a full disk; make room",
+        directory_, needed, wanted);
+  }
+  const uint64_t step = StepOf(needed, most_room_);
+  const bool lacking = room < needed + steps_left_free * step;
   const bool held = !lacking && Resize(needed);
   if (!held) Resize(0);
   good_from_ = stored_bytes - std::min(stored_bytes, step);

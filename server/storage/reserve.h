@@ -14,13 +14,19 @@ namespace calibrant::server {
 
 class Reserve {
  public:
-  // It grows with what is stored, up to `most_bytes`. Where a file system cannot set space aside,
-  // it holds none, and still says when less than that is free.
+  // It grows with what is stored, up to `most_bytes`, and to half of the most room that it has seen
+  // on the volume. Where a file system cannot set space aside, it holds none, and still says when
+  // less than that is free.
   Reserve(std::string directory, uint64_t most_bytes);
   ~Reserve();
 
   Reserve(const Reserve&) = delete;
   Reserve& operator=(const Reserve&) = delete;
+
+  // At a start, which it never hinders: it makes do with the room that there is.
+  void Begin(uint64_t stored_bytes);
+  // If it is smaller than it should be, the next Follow looks for more room.
+  void LookForRoom();
 
   // Each holds what so many stored bytes need, or gives up all and is false. Take also wants room
   // to go on for a while. Follow is cheap unless the store's size has changed by much.
@@ -37,11 +43,14 @@ class Reserve {
   bool Resize(uint64_t bytes);
 
   const std::string directory_;
-  const uint64_t most_bytes_;
+  std::atomic<uint64_t> most_bytes_;
   int descriptor_ = -1;
 
   std::mutex mutex_;
   uint64_t held_ = 0;
+  uint64_t most_room_ = 0;
+  bool warned_ = false;
+  std::atomic<bool> too_small_ = false;
   // Follow has nothing to do for sizes from the first and before the second.
   std::atomic<uint64_t> good_from_ = 0;
   std::atomic<uint64_t> good_until_ = 0;

@@ -79,14 +79,15 @@ class RocksStore final : public Store {
     Close();
   }
 
-  absl::Status Open() {
+  absl::Status Open(bool is_start) {
     const uint64_t failures_before = failure_reports_;
     auto opened = Database::Open(directory_.get(), allowance_,
                                  [this](const absl::Status& cause) { Fail(cause).IgnoreError(); });
     if (!opened.ok()) return opened.status();
     database_ = *std::move(opened);
     disk_bytes_ = directory_->Bytes();
-    const absl::Status room = TakeReserve();
+    if (is_start) reserve_.Begin(disk_bytes_);
+    const absl::Status room = is_start ? absl::OkStatus() : TakeReserve();
     const auto returned = std::make_shared<std::promise<void>>();
     all_returned_ = returned->get_future();
     {
@@ -165,7 +166,7 @@ class RocksStore final : public Store {
       return absl::OkStatus();
     }
     Close();
-    const absl::Status status = Open();
+    const absl::Status status = Open(/*is_start=*/false);
     return status.ok() ? status : Fail(status);
   }
 
@@ -257,6 +258,7 @@ class RocksStore final : public Store {
     memory_bytes_ = (*database)->MemoryBytes();
     compaction_paused_ = (*database)->CompactionPaused();
     (*database)->SyncMark();
+    reserve_.LookForRoom();
     if (!failed_) KeepReserve(0).IgnoreError();
   }
 
@@ -325,7 +327,7 @@ absl::StatusOr<std::unique_ptr<Store>> OpenRocksStore(const RocksStoreOptions& o
       options.directory, options.env != nullptr ? options.env : rocksdb::Env::Default());
   if (!directory.ok()) return directory.status();
   auto store = std::make_unique<RocksStore>(*std::move(directory), options);
-  CALIBRANT_RETURN_IF_ERROR(store->Open());
+  CALIBRANT_RETURN_IF_ERROR(store->Open(/*is_start=*/true));
   return store;
 }
 

@@ -40,6 +40,7 @@ class Inspector {
 
   absl::Status Run() {
     for (const std::string& fault : remains_.faults()) report_({Kind::kDamagedFile, "", fault});
+    if (!remains_.warning().empty()) report_({Kind::kCaution, "", remains_.warning()});
     for (auto& [id, stream] : FindStreams()) {
       if (stream.fault.ok()) stream.fault = Check(stream.record);
       if (stream.fault.ok()) {

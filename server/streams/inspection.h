@@ -20,6 +20,7 @@ struct Diagnosis {
     kDamaged,      // Only where nothing is saved.
     kPartlySaved,
     kLost,
+    kCaution,  // It has no stream, and nothing is known to be lost.
   };
 
   Kind kind = Kind::kSound;

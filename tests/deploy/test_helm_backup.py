@@ -40,6 +40,14 @@ def test_it_is_valid_and_admitted_and_no_server(name):
     assert not callers or any(c["podSelector"]["matchLabels"].items() <= labels for c in callers)
 
 
+@pytest.mark.parametrize(("name", "service"), [("open", "-headless"), ("cluster", "")])
+def test_it_reaches_an_unready_server_but_no_unready_node(name, service):
+    [container] = job_pod(render(VALUES[name] | ON))["spec"]["containers"]
+    env = {variable["name"]: variable["value"] for variable in container["env"]}
+    assert env["CALIBRANT_SERVER"] == f"risk-calibrant{service}.default.svc:50051"
+    assert "CALIBRANT_SERVER_NAME" not in env  # It would turn TLS on.
+
+
 def test_the_longest_release_name_gives_a_valid_name():
     text = output_of("helm", "template", "r" * 53, CHART, "--set", "backup.enabled=true")
     assert len(only(filter(None, yaml.safe_load_all(text)), "CronJob")["metadata"]["name"]) <= 52
@@ -92,8 +100,9 @@ def test_the_job_backs_up_a_guarded_server(start_server, tmp_path):
 
     [container] = job["containers"]
     env = {variable["name"]: here(variable["value"]) for variable in container["env"]}
-    assert env["CALIBRANT_SERVER"] == "risk-calibrant.default.svc:50051"
-    env["CALIBRANT_SERVER"] = server.address
+    assert env["CALIBRANT_SERVER"] == "risk-calibrant-headless.default.svc:50051"
+    assert env["CALIBRANT_SERVER_NAME"] == "risk-calibrant.default.svc"
+    env |= {"CALIBRANT_SERVER": server.address, "CALIBRANT_SERVER_NAME": "localhost"}
     cli("create", "payments", env=env)
     assert "1 stream" in cli(*map(here, container["args"]), env=env)
     assert numbers(tmp_path / "var/lib/calibrant/backups") == [1]

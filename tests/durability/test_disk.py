@@ -112,7 +112,7 @@ def test_exports_and_deletions_are_the_way_out_of_a_full_disk(tmp_path, start_se
         assert_refused(raised.value, "UNAVAILABLE", "STORAGE_UNAVAILABLE", "No space left")
         if filler == "other file and restart":
             server.restart()
-            assert server.metric("calibrant_store_healthy") == 0
+            assert "nearly full" in server.log()
 
         # The command line retries while the store is being opened again.
         at = ("--server", server.address)
@@ -127,6 +127,23 @@ def test_exports_and_deletions_are_the_way_out_of_a_full_disk(tmp_path, start_se
         assert traffic.report(server.start().stub, "small").events.predicted == 1_500
         assert "large" not in cli("list", *at)
     cli("import", "small", tmp_path / "small", "--server", start_server().address)
+
+
+@pytest.mark.parametrize("room", [200 << 10, 2 << 20])
+def test_a_start_on_a_tight_volume_serves_and_sets_more_aside_later(tmp_path, room):
+    def free():
+        return shutil.disk_usage(tmp_path / "disk").free
+
+    with mounted(tmp_path / "disk") as server, server:
+        traffic.create(server.stub, "s")
+        fill(server, "s", 4)
+        server.restart().stop()
+        (tmp_path / "disk/ballast").write_bytes(bytes(free() - room))
+        server.start().stub.Predict(traffic.predict("s", "new"))
+        assert not server.stub.Observe(traffic.observe("s", "new")).repeat
+        assert "nearly full" in server.log()
+        (tmp_path / "disk/ballast").unlink()
+        wait_until(lambda: (64 << 20) - free() - bytes_on_disk(server) > 2 << 20, "the reserve")
 
 
 def test_a_deletion_just_short_of_a_full_disk_gives_the_space_back(tmp_path):

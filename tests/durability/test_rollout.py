@@ -3,6 +3,7 @@
 import os
 import random
 import resource
+import struct
 from collections import Counter
 
 import grpc
@@ -26,12 +27,16 @@ def kill_during(server, method, request):
 
 
 def lose_power(server, synced, draw):
-    """Takes some of what the log has gained since the last call that had to sync it."""
+    """Takes some of what the log has gained since a call or background work synced it."""
     server.kill()
     log, size = newest_log(server)
-    loses = log == synced[0] and size > synced[1]
+    # After the record's header and the number of the first log.
+    number, marked = struct.unpack_from("<QQ", (server.data_dir / "SYNCED").read_bytes(), 15)
+    safe = max(synced[1], marked if number == int(log.stem) else 0)
+    part = draw.random()  # Always drawn, so that timing does not change the later faults.
+    loses = log == synced[0] and size > safe
     if loses:
-        os.truncate(log, draw.randrange(synced[1], size))
+        os.truncate(log, safe + int(part * (size - safe)))
     server.start()
     return loses
 

@@ -137,6 +137,21 @@ def test_any_stream_may_have_had_calls_in_a_lost_end_of_the_log(data, original, 
     assert {counts.observed for counts in events.values()} == {0 if harm == "removed" else 2}
 
 
+def test_garbage_that_makes_a_synced_record_seem_cut_short_is_damage(data, original):
+    (log,) = data.glob("*.log")
+    log.write_bytes(b"\x11\x22\x33\x44\x55\x66" + log.read_bytes()[6:])
+    assert f"{log} has a bad record at byte 0" in inspect(data, "--verify", code=3)[1]
+    assert salvage(data, original, code=3)[2]["last"].observed == 3
+
+
+def test_a_lost_mark_gets_a_warning(data, original, start_server):
+    (data / "SYNCED").unlink()
+    verdicts, output = inspect(data, "--verify", code=0)
+    assert (verdicts, f"warning  {data}/SYNCED is missing" in output) == (SOUND, True)
+    assert salvage(data, original, code=0)[0] == SOUND
+    assert "SYNCED is missing" in start_server("--data-dir", data).log()
+
+
 @pytest.mark.parametrize("name", ["MANIFEST-*", "CURRENT", "FORMAT"])
 @pytest.mark.parametrize("harm", ["removed", "flipped"])
 def test_without_the_account_of_the_files_all_is_saved(data, original, name, harm):

@@ -10,10 +10,11 @@ import grpc
 import pytest
 from calibrant.v1 import stream_pb2
 
+from tests.durability.test_damage import assert_start_refused
 from tests.durability.test_kill import kill_while_starting
 from tests.fixtures.format1.write import STREAMS, question
 from tests.process.test_format1 import ANSWERS, FIXTURES, upgrade
-from tests.support import Server
+from tests.support import Server, run_server
 
 # So that an upgrade also brings checkpoints, which replace the records of format 1.
 FLAGS = ("--checkpoint-bytes", 1)
@@ -67,10 +68,13 @@ def test_kills_at_random_points_lose_nothing(tmp_path, pytestconfig, undisturbed
                 assert question(server.stub, stream) == expected[stream]
 
 
-def test_its_log_may_have_zeros_in_place_of_an_unfinished_record(tmp_path):
+def test_zeros_in_a_record_of_its_log_need_a_salvage(tmp_path):
     server = old_server(tmp_path)
     (log,) = server.data_dir.glob("*.log")
     whole = log.read_bytes()
     log.write_bytes(whole + whole[:12] + bytes(4_096))
-    with server:
-        assert {stream: question(server.stub, stream) for stream in STREAMS} == ANSWERS
+    assert_start_refused(server, "cannot tell whether", "--salvage")
+    saved = Server(tmp_path / "saved")
+    assert run_server("--data-dir", server.data_dir, "--salvage", saved.data_dir).returncode == 3
+    with saved:
+        assert {stream: question(saved.stub, stream) for stream in STREAMS} == ANSWERS

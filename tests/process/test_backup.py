@@ -152,6 +152,16 @@ def test_a_server_that_lost_its_data_pushes_no_good_backup_out(start_server, tmp
     assert numbers(folder) == [4]
 
 
+def test_a_token_with_a_prefix_gets_a_warning(start_server, tmp_path):
+    covers = {"*": 0, "pay*": 1, "0*": 1, "1*": 1}
+    lines = [f"{'t' * 16}{streams} admin {streams}\n" for streams in covers]
+    (tmp_path / "tokens").write_text("".join(lines))
+    server = start_server("--in-memory", "--tokens-file", tmp_path / "tokens")
+    for streams, count in covers.items():
+        result = run("backup", tmp_path / "backups", server, "--token", "t" * 16 + streams)
+        assert ["`admin *`" in warning for warning in result["warnings"]] == [True] * count
+
+
 def test_overdue_events_wait_for_the_grace_and_then_expire(start_server, tmp_path):
     server, target = start_server("--in-memory"), start_server("--in-memory")
     for stream, grace in ("patient", 3600), ("strict", 0):

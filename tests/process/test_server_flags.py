@@ -149,6 +149,8 @@ def test_a_node_of_a_cluster_needs_an_address_and_whole_settings(tmp_path):
     [
         ("CALIBRANT_TOKENS_FILE", "", "is empty, so --tokens-file is not set"),
         ("CALIBRANT_TOKEN_FILE", "secret", "did you mean CALIBRANT_TOKENS_FILE (--tokens-file)"),
+        ("CALIBRANT_TOKEN", "secret", "(--tokens-file)"),
+        ("CALIBRANT_TLS", "true", "(--tls-cert)"),
         ("CALIBRANT_TOKENS", "secret", "(--tokens-file)"),
         ("CALIBRANT_TLS_CLEINT_CA", "secret", "(--tls-client-ca)"),
         ("CALIBRANT_TLS_CERT_FILE", "secret", "(--tls-cert)"),
@@ -174,8 +176,9 @@ def test_the_variables_of_kubernetes_and_of_the_command_line_get_none(tmp_path):
     (tmp_path / "tokens").write_text("# None\n")
     service = ["SERVICE_HOST", "SERVICE_PORT", "SERVICE_PORT_GRPC", "PORT", "PORT_50051_TCP_ADDR"]
     names = [prefix + name for prefix in ("", "HEADLESS_") for name in service]
-    names += ["SERVER", "SERVER_NAME", "TOKEN", "TOKEN_FILE", "TLS", "TIMEOUT"]
+    names += ["SERVER", "SERVER_NAME", "TOKEN", "TOKEN_FILE", "TIMEOUT"]
     names += ["CA_CERT", "CLIENT_CERT", "CLIENT_KEY"]
-    env = {f"CALIBRANT_{name}": "tcp://127.0.0.1:1" for name in names} | {"CALIBRANT_LISTEN": ""}
+    env = {f"CALIBRANT_{name}": "tcp://127.0.0.1:1" for name in names}
+    env |= {"CALIBRANT_LISTEN": "", "CALIBRANT_TLS": "false"}
     result = run_server("--check-config", "--tokens-file", tmp_path / "tokens", env=env)
     assert (result.returncode, len(result.stderr.splitlines())) == (0, 1), result.stderr

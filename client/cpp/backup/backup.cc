@@ -4,6 +4,7 @@
 #include "calibrant/backup.h"
 
 #include <algorithm>
+#include <array>
 #include <filesystem>
 #include <map>
 #include <ranges>
@@ -215,6 +216,14 @@ absl::StatusOr<std::map<std::string, int64_t>> CreateTimes(const Client& client)
   return times;
 }
 
+// A listing leaves out in silence what the token does not cover, but is refused if it asks only for
+// that. No prefix covers both of these.
+bool TokenHasPrefix(const Client& client) {
+  return std::ranges::any_of(std::array{"0-backup-probe", "1-backup-probe"}, [&](const char* ids) {
+    return ReasonOf(client.ListStreams(ids).status()) == v1::REASON_PERMISSION_DENIED;
+  });
+}
+
 }  // namespace
 }  // namespace backup
 
@@ -226,6 +235,7 @@ absl::StatusOr<BackupResult> Backup(const Client& client, const std::string& fol
   CALIBRANT_LET(files, backup::Folder::OpenToWrite(folder));
   const int64_t time = absl::ToUnixMicros(absl::Now());
   CALIBRANT_LET(streams, backup::CreateTimes(client));
+  const bool token_has_prefix = backup::TokenHasPrefix(client);
   files->Tidy();  // What a killed backup left may be what fills the disk.
   CALIBRANT_LET(number, files->NextNumber());
   absl::StatusOr<BackupResult> result =
@@ -233,6 +243,11 @@ absl::StatusOr<BackupResult> Backup(const Client& client, const std::string& fol
   if (!result.ok()) {
     files->Tidy();
     return result;
+  }
+  if (token_has_prefix) {
+    result->warnings.emplace_back(
+        "the token covers only the streams with one prefix, so no others are saved: to save all, "
+        "use a token with `admin *`");
   }
   const std::string stored = absl::StrCat("backup ", number, " is stored, but ");
   CALIBRANT_TRY(Annotated(stored, files->NoteNewest(number)));

@@ -1,6 +1,7 @@
 // What a crash may do to the logs is forgiven, and nothing else is.
 
 #include <algorithm>
+#include <random>
 
 #include "server/storage/log_check.h"
 #include "server/storage/log_files.h"
@@ -125,6 +126,43 @@ TEST_F(UnsyncedLog, MayHaveAHoleAfterWhatWasSyncedAndThenEndsThere) {
   ExpectOpensOnlyIfUnsynced(Zeroed(synced_bytes(), (synced_bytes() / 512 + 1) * 512));
 }
 
+TEST_F(UnsyncedLog, MayHaveNoGarbageAtAnySyncedOffsetNorMayTheManifest) {
+  Write(40);
+  std::mt19937 random(1);
+  for (const std::string& name : {std::string(name_), NameContaining(image_, "MANIFEST")}) {
+    const std::string whole = image_[name];
+    const size_t synced = name == name_ ? synced_bytes() : whole.size();
+    name_ = name;
+    for (size_t at = 0; at < synced; ++at) {
+      std::string noise(24, '\0');
+      std::ranges::generate(noise, [&] { return static_cast<char>(random()); });
+      // The first two make a header whose record reaches past the end of the file.
+      for (const std::string& garbage :
+           {std::string("\x11\x22\x33\x44\x55\x66"), std::string("\x11\x22\x33\x44\x55\x66\x01"),
+            noise, std::string(9, '\xFF'), std::string(600, '\0')}) {
+        std::string log = whole;
+        log.replace(at, garbage.size(), garbage).resize(whole.size());
+        ASSERT_EQ(IsForgiven(log), log == whole) << name << " at " << at;
+      }
+    }
+    ASSERT_TRUE(IsForgiven(whole));
+  }
+}
+
+TEST(LogProgress, EndsAtAWholeRecordWhereverASyncEnds) {
+  const std::string log = JoinLog({{std::string(32'758, 'a')}, {"b"}, {std::string(40'000, 'c')}});
+  for (const size_t step : {1, 5, 4'099, 100'000}) {
+    LogProgress progress;
+    for (size_t at = 0; at < log.size(); at += step) {
+      progress.Add(std::string_view(log).substr(at, step));
+      size_t expected = 0;
+      for (const size_t end : {size_t{32'765}, size_t{32'776}, size_t{65'536}, log.size()})
+        expected = end <= at + step ? end : expected;
+      ASSERT_EQ(progress.whole_bytes(), expected) << step << " " << at;
+    }
+  }
+}
+
 TEST_F(UnsyncedLog, MayNotHaveAFlippedByte) {
   Write(40);
   for (size_t at = synced_bytes(); at < log_.size(); ++at) {
@@ -134,13 +172,72 @@ TEST_F(UnsyncedLog, MayNotHaveAFlippedByte) {
   }
 }
 
-TEST_F(UnsyncedLog, WithoutAMarkMayHaveAZeroedTailButNoHole) {
+TEST_F(UnsyncedLog, WithoutAMarkMayOnlyBeCutShort) {
   Write(4'000);
-  for (const char* mark : {"", "not a mark"}) {
-    image_[kSyncMarkFile] = mark;
-    if (*mark == '\0') image_.erase(kSyncMarkFile);
-    EXPECT_EQ(CountNumbered(With(Zeroed(36'864))), BatchesBefore(36'864));
-    ExpectRefusedUntouched(With(Zeroed(36'864, 40'960)), v1::REASON_DATA_DAMAGED, name_);
+  const DiskImage marked = image_;
+  // The last is an upgrade that was killed, after which the older release may have run.
+  for (const auto& [name, bytes] : {std::pair(kSyncMarkFile, ""),
+                                    {kSyncMarkFile, "not a mark"},
+                                    {kMarkerFile, "calibrant data format 1\n"}}) {
+    image_ = marked;
+    image_[name] = bytes;
+    if (*bytes == '\0') image_.erase(name);
+    EXPECT_EQ(CountNumbered(image_), 2 * kSynced);
+    EXPECT_EQ(CountNumbered(With(log_.substr(0, 36'864))), BatchesBefore(36'864));
+    EXPECT_EQ(CountNumbered(With(Zeroed(ends_[kSynced]))), kSynced + 1);
+    for (const std::string& log : {Zeroed(36'864), Zeroed(36'864, 40'960)})
+      ExpectRefusedUntouched(With(log), v1::REASON_DATA_DAMAGED, "cannot tell whether");
+    ExpectRefusedUntouched(With(log_.substr(0, ends_[2]).replace(0, 6, "\x11\x22\x33\x44\x55\x66")),
+                           v1::REASON_DATA_DAMAGED, name_);
+  }
+}
+
+TEST(RocksMark, IsOnTheDiskBeforeTheFormatThatHasOne) {
+  DiskImage old = ImageWithBatches(3);
+  old.erase(kSyncMarkFile);
+  old[kMarkerFile] = "calibrant data format 1\n";
+  for (const DiskImage& before : {DiskImage(), old}) {
+    TestDisk disk(before);
+    size_t marked = 0;
+    const auto check = [&] {
+      for (const Crash crash : {Crash::kPowerLoss, Crash::kTornWrites}) {
+        DiskImage image = disk.After(crash);
+        if (image[kMarkerFile] != "calibrant data format 2\n") continue;
+        EXPECT_TRUE(SyncedExtent::Parse(image[kSyncMarkFile]));
+        ++marked;
+      }
+    };
+    disk.BeforeEachSync(check);
+    ASSERT_TRUE(disk.Open().ok());
+    EXPECT_GT(marked, 0);
+  }
+}
+
+TEST(RocksDamage, EveryLogThatIsStillNeededMustBeThere) {
+  TestDisk disk;
+  const std::unique_ptr<Store> store = disk.Open(8 << 20).value();
+  // This keeps all logs alive while the events go into tables. No caller asks for a sync.
+  ASSERT_TRUE(PutOne(*store, {2, TableKind::kJournal}, "kept", "").ok());
+  DiskImage whole;
+  std::vector<std::string> logs;
+  for (size_t i = 0; logs.size() < 3; ++i) {
+    ASSERT_LT(i, 100);
+    ASSERT_TRUE(
+        PutOne(*store, {2, TableKind::kEvents}, NumberedKey(i), std::string(50'000, 'v')).ok());
+    whole = disk.After(Crash::kKill);
+    logs.clear();
+    for (const auto& [name, bytes] : whole) {
+      if (LogNumber(name)) logs.push_back(name);
+    }
+  }
+  EXPECT_TRUE(TestDisk(whole).Open().ok());
+  logs.pop_back();
+  for (const std::string& name : logs) {
+    DiskImage image = whole;
+    image[name] = "";
+    ExpectRefusedUntouched(image, v1::REASON_DATA_DAMAGED, name + " is cut short");
+    image.erase(name);
+    ExpectRefusedUntouched(image, v1::REASON_DATA_DAMAGED, name + " is missing");
   }
 }
 

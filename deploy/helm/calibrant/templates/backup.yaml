@@ -59,8 +59,17 @@ spec:
               args: [backup, /var/lib/calibrant/backups, "--keep={{ int64 $backup.keep }}"]
               # As variables, these also serve a copy of this pod that runs `restore`.
               env:
+                {{- $host := printf "%s.%s.svc" (include "calibrant.name" .) .Release.Namespace }}
+                {{- if .Values.cluster.kafkaBrokers }}
+                - {name: CALIBRANT_SERVER, value: "{{ $host }}:{{ .Values.service.port }}"}
+                {{- else }}
+                # The other Service drops a server whose disk is full, though it still exports.
                 - name: CALIBRANT_SERVER
-                  value: "{{ include "calibrant.name" . }}.{{ .Release.Namespace }}.svc:{{ .Values.service.port }}"
+                  value: "{{ include "calibrant.name" . }}-headless.{{ .Release.Namespace }}.svc:50051"
+                {{- if .Values.tls.secret }}
+                - {name: CALIBRANT_SERVER_NAME, value: {{ quote $host }}}
+                {{- end }}
+                {{- end }}
                 # Long enough to wait out a server's restart.
                 - {name: CALIBRANT_TIMEOUT, value: 5m}
                 {{- range $files }}

@@ -45,7 +45,14 @@ void Reserve::Begin(uint64_t stored_bytes) {
 }
 
 void Reserve::LookForRoom() {
-  if (too_small_) good_until_ = 0;
+  const std::lock_guard lock(mutex_);
+  if (too_small_ && Room() > most_room_) good_until_ = 0;
+}
+
+uint64_t Reserve::Room() const {
+  std::error_code error;
+  const std::filesystem::space_info space = std::filesystem::space(directory_, error);
+  return error || space.capacity == 0 ? UINT64_MAX : space.available + held_;
 }
 
 bool Reserve::Take(uint64_t stored_bytes) { return Hold(stored_bytes, /*steps_left_free=*/6); }
@@ -58,9 +65,7 @@ bool Reserve::Follow(uint64_t stored_bytes) {
 bool Reserve::Hold(uint64_t stored_bytes, uint64_t steps_left_free) {
   if (most_bytes_ == 0) return true;
   const std::lock_guard lock(mutex_);
-  std::error_code error;
-  const std::filesystem::space_info space = std::filesystem::space(directory_, error);
-  const uint64_t room = error || space.capacity == 0 ? UINT64_MAX : space.available + held_;
+  const uint64_t room = Room();
   most_room_ = std::max(most_room_, room);
   const uint64_t wanted = Needed(stored_bytes);
   const uint64_t needed = std::min(wanted, most_room_ / 2);

@@ -25,7 +25,7 @@ class Reserve {
 
   // At a start, which it never hinders: it makes do with the room that there is.
   void Begin(uint64_t stored_bytes);
-  // If it is smaller than it should be, the next Follow looks for more room.
+  // If it is smaller than it should be, and there is more room now, the next Follow takes more.
   void LookForRoom();
 
   // Each holds what so many stored bytes need, or gives up all and is false. Take also wants room
@@ -38,6 +38,7 @@ class Reserve {
 
  private:
   uint64_t Needed(uint64_t stored_bytes) const;
+  uint64_t Room() const;  // What is free or held. Needs `mutex_`.
   bool Hold(uint64_t stored_bytes, uint64_t steps_left_free);
   // False only for lack of room. Needs `mutex_`.
   bool Resize(uint64_t bytes);
@@ -50,7 +51,7 @@ class Reserve {
   uint64_t held_ = 0;
   uint64_t most_room_ = 0;
   bool warned_ = false;
-  std::atomic<bool> too_small_ = false;
+  bool too_small_ = false;
   // Follow has nothing to do for sizes from the first and before the second.
   std::atomic<uint64_t> good_from_ = 0;
   std::atomic<uint64_t> good_until_ = 0;

@@ -143,7 +143,8 @@ def test_a_start_on_a_tight_volume_serves_and_sets_more_aside_later(tmp_path, ro
         assert not server.stub.Observe(traffic.observe("s", "new")).repeat
         assert "nearly full" in server.log()
         (tmp_path / "disk/ballast").unlink()
-        wait_until(lambda: (64 << 20) - free() - bytes_on_disk(server) > 2 << 20, "the reserve")
+        unreserved = (64 << 20) - server.metric("calibrant_store_disk_bytes")
+        wait_until(lambda: free() < unreserved - (2 << 20), "the reserve")
 
 
 def test_a_deletion_just_short_of_a_full_disk_gives_the_space_back(tmp_path):

@@ -68,7 +68,9 @@ bool Reserve::Hold(uint64_t stored_bytes, uint64_t steps_left_free) {
   const uint64_t room = Room();
   most_room_ = std::max(most_room_, room);
   const uint64_t wanted = Needed(stored_bytes);
-  const uint64_t needed = std::min(wanted, most_room_ / 2);
+  // Compaction may need as much, and comes first.
+  const uint64_t spare = most_room_ - std::min(most_room_, wanted);
+  const uint64_t needed = std::min(wanted, std::max(spare, most_room_ / 4));
   too_small_ = needed < wanted;
   if (too_small_ && !std::exchange(warned_, true)) {
     spdlog::warn(

@@ -14,9 +14,9 @@ namespace calibrant::server {
 
 class Reserve {
  public:
-  // It grows with what is stored, up to `most_bytes`, and to half of the most room that it has seen
-  // on the volume. Where a file system cannot set space aside, it holds none, and still says when
-  // less than that is free.
+  // It grows with what is stored, up to `most_bytes`. Until it has seen room for twice that, it
+  // takes only a part of the room. Where a file system cannot set space aside, it holds none, and
+  // still says when less than that is free.
   Reserve(std::string directory, uint64_t most_bytes);
   ~Reserve();
 

@@ -8,7 +8,8 @@ calibrant_library(calibrant_cli_files
   SOURCES file/csv_reader.cc file/csv_writer.cc file/event_file.cc file/history.cc
           file/json_lines.cc file/row_store.cc file/stored_events.cc file/table_reader.cc
           file/text_source.cc file/time_columns.cc
-          screen/contents.cc screen/giveaway.cc screen/order.cc screen/repeats.cc screen/screen.cc
+          screen/contents.cc screen/giveaway.cc screen/identifiers.cc screen/order.cc
+          screen/repeats.cc screen/screen.cc
           text/numbers.cc text/spelling.cc text/text.cc text/times.cc
   DEPS calibrant_client calibrant_duration absl::flat_hash_map absl::flat_hash_set absl::str_format
        absl::strings Iconv::Iconv nlohmann_json::nlohmann_json utf8cpp ZLIB::ZLIB)
@@ -26,7 +27,8 @@ calibrant_program(calibrant
           commands/backfill.cc commands/batch.cc commands/demo.cc commands/demo_file.cc
           commands/events.cc commands/payments.cc commands/rehearsal.cc commands/replay.cc
           commands/config_checks.cc commands/config_text.cc commands/output.cc
-          commands/backup.cc commands/event_log.cc commands/replay_result.cc
+          commands/backup.cc commands/event_log.cc commands/lost_outcomes.cc
+          commands/replay_result.cc
           commands/settings.cc commands/setup.cc commands/streams.cc
           process/console.cc process/private_server.cc process/signals.cc
           report/explanation.cc report/json.cc report/page.cc report/summary.cc report/waits.cc

@@ -21,8 +21,8 @@
 namespace calibrant::cli {
 namespace {
 
-// Such as "sorted giveaway:a".
-std::string LeaksIn(const FileLayout& layout) {
+// Such as "sorted giveaway:a". A suspicion has a question mark before it.
+std::string LeaksIn(const FileLayout& layout, bool suspicions = true) {
   absl::StatusOr<EventFile> file = EventFile::Open(layout);
   if (!file.ok()) return std::string(file.status().message());
   Screen screen(layout, *file);
@@ -33,7 +33,10 @@ std::string LeaksIn(const FileLayout& layout) {
   std::vector<std::string> leaks;
   for (Finding& finding : screen.Findings(/*lasting=*/false)) {
     finding.columns.insert(finding.columns.begin(), finding.kind);
-    if (finding.leak) leaks.push_back(absl::StrJoin(finding.columns, ":"));
+    const bool suspicion = finding.kind.starts_with("strong_") || finding.kind == "alike_rows";
+    if (finding.leak || (suspicion && suspicions)) {
+      leaks.push_back((suspicion ? "?" : "") + absl::StrJoin(finding.columns, ":"));
+    }
   }
   return absl::StrJoin(leaks, " ");
 }
@@ -70,7 +73,7 @@ class ScreenTest : public testing::Test {
       absl::StrAppend(&text, id, ",", a, ",", b, ",", f, ",", score, ",", y, "\n");
     }
     std::ofstream(layout.path) << text;
-    std::string leaks = LeaksIn(layout);
+    std::string leaks = LeaksIn(layout, suspicions);
     std::filesystem::remove(layout.path);
     return leaks;
   }
@@ -84,11 +87,13 @@ class ScreenTest : public testing::Test {
 
   static void Sort(std::span<Row> rows) { std::ranges::stable_sort(rows, {}, &Row::y); }
 
+  bool suspicions = false;
   std::mt19937_64 random{1};
   FileLayout layout{.score = "s", .outcome = "y", .attributes = {"a", "b"}, .features = {"f"}};
 };
 
 TEST_F(ScreenTest, HonestFilesOfAnySizeAndRatePass) {
+  suspicions = true;
   for (const int count : {1, 10, 60, 300, 5000}) {
     for (const double rate : {0.0, 0.003, 0.05, 0.3, 0.6}) {
       for (const bool plain : {false, true}) {
@@ -198,6 +203,71 @@ TEST_F(ScreenTest, ScatteredCopiesLeakUnlessTheirIdsAreGiven) {
   EXPECT_EQ(Leaks(rows), "");
   for (Row& row : rows) row.id = &row - rows.data();
   EXPECT_EQ(Leaks(rows), "repeated_rows");
+}
+
+TEST_F(ScreenTest, ANoisyCopyLeaksAndAStrongInputIsSuspect) {
+  suspicions = true;
+  const auto marked = [&](double rate, double of_ones, double of_zeros, bool feature = false) {
+    std::vector<Row> rows = Honest(6000, false, rate);
+    for (Row& row : rows) {
+      const bool mark = Uniform() < (row.y > 0 ? of_ones : of_zeros);
+      if (feature) {
+        row.f = mark ? row.f : 0;
+      } else {
+        row.a = mark ? "x" : "";
+      }
+    }
+    return Leaks(rows);
+  };
+  for (const double rate : {0.03, 0.3}) {
+    EXPECT_EQ(marked(rate, 0.98, 0.02), "giveaway:a") << rate;
+    EXPECT_EQ(marked(rate, 0.7, 0.005), "giveaway:a") << rate;
+    EXPECT_EQ(marked(rate, 0.7, 0.005, /*feature=*/true), "giveaway:f") << rate;
+    EXPECT_EQ(marked(rate, 0.6, 0.2), "") << rate;
+  }
+  EXPECT_EQ(marked(0.3, 0.92, 0.08), "?strong_input:a");
+}
+
+TEST_F(ScreenTest, AStrongModelThatIsUnsureOfItselfIsOnlySuspect) {
+  suspicions = true;
+  const auto unsure = [&](Row& row) {
+    row.y = Uniform() < 1 / (1 + std::exp(40 * (0.5 - row.f)));
+    row.score = 0.3 + 0.4 * (row.f = std::round(1000 * row.f) / 1000);
+  };
+  EXPECT_EQ(LeaksWith(unsure, 10'000), "?strong_score:s");
+}
+
+TEST_F(ScreenTest, UnevenCopiesLeak) {
+  for (const bool plain : {false, true}) {
+    const std::vector<Row> once = Honest(2000, plain);
+    std::vector<Row> joined;
+    std::vector<Row> drawn;
+    for (const Row& row : once) {
+      joined.insert(joined.end(), 1 + random() % 7, row);
+      drawn.push_back(once[random() % once.size()]);
+    }
+    // In a plain file only the column of ids, which is not read, shows the copies.
+    EXPECT_EQ(Leaks(drawn), "repeated_rows") << plain;
+    if (plain) continue;
+    for (Row& row : joined)
+      row = {static_cast<int>(random() >> 34), row.a, row.b, Uniform(), row.score, row.y};
+    EXPECT_EQ(Leaks(joined), "repeated_rows");
+  }
+}
+
+TEST_F(ScreenTest, CopiesWithNoIdsLeakAmongCoarseInputs) {
+  std::vector<Row> once = Honest(5000, /*plain=*/true, 0.1);
+  for (Row& row : once) row = {0, OneOf(100), OneOf(100), NAN, 0.1, row.y};
+  EXPECT_EQ(Leaks(once), "");
+  std::vector<Row> drawn;
+  std::vector<Row> oversampled;
+  for (const Row& row : once) {
+    drawn.push_back(once[random() % once.size()]);
+    oversampled.insert(oversampled.end(), row.y > 0 ? 5 + random() % 9 : 1, row);
+  }
+  std::ranges::shuffle(oversampled, random);
+  EXPECT_EQ(Leaks(drawn), "repeated_rows");
+  EXPECT_EQ(Leaks(oversampled), "repeated_rows");
 }
 
 TEST(RealFiles, NoneLeaks) {

@@ -171,7 +171,8 @@ def test_predict_reads_what_was_meant_or_says_what_it_read(server):
     assert cli("predict", *on, "--id", 1, *plain) == cli("predict", *on, "--id", 1, *loose)
     assert errors_of("predict", *on, *loose, "-a", "z=1").count("\n") == 1
     assert errors_of("predict", *on, "-a", "country=Korea, South") == ""
-    assert "taken as one value" in errors_of("predict", *on, "-a", "country=a,b=c")
+    for joined in "country=a,b=c", "country=DE;tier=1", "country=DE device=ios":
+        assert errors_of("predict", *on, "-a", joined).count("taken as one value") == 1
     assert 'Did you mean "country"?' in errors_of("predict", *on, "-a", "Country=DE")
     assert 'JSON lines is "1"' in errors_of("predict", *on, "-a", "device=1.0")
     assert "is not a number" in cli("predict", *on, "-f", "x=1,234", code=3)

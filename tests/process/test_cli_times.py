@@ -168,6 +168,42 @@ def test_outcomes_after_their_window_are_counted_with_the_window_that_holds_them
     assert cli_json(*flags, window, stdin=csv_of(rows))["outcome_count"] == 1000
 
 
+@pytest.mark.parametrize("default", [(), ("--default-outcome", 0)], ids=["plain", "default"])
+def test_a_private_run_fits_its_window_and_a_short_one_gets_no_verdict(server, default):
+    rows = history(1000)
+    for row in rows:
+        row["known"] = row["time"] + (20 * DAY if row["outcome"] and row["time"] % 3 else HOUR)
+
+    def run(*flags):
+        report = cli_json("replay", "-", *TIMED, *default, *flags, stdin=csv_of(rows))
+        return report, {each["kind"]: each["message"] for each in report["warnings"]}
+
+    report, said = run()
+    assert (report["verdict_withheld"], report["outcome_count"]) == (False, 1000)
+    assert "--outcome-window 21d" in said["chosen_window"]
+    assert report["lifetime"] == run("--outcome-window", "21d")[0]["lifetime"]
+    for flags in ("--outcome-window", "7d"), ("--server", server.address):
+        report, said = run(*flags)
+        assert report["verdict_withheld"]
+        assert "gain" not in report["lifetime"]
+        assert "--outcome-window 21d" in said["late_outcomes"]
+        assert "no waiting mends" not in str(said)
+
+
+def test_the_log_of_a_stream_with_a_default_outcome_needs_the_flags_that_it_names(server, tmp_path):
+    rows = history(400, until=int(time.time()))
+    rows = [row if row["outcome"] else row | {"known": None} for row in rows]
+    stream = ("--default-outcome", 0, "--outcome-window", "90d", "--server", server.address)
+    cli("replay", "-", *TIMED, "--stream", "s", *stream, stdin=csv_of(rows))
+    log = tmp_path / "log.csv"
+    with start_cli("events", "s", "--output", log, "--server", server.address) as process:
+        [flags] = re.findall("to replay them, give (.*)", process.communicate()[1].decode())
+    assert flags.endswith("--attributes shop --default-outcome 0 --outcome-window 90d")
+    assert not cli_json("replay", log, *flags.split())["verdict_withheld"]
+    text = cli("replay", log, *COLUMNS)
+    assert re.search(r"(?s)No verdict.*Every outcome is 1.*--default-outcome 0", text)
+
+
 def test_an_outcome_with_no_time_is_never_sent():
     rows = [row if row["outcome"] else row | {"known": None} for row in history(500)]
     zeros = sum(row["known"] is None for row in rows)
@@ -264,6 +300,8 @@ def test_the_report_warns_of_learning_on_arrival_with_a_command_that_mends_it(se
     flags = ("replay", "-", *TIMED, "--stream", "s", "--learn-when", "on-arrival")
     text = cli(*flags, stdin=csv_of(history(3000)), env=env)
     [command] = re.findall(r"taught a false rate.* `calibrant (.*)`", text)
+    private = cli("replay", "-", *TIMED, "--learn-when", "on-arrival", stdin=csv_of(history(3000)))
+    assert "To mend that, give --learn-when auto." in private
     assert "calibrant update s --learn-when auto" in cli("upgrade", "s", env=env)
     cli(*command.split(), env=env)
     assert "is taught a false rate" not in cli("report", "s", env=env)

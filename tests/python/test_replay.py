@@ -223,3 +223,12 @@ def test_the_callers_text_stays_text(tmp_path):
     drawn = figure.axes[0].collections[0].get_offsets().tolist()
     assert drawn == [[point.probability, point.mean_outcome] for point in curve]
     assert len(figure.axes[1].get_yticklabels()) == 10
+
+
+def test_a_column_that_is_not_read_shows_the_copies_in_a_table():
+    draw = np.random.default_rng(1)
+    frame = pd.DataFrame({"case": range(3000), "score": 0.3, "outcome": draw.random(3000) < 0.3})
+    assert not calibrant.replay(frame, score="score", outcome="outcome").withheld
+    drawn = frame.sample(frac=1, replace=True, random_state=1)
+    with pytest.warns(calibrant.CalibrantWarning, match="Rows are repeated"):
+        assert calibrant.replay(drawn, score="score", outcome="outcome").withheld

@@ -3,6 +3,7 @@
 import os
 import pickle
 import signal
+import warnings
 
 import calibrant
 import numpy as np
@@ -45,6 +46,19 @@ def model(rows):
 )
 def test_scikit_learns_own_checks(estimator, check):
     check(estimator)
+
+
+def test_it_warns_of_the_outcome_among_its_inputs_and_of_a_batch_of_one_class(rows):
+    frame, labels = rows[0][:300], rows[1][:300]
+    for copy in labels, (labels == "yes") * 1.0:
+        with pytest.warns(calibrant.CalibrantWarning, match="'late' gives the outcome away"):
+            Multicalibrator(score_column="score").fit(frame.assign(late=copy), labels)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", calibrant.CalibrantWarning)
+        fitted = Multicalibrator(score_column="score").fit(frame, labels)
+        fitted.partial_fit(frame[:3], ["no"] * 3)
+    with pytest.warns(calibrant.CalibrantWarning, match="have one class"):
+        fitted.partial_fit(frame[labels == "no"], labels[labels == "no"])
 
 
 def test_it_mends_a_group_on_rows_that_it_has_not_seen(model, rows):

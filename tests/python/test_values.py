@@ -69,6 +69,16 @@ def test_every_frame_sends_the_same_texts(relay, stream, kind):
     assert {column.name: column.values for column in sent.events.attributes} == TEXTS
 
 
+@pytest.mark.parametrize("kind", ["arrow", "polars", "pandas"])
+def test_narrow_floats_keep_the_texts_that_pandas_has_always_sent(relay, stream, kind):
+    table = pa.table({"event_id": np.array([0.1, 7], "f4"), "half": np.array([0.1, 2], "f2")})
+    with calibrant.Client(relay.address) as client:
+        client.batch_predict(stream, KINDS[kind](table), attributes=["half"], score=None)
+    sent = events_pb2.BatchPredictRequest.FromString(relay.requests["BatchPredict"][0]).events
+    assert sent.event_ids == ["0.10000000149011612", "7"]
+    assert sent.attributes[0].values == ["0.099975586", "2"]
+
+
 def test_single_values_have_those_texts():
     frame = TABLE.to_pandas()
     assert {n: list(map(calibrant.attribute_text, frame[n].array)) for n in frame} == TEXTS

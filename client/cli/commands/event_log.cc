@@ -2,12 +2,16 @@
 
 #include <unistd.h>
 
+#include <algorithm>
 #include <functional>
 #include <set>
 #include <utility>
 
+#include "absl/strings/ascii.h"
+#include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
+#include "absl/strings/str_replace.h"
 #include "absl/strings/str_split.h"
 #include "client/cli/commands/commands.h"
 #include "client/cli/commands/settings.h"
@@ -28,6 +32,7 @@ using Logged = const v1::LoggedEvent&;
 struct LogColumn {
   std::string name;
   std::function<Json(Logged)> value;  // Null where there is none.
+  std::string usual_name = {};        // Empty for an input of the stream.
 };
 
 Json NumberIf(bool present, double number) { return present ? JsonNumber(number) : Json(); }
@@ -52,14 +57,15 @@ std::vector<LogColumn> LogColumns(const EventNames& names) {
       Note(Quoted(usual) + " names one of the stream's inputs, so its other use is " +
            Quoted(name));
     }
-    columns.push_back({name, std::move(value)});
+    columns.push_back({name, std::move(value), usual});
   };
   for (const std::string& name : names.features) {
     add(name, [name](Logged e) {
       return e.features().contains(name) ? JsonNumber(e.features().at(name)) : Json();
     });
   }
-  const std::vector<LogColumn> features = std::exchange(columns, {});
+  std::vector<LogColumn> features = std::exchange(columns, {});
+  for (LogColumn& feature : features) feature.usual_name.clear();
 
   add("event_id", [](Logged e) { return Json(e.event_id()); });
   add("time", [](Logged e) { return TimeIf(true, e.time()); });
@@ -83,6 +89,34 @@ std::vector<LogColumn> LogColumns(const EventNames& names) {
   add("outcome_time", [](Logged e) { return TimeIf(e.has_outcome_time(), e.outcome_time()); });
   add("corrected", [](Logged e) { return Json(e.corrected()); });
   return columns;
+}
+
+std::string ShellWord(const std::string& word) {
+  const bool plain = std::ranges::all_of(word, [](unsigned char c) {
+    return absl::ascii_isalnum(c) || absl::StrContains("_-.,/", static_cast<char>(c));
+  });
+  return plain ? word : "'" + absl::StrReplaceAll(word, {{"'", "'\\''"}}) + "'";
+}
+
+// Those with which replay treats the log as the stream treated its events.
+std::string ReplayFlagsFor(const v1::StreamConfig& config, const std::vector<LogColumn>& columns,
+                           const std::set<std::string>& filled) {
+  std::string flags;
+  const auto add = [&](const std::string& flag, const std::string& value) {
+    if (!value.empty()) absl::StrAppend(&flags, " --", flag, " ", ShellWord(value));
+  };
+  for (const std::string usual :
+       {"score", "outcome", "weight", "time", "outcome_time", "due_time"}) {
+    if (!filled.contains(usual)) continue;
+    add(absl::StrReplaceAll(usual, {{"_", "-"}}),
+        std::ranges::find(columns, usual, &LogColumn::usual_name)->name);
+  }
+  const EventNames names = NamesIn(config);
+  add("attributes", absl::StrJoin(names.attributes, ","));
+  add("features", absl::StrJoin(names.features, ","));
+  if (config.has_default_outcome()) add("default-outcome", FormatNumber(config.default_outcome()));
+  add("outcome-window", DurationText(config.outcome_window()));
+  return flags;
 }
 
 std::string LogHeader(const std::vector<LogColumn>& columns) {
@@ -140,6 +174,8 @@ absl::Status RunEvents(const CommonFlags& common, const EventFlags& flags,
   }
 
   std::vector<LogColumn> columns;
+  v1::StreamConfig config;
+  std::set<std::string> filled = {"outcome", "time", "outcome_time"};
   uint64_t count = 0;
   uint64_t without_inputs = 0;
   const auto write_page = [&](const v1::ListEventsResponse& page) -> absl::Status {
@@ -147,12 +183,16 @@ absl::Status RunEvents(const CommonFlags& common, const EventFlags& flags,
     if (columns.empty()) {
       // After the first page, so that it has every name of the events that will be listed.
       CALIBRANT_LET(stream, client.GetStream(common.stream));
-      columns = LogColumns(NamesIn(stream.config()));
+      config = stream.config();
+      columns = LogColumns(NamesIn(config));
       if (!json) text = LogHeader(columns);
     }
     for (Logged event : page.events()) {
       (json ? AppendLogJson : AppendLogCsv)(columns, event, &text);
       without_inputs += event.has_inputs() ? 0 : 1;
+      if (event.has_score()) filled.insert("score");
+      if (event.has_due_time()) filled.insert("due_time");
+      if (event.has_weight() && event.weight() != 1) filled.insert("weight");
     }
     count += page.events_size();
     return output ? output->Write(text)
@@ -167,6 +207,7 @@ absl::Status RunEvents(const CommonFlags& common, const EventFlags& flags,
   if (!output) return absl::OkStatus();
   CALIBRANT_TRY(output->Commit());
   Note("wrote " + Counted(count, "event") + " to " + Quoted(file));
+  if (count > 0) Note("to replay them, give" + ReplayFlagsFor(config, columns, filled));
   return absl::OkStatus();
 }
 

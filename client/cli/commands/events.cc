@@ -36,20 +36,37 @@ std::vector<std::string> PairsIn(const std::string& text) {
   return pairs;
 }
 
+// Whether a value seems to go on with another attribute, as "DE;tier=1" and "DE tier=1" do.
+bool HoldsPair(const std::string& value, const std::optional<EventNames>& known) {
+  const std::vector<std::string> pieces = absl::StrSplit(value, absl::ByAnyChar(";&| \t"));
+  return std::any_of(pieces.begin() + 1, pieces.end(), [&](const std::string& piece) {
+    const size_t equals = piece.find('=');
+    return equals != piece.npos &&
+           (!known || value.find(';') != value.npos ||
+            std::ranges::count(known->attributes, piece.substr(0, equals)) > 0);
+  });
+}
+
+void NoteOneValue(const std::string& text) {
+  Note("--attribute " + Quoted(text) + " was taken as one value: give -a once for each attribute");
+}
+
 // A value may itself hold "," and "=", so a list is split only where the stream has its names.
 absl::Status AddAttributes(const std::string& text, const std::optional<EventNames>& known,
                            client::Event* event) {
   std::vector<std::string> pairs = PairsIn(text);
-  if (!std::all_of(pairs.begin() + 1, pairs.end(), [&](const std::string& pair) {
+  const bool taken_whole =
+      !std::all_of(pairs.begin() + 1, pairs.end(), [&](const std::string& pair) {
         return known && std::ranges::count(known->attributes, pair.substr(0, pair.find('='))) > 0;
-      })) {
-    Note("--attribute " + Quoted(text) +
-         " was taken as one value: give -a once for each attribute");
+      });
+  if (taken_whole) {
+    NoteOneValue(text);
     pairs = {text};
   }
   for (const std::string& one : pairs) {
     CALIBRANT_LET(pair, SplitPair("--attribute", one));
     if (!event->attributes.insert(pair).second) return GivenTwice(pair.first);
+    if (!taken_whole && HoldsPair(pair.second, known)) NoteOneValue(one);
     if (const std::string other = OtherSpelling(pair.second); !other.empty()) {
       Note(Quoted(pair.first) + " was sent as " + other);
     }

@@ -6,27 +6,14 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/time/clock.h"
+#include "client/cli/commands/lost_outcomes.h"
 #include "client/cli/commands/setup.h"
 #include "client/cli/process/console.h"
-#include "client/cli/text/numbers.h"
 #include "client/cli/text/text.h"
 #include "client/cpp/status.h"
 #include "google/protobuf/util/time_util.h"
-#include "proto/text/duration.h"
 
 namespace calibrant::cli {
-namespace {
-
-// The least window, in whole days, hours or minutes, that is longer than `wait`.
-std::string WindowHolding(absl::Duration wait) {
-  const absl::Duration unit = wait >= absl::Hours(24)  ? absl::Hours(24)
-                              : wait >= absl::Hours(1) ? absl::Hours(1)
-                                                       : absl::Minutes(1);
-  return FormatDuration(absl::ToChronoMilliseconds(absl::Floor(wait, unit) + unit));
-}
-
-}  // namespace
-
 Rehearsal::Rehearsal(const client::Client& client, const EventFile& file, History* history,
                      CsvOutput* output)
     : client_(client),
@@ -118,8 +105,6 @@ absl::Status Rehearsal::Count(const Batch& batch) {
   CALIBRANT_TRY(batch.EventsTaken());
   const auto& results = batch.answer().outcome_results();
   conflicts_ += std::ranges::count(results, v1::ROW_RESULT_EVENT_CONFLICT);
-  refused_late_ += std::ranges::count(results, v1::ROW_RESULT_EVENT_EXPIRED) +
-                   std::ranges::count(results, v1::ROW_RESULT_EVENT_NOT_FOUND);
   predictions_.Add(answered_events_, batch.answer().predictions());
   answered_events_ += batch.events();
   batch_rows_ = batch.NextRows(batch_rows_);
@@ -155,57 +140,18 @@ absl::Status Rehearsal::WriteOutput() {
 
 absl::Status Rehearsal::GoLive() { return SetClock(v1::StreamConfig::CLOCK_SERVER); }
 
-absl::StatusOr<std::vector<std::string>> Rehearsal::Remarks() {
-  const v1::StreamConfig& config = stream_.config();
-  uint64_t unsent = 0;
-  uint64_t late = 0;
-  absl::Duration longest;
-  EventRow row;
-  for (size_t rank = 0; rank < history_.size(); ++rank) {
-    const uint32_t index = history_.events().RowOf(rank);
-    const std::optional<absl::Time> known = history_.OutcomeTime(index);
-    const absl::Duration wait =
-        known ? *known - *history_.times().At(kEventTime, index) : absl::InfiniteDuration();
-    if (wait < window_) continue;
-    CALIBRANT_TRY(history_.events().ReadEvent(rank, &row));
-    if (!row.outcome) continue;
-    if (known) {
-      ++late;
-      longest = std::max(longest, wait);
-    } else if (!config.has_default_outcome() || *row.outcome != config.default_outcome()) {
-      ++unsent;
-    }
-  }
-
-  const std::string fate =
-      config.has_default_outcome()
-          ? "take the default outcome, " + FormatNumber(config.default_outcome())
-          : "teach nothing and are not in the figures";
-  std::vector<std::string> remarks;
-  if (late > 0) {
-    remarks.push_back(absl::StrCat(
-        Counted(late, "outcome"), " came after the window of ",
-        FormatDuration(absl::ToChronoMilliseconds(window_)), ". As in live traffic, such events ",
-        fate, ". To hold them all, give --outcome-window ", WindowHolding(longest), "."));
-  }
-  if (refused_late_ > late && skipped_events_ == 0) {
-    remarks.push_back(absl::StrCat(Counted(refused_late_ - late, "outcome"),
-                                   " came once their events were due. Such events ", fate, "."));
-  }
-  if (unsent > 0) {
-    remarks.push_back(absl::StrCat(
-        Counted(unsent, "outcome"), " had no time, and went unsent. Such events ", fate,
-        config.has_default_outcome()
-            ? "."
-            : ". If only one kind of outcome has a time, give the other as --default-outcome."));
-  }
+absl::StatusOr<std::vector<Finding>> Rehearsal::Findings() {
+  CALIBRANT_LET(found, LostOutcomes(&history_, stream_.config()));
   if (skipped_events_ > 0) {
-    remarks.push_back(
-        absl::StrCat("An earlier run had sent ", Counted(skipped_events_, "event"),
-                     ", and this one finished it.",
-                     output_ == nullptr ? "" : " The output has no probabilities for those rows."));
+    found.push_back(
+        {"resumed",
+         {},
+         absl::StrCat(
+             "An earlier run had sent ", Counted(skipped_events_, "event"),
+             ", and this one finished it.",
+             output_ == nullptr ? "" : " The output has no probabilities for those rows.")});
   }
-  return remarks;
+  return found;
 }
 
 }  // namespace calibrant::cli

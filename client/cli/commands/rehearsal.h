@@ -14,6 +14,7 @@
 #include "client/cli/file/csv_writer.h"
 #include "client/cli/file/event_file.h"
 #include "client/cli/file/history.h"
+#include "client/cli/screen/finding.h"
 
 namespace calibrant::cli {
 
@@ -33,8 +34,8 @@ class Rehearsal {
   // Moves the stream to the server's clock, for live calls.
   absl::Status GoLive();
 
-  // A sentence for each thing that bears on the verdict.
-  absl::StatusOr<std::vector<std::string>> Remarks();
+  // Each thing that bears on the verdict.
+  absl::StatusOr<std::vector<Finding>> Findings();
   // Events that still await an outcome after Run.
   uint64_t awaited() const { return awaited_; }
   // Outcomes that were refused because their ids had others.
@@ -59,7 +60,6 @@ class Rehearsal {
   size_t batch_rows_ = Batch::kFirstRows;
   size_t answered_events_ = 0;  // With those that an earlier run sent.
   StoredOutput predictions_;
-  uint64_t refused_late_ = 0;
   uint64_t conflicts_ = 0;
   uint64_t awaited_ = 0;
 };

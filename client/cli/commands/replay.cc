@@ -9,6 +9,7 @@
 #include "absl/time/clock.h"
 #include "client/cli/commands/backfill.h"
 #include "client/cli/commands/commands.h"
+#include "client/cli/commands/lost_outcomes.h"
 #include "client/cli/commands/rehearsal.h"
 #include "client/cli/commands/setup.h"
 #include "client/cli/process/console.h"
@@ -137,6 +138,8 @@ struct Replay {
   absl::Status WithoutTimes();
   absl::Status WithTimes();
   void TakeFindings(const Screen& screen);
+  // Settles whether the verdict is withheld, and what is said beside it or in its place.
+  ReportView Conclude();
 
   const ReplayFlags& flags;
   const client::Client& client;
@@ -148,7 +151,7 @@ struct Replay {
 
   // What came of it.
   std::string file_name = {};
-  std::vector<std::string> remarks = {};
+  std::string live_remark = {};
   FileFindings found = {};
   uint64_t refused_outcomes = 0;
 };
@@ -157,7 +160,43 @@ void Replay::TakeFindings(const Screen& screen) {
   std::ranges::copy(screen.Assumptions(), std::back_inserter(found.assumptions));
   for (const Finding& assumed : found.assumptions) Note(assumed.message);
   found.findings = screen.Findings(lasting);
-  found.withheld = !flags.ignore_leaks && std::ranges::any_of(found.findings, &Finding::leak);
+}
+
+ReportView Replay::Conclude() {
+  std::vector<Finding>& findings = found.findings;
+  if (!flags.time.empty() && !flags.weight.empty() && layout.default_outcome) {
+    findings.push_back(
+        {"default_weights",
+         {flags.weight},
+         "A weight travels with its outcome, so the rows that took the default have weight 1. If "
+         "the file gives them other weights, the stream was taught a false rate and this verdict "
+         "is "
+         "wrong: give every row an outcome and its time instead."});
+  }
+  const bool leaks = std::ranges::any_of(findings, &Finding::leak);
+  found.withheld =
+      !flags.ignore_leaks && (leaks || std::ranges::any_of(findings, &Finding::flatters));
+  if (const std::string assumed = AssumedWaits(flags); !assumed.empty() && !found.withheld) {
+    findings.push_back({"assumed_waits", {}, assumed});
+  }
+  if (!live_remark.empty() && !(found.withheld && leaks))
+    findings.push_back({"live", {}, live_remark});
+
+  ReportView view{
+      .title = lasting ? stream_id : std::filesystem::path(file_name).filename().string(),
+      .all_outcomes = true,
+      .trial = !lasting,
+      .late_outcomes = std::ranges::count(findings, kLateOutcomes, &Finding::kind) > 0};
+  std::ranges::transform(findings, std::back_inserter(view.remarks), &Finding::message);
+  if (!found.withheld) return view;
+  view.remarks.emplace_back(
+      "If live traffic is truly like this, --ignore-leaks gives the verdict.");
+  if (lasting) {
+    view.remarks.push_back(absl::StrCat("Stream ", Quoted(stream_id), " has learned ",
+                                        leaks ? "the leak" : "from these outcomes",
+                                        ": delete it, and load the history again."));
+  }
+  return view;
 }
 
 absl::Status Replay::WithoutTimes() {
@@ -212,6 +251,11 @@ absl::Status Replay::WithTimes() {
   Screen screen(layout, file);
   CALIBRANT_LET(history, ReadHistory(layout, DateOrderNamed(flags.date_order), &file, &screen));
   wanted.clear_clock();  // The rehearsal sets it.
+  std::optional<Finding> chosen_window;
+  if (!lasting && !wanted.has_outcome_window()) {
+    CALIBRANT_LET(chosen, FitWindow(&history, &wanted));
+    chosen_window = std::move(chosen);
+  }
   CALIBRANT_LET(stream, client.EnsureStream(stream_id, wanted));
   Rehearsal rehearsal(client, file, &history, output);
   CALIBRANT_TRY(rehearsal.Prepare(stream));
@@ -232,14 +276,15 @@ absl::Status Replay::WithTimes() {
     found.assumptions.push_back({"time_format", {}, assumed});
   }
   TakeFindings(screen);
-  CALIBRANT_LET(said, rehearsal.Remarks());
-  remarks = std::move(said);
+  if (chosen_window) found.findings.push_back(*std::move(chosen_window));
+  CALIBRANT_LET(rehearsed, rehearsal.Findings());
+  std::ranges::move(rehearsed, std::back_inserter(found.findings));
   if (lasting) {
-    remarks.push_back(absl::StrCat(
+    live_remark = absl::StrCat(
         "Stream ", Quoted(stream_id), " is now on the server's clock, and takes live calls.",
         flags.id.empty() && rehearsal.awaited() > 0
             ? " With no --id, its open events cannot be given their outcomes."
-            : ""));
+            : "");
   }
   refused_outcomes = rehearsal.conflicts();
   return absl::OkStatus();
@@ -274,33 +319,8 @@ absl::Status RunReplay(const CommonFlags& common, const ReplayFlags& flags,
       output.get()};
   CALIBRANT_TRY(flags.time.empty() ? replay.WithoutTimes() : replay.WithTimes());
 
-  ReportView view{
-      .title = lasting ? stream_id : std::filesystem::path(replay.file_name).filename().string(),
-      .all_outcomes = true,
-      .remarks = std::move(replay.remarks)};
-  if (const std::string assumed = AssumedWaits(flags); !assumed.empty()) {
-    view.remarks.insert(view.remarks.begin(), assumed);
-  }
-  if (!flags.time.empty() && !flags.weight.empty() &&
-      (wanted.has_default_outcome() || stored.has_default_outcome())) {
-    view.remarks.emplace_back(
-        "A weight travels with its outcome, so the rows that took the default have weight 1. If "
-        "the file gives them other weights, the stream was taught a false rate and this verdict is "
-        "wrong: give every row an outcome and its time instead.");
-  }
-  std::vector<std::string> said;
-  std::ranges::transform(replay.found.findings, std::back_inserter(said), &Finding::message);
-  if (replay.found.withheld) {
-    said.emplace_back("If live traffic is truly like this, --ignore-leaks gives the verdict.");
-    if (lasting) {
-      said.push_back("Stream " + Quoted(stream_id) +
-                     " has learned the leak: delete it, and load the history again.");
-    }
-    view.remarks.clear();
-  }
-  view.remarks.insert(view.remarks.begin(), said.begin(), said.end());
   CALIBRANT_LET(text,
-                reporter.Report(connection.client, stream_id, std::move(view), &replay.found));
+                reporter.Report(connection.client, stream_id, replay.Conclude(), &replay.found));
   if (flags.output == "-") {
     std::fputs(text.c_str(), stderr);
   } else {

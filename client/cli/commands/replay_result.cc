@@ -1,5 +1,7 @@
 #include "client/cli/commands/replay_result.h"
 
+#include <algorithm>
+
 #include "absl/strings/str_cat.h"
 #include "client/cli/text/text.h"
 #include "report_page_parts.h"
@@ -8,21 +10,27 @@ namespace calibrant::cli {
 namespace {
 
 constexpr char kNoVerdict[] = "No verdict.";
-constexpr char kWhyNoVerdict[] =
-    " The file leaks its outcomes, so its figures do not tell what live traffic would see.";
+
+std::string WhyNoVerdict(const FileFindings& file) {
+  return absl::StrCat(std::ranges::any_of(file.findings, &Finding::leak)
+                          ? " The file leaks its outcomes"
+                          : " The stream learned from a skewed part of the outcomes",
+                      ", so its figures do not tell what live traffic would see.");
+}
 
 }  // namespace
 
-std::string WithheldSummary(const std::string& title, const std::vector<std::string>& sentences) {
-  std::string text = absl::StrCat(Printable(title), ": ", kNoVerdict, kWhyNoVerdict, "\n");
-  for (const std::string& sentence : sentences) {
+std::string WithheldSummary(const ReportView& view, const FileFindings& file) {
+  std::string text =
+      absl::StrCat(Printable(view.title), ": ", kNoVerdict, WhyNoVerdict(file), "\n");
+  for (const std::string& sentence : view.remarks) {
     absl::StrAppend(&text, "\n", Printable(sentence), "\n");
   }
   return text;
 }
 
-std::string WithheldPage(const std::string& title, const std::vector<std::string>& sentences) {
-  const std::string name = HtmlText(Printable(title));
+std::string WithheldPage(const ReportView& view, const FileFindings& file) {
+  const std::string name = HtmlText(Printable(view.title));
   std::string page = absl::StrCat(
       "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n"
       "<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n<title>",
@@ -30,8 +38,8 @@ std::string WithheldPage(const std::string& title, const std::vector<std::string
       "</style>\n<header><div><p class=\"brand\">Calibrant report</p><h1>", name,
       "</h1></div></header>\n<main><section><h2>Did it help?</h2>\n"
       "<p id=\"verdict\" class=\"verdict\"><strong class=\"bad\">",
-      kNoVerdict, "</strong>", kWhyNoVerdict, "</p>\n");
-  for (const std::string& sentence : sentences) {
+      kNoVerdict, "</strong>", WhyNoVerdict(file), "</p>\n");
+  for (const std::string& sentence : view.remarks) {
     absl::StrAppend(&page, "<p>", HtmlText(Printable(sentence)), "</p>\n");
   }
   return page + "</section></main>\n</html>\n";

@@ -8,6 +8,7 @@
 
 #include "calibrant/v1/report.pb.h"
 #include "client/cli/report/json.h"
+#include "client/cli/report/summary.h"
 #include "client/cli/screen/finding.h"
 
 namespace calibrant::cli {
@@ -15,12 +16,12 @@ namespace calibrant::cli {
 struct FileFindings {
   std::vector<Finding> assumptions;  // These go to standard error, and the others in the summary.
   std::vector<Finding> findings;
-  bool withheld = false;  // There is a leak, so no gain may be claimed.
+  bool withheld = false;  // Some finding forbids a claim of any gain.
 };
 
-// In place of the summary and the page. `sentences` say why.
-std::string WithheldSummary(const std::string& title, const std::vector<std::string>& sentences);
-std::string WithheldPage(const std::string& title, const std::vector<std::string>& sentences);
+// In place of the summary and the page. The view's remarks say why.
+std::string WithheldSummary(const ReportView& view, const FileFindings& file);
+std::string WithheldPage(const ReportView& view, const FileFindings& file);
 
 // Takes out all that says whether calibration helped. The plain figures stay.
 void ClearVerdicts(v1::Report* report);

@@ -223,17 +223,16 @@ absl::StatusOr<std::string> Reporter::Report(const client::Client& client,
   }
   const bool withheld = file != nullptr && file->withheld;
   if (withheld) ClearVerdicts(&report);
-  std::string summary = withheld ? WithheldSummary(view.title, view.remarks)
+  std::string summary = withheld ? WithheldSummary(view, *file)
                                  : Summary(report, view, flags_.top.value_or(kDefaultTop));
   if (page_) {
-    CALIBRANT_TRY(page_->Write(withheld ? WithheldPage(view.title, view.remarks)
-                                        : Page(report, view, summary)));
+    CALIBRANT_TRY(page_->Write(withheld ? WithheldPage(view, *file) : Page(report, view, summary)));
     CALIBRANT_TRY(page_->Commit());
     if (flags_.html == "-") return "";
   }
   if (!json_) return summary;
   for (const std::string& remark : view.remarks) Note(remark);
-  const std::vector<std::string> warnings = Warnings(report);
+  const std::vector<std::string> warnings = Warnings(report, view);
   for (const std::string& warning : warnings) Note(warning);
   KeepWorstGroups(WindowOf(report, view), flags_.top.value_or(report.groups_size()), &report);
   Json json = ToJson(report);

@@ -106,7 +106,7 @@ std::string Page(const v1::Report& report, const ReportView& view, const std::st
                                     {"remarks", Sentences(view.remarks)},
                                     {"trees", Sentences(TreeFacts(report))},
                                     {"waits", Sentences(WaitFacts(report))},
-                                    {"warnings", Sentences(Warnings(report))},
+                                    {"warnings", Sentences(Warnings(report, view))},
                                     {"report", ToJson(WithWorstGroupsOnly(report, windows))}});
   // One pass, so that a marker within a user's text is not itself replaced. With no "<" in the
   // data, no name can end its <script> element.

@@ -275,8 +275,8 @@ std::vector<std::string> TreeFacts(const v1::Report& report) {
   return facts;
 }
 
-std::vector<std::string> Warnings(const v1::Report& report) {
-  std::vector<std::string> warnings = WaitWarnings(report);
+std::vector<std::string> Warnings(const v1::Report& report, const ReportView& view) {
+  std::vector<std::string> warnings = WaitWarnings(report, view);
   if (const uint64_t outside = report.scores_outside_grid(); outside > 0) {
     warnings.push_back(
         Counted(outside, "event") +
@@ -324,7 +324,7 @@ std::string Summary(const v1::Report& report, const ReportView& view, size_t top
   }
   return absl::StrCat(text, Paragraph(GuardFacts(report)), Paragraph(TreeFacts(report)),
                       Paragraph(view.remarks), Paragraph(WaitFacts(report)),
-                      Paragraph(Warnings(report)));
+                      Paragraph(Warnings(report, view)));
 }
 
 std::string Summary(const v1::FindWorstGroupsResponse& audit) {

@@ -25,6 +25,8 @@ struct ReportView {
   bool recent = false;
   // Judges by every outcome, as suits a file whose outcomes are all in, and not by mature ones.
   bool all_outcomes = false;
+  bool trial = false;                     // The stream ends with this run.
+  bool late_outcomes = false;             // Some are known to have come after the window.
   std::vector<std::string> remarks = {};  // Sentences on what the figures rest on.
   // Without one, groups are judged as the server's alerts judge them.
   std::optional<double> false_alarm_chance = kOneLookChance;
@@ -57,7 +59,7 @@ void KeepWorstGroups(Window window, size_t count, v1::Report* report);
 std::vector<std::string> TreeFacts(const v1::Report& report);
 
 // A sentence for each sign that the events are not as their sender or the stream meant them.
-std::vector<std::string> Warnings(const v1::Report& report);
+std::vector<std::string> Warnings(const v1::Report& report, const ReportView& view);
 
 // The errors before and after calibration, and the `top` worst groups of each.
 std::string Summary(const v1::Report& report, const ReportView& view, size_t top);

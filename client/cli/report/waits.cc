@@ -49,7 +49,7 @@ std::string MedianWait(const v1::WaitReport& waits, BucketCount count, const cha
   return absl::StrCat("over ", Roughly(low), " for ", kind);
 }
 
-std::string UnansweredWarning(const v1::UnansweredReport& unanswered) {
+std::string UnansweredWarning(const v1::UnansweredReport& unanswered, bool late_outcomes) {
   std::string text = "The events that get no outcome look different from those that do.";
   if (unanswered.has_unanswered_mean_prediction() && unanswered.has_answered_mean_prediction()) {
     absl::StrAppendFormat(&text, " Their mean probability is %.3g against %.3g.",
@@ -63,9 +63,11 @@ std::string UnansweredWarning(const v1::UnansweredReport& unanswered) {
     absl::StrAppend(
         &text, " Most often unanswered: ", absl::StrJoin(unanswered.groups(), "; ", name), ".");
   }
+  text += " The figures hold for answered events only.";
+  if (late_outcomes) return text + " A longer window would take in the outcomes that came late.";
   return text +
-         " The figures hold for answered events only, and no waiting mends that. Send the missing "
-         "outcomes, and discard the events that will never have one.";
+         " If outcomes come after the window, lengthen it. Otherwise no waiting mends that: send "
+         "the missing outcomes, and discard the events that will never have one.";
 }
 
 }  // namespace
@@ -99,13 +101,14 @@ std::vector<std::string> WaitFacts(const v1::Report& report) {
   return facts;
 }
 
-std::vector<std::string> WaitWarnings(const v1::Report& report) {
+std::vector<std::string> WaitWarnings(const v1::Report& report, const ReportView& view) {
   std::vector<std::string> warnings;
   if (report.waits().biased_learning()) {
     warnings.push_back(absl::StrCat(
         "Ones and zeros do not take equally long and the stream learns on arrival, so it is taught "
-        "a false rate. To mend that, run `calibrant upgrade ",
-        report.stream_id(), " --learn-when auto`."));
+        "a false rate. To mend that, ",
+        view.trial ? "give --learn-when auto."
+                   : "run `calibrant upgrade " + report.stream_id() + " --learn-when auto`."));
   }
   if (report.waits().due_times_missed()) {
     warnings.emplace_back(
@@ -113,7 +116,7 @@ std::vector<std::string> WaitWarnings(const v1::Report& report) {
         "instead. A due time is when the outcome is known at the latest.");
   }
   if (report.unanswered().looks_different()) {
-    warnings.push_back(UnansweredWarning(report.unanswered()));
+    warnings.push_back(UnansweredWarning(report.unanswered(), view.late_outcomes));
   }
   if (const uint64_t early = report.events().timed_before_event(); early > 0) {
     warnings.push_back(Counted(early, "outcome") +

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "calibrant/v1/report.pb.h"
+#include "client/cli/report/summary.h"
 
 namespace calibrant::cli {
 
@@ -15,7 +16,7 @@ namespace calibrant::cli {
 std::vector<std::string> WaitFacts(const v1::Report& report);
 
 // A sentence or two for each way in which the waits make the stream or its figures wrong.
-std::vector<std::string> WaitWarnings(const v1::Report& report);
+std::vector<std::string> WaitWarnings(const v1::Report& report, const ReportView& view);
 
 }  // namespace calibrant::cli
 

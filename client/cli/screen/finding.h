@@ -11,8 +11,9 @@ namespace calibrant::cli {
 struct Finding {
   std::string kind;  // For programs, such as "sorted".
   std::vector<std::string> columns;
-  std::string message;  // What was seen, and what to do.
-  bool leak = false;    // Any gain may be false.
+  std::string message;    // What was seen, and what to do.
+  bool leak = false;      // Any gain may be false.
+  bool flatters = false;  // So it may here, although nothing leaks.
 };
 
 }  // namespace calibrant::cli

@@ -21,29 +21,75 @@ constexpr double kCertain = 0.998;
 constexpr double kLeastCertainRows = 20;
 constexpr double kUsualRate = 0.7;
 constexpr double kCertainShare = 0.25;
+// Or it is a noisy copy. Its values that are far likelier with one outcome are on nearly all the
+// rows with that outcome and few others, or on most of them and hardly any others.
+constexpr double kLikelier = 10;
+constexpr double kNearlyAll = 0.9;
+constexpr double kFewOthers = 0.03;
+constexpr double kMost = 0.5;
+constexpr double kHardlyAnyOthers = 0.01;
+// An input that leaves less than this share is suspect, and no more.
+constexpr double kSuspectShareLeft = 0.5;
+// The shares of the ones and of the zeros, together, on the wrong side of a score that leaks.
+constexpr double kStrayScores = 0.002;
+constexpr double kManyRowsOfValue = 50;
 
 constexpr size_t kSampledNumbers = size_t{1} << 20;
 constexpr size_t kMostSampledRows = 8192;
 constexpr size_t kRanges = 64;
 constexpr size_t kLeastRangeRows = 4;
 
-struct Cell {
-  Tally tally;
-  double sampled;  // How many rows the tally rests on.
-};
+Tally Pooled(std::span<const Cell> cells) {
+  Tally all;
+  for (const Cell& cell : cells) all.Pool(cell.tally);
+  return all;
+}
+
+double ErrorLeft(std::span<const Cell> cells) {
+  double left = 0;
+  for (const auto& [tally, sampled] : cells) {
+    left += tally.Impurity() * sampled / std::max(1.0, sampled - 1);
+  }
+  return left;
+}
+
+std::optional<std::string> ToldNoisily(std::span<const Cell> cells, const Tally& all) {
+  const bool scored = all.misses < all.rows;
+  for (const bool ones : {true, false}) {
+    const auto own = [&](const Tally& tally) {
+      return ones ? tally.ones : tally.rows - tally.ones;
+    };
+    const auto held = [&](const Tally& tally) { return own(tally) / own(all); };
+    const auto others = [&](const Tally& tally) {
+      return (tally.rows - own(tally)) / (all.rows - own(all));
+    };
+    Tally marked;
+    for (const auto& [tally, sampled] : cells) {
+      if (sampled >= kLeastCertainRows / 2 && held(tally) >= kLikelier * others(tally))
+        marked.Pool(tally);
+    }
+    const double removed = std::min(marked.misses - marked.Impurity(),
+                                    marked.rows * std::pow(marked.rate() - all.rate(), 2));
+    // With no model to compare with, an honest input may well mark most of an outcome.
+    if (removed >= kCertainShare * all.Unknown() &&
+        ((held(marked) >= kNearlyAll && others(marked) <= kFewOthers) ||
+         (scored && held(marked) >= kMost && others(marked) <= kHardlyAnyOthers))) {
+      return absl::StrFormat("some of its values are on %.0f%% of the %s and %.2g%% of the %s",
+                             100 * held(marked), ones ? "ones" : "zeros", 100 * others(marked),
+                             ones ? "zeros" : "ones");
+    }
+  }
+  return {};
+}
 
 // The end of a sentence on how well the cells tell the outcome, if they give it away.
 std::optional<std::string> Told(std::span<const Cell> cells, bool in_part) {
-  Tally all;
-  double left = 0;
+  const Tally all = Pooled(cells);
   double right = 0;
-  for (const auto& [tally, sampled] : cells) {
-    all.Pool(tally);
-    left += tally.Impurity() * sampled / std::max(1.0, sampled - 1);
-    right += std::max(tally.ones, tally.rows - tally.ones);
-  }
+  for (const Cell& cell : cells)
+    right += std::max(cell.tally.ones, cell.tally.rows - cell.tally.ones);
   if (all.Unknown() < kEnoughUnknown) return {};
-  if (left < kShareLeft * all.Unknown()) {
+  if (ErrorLeft(cells) < kShareLeft * all.Unknown()) {
     return absl::StrFormat("it alone tells the outcome of %.4g%% of the rows",
                            std::floor(1000 * right / all.rows) / 10);
   }
@@ -63,14 +109,26 @@ std::optional<std::string> Told(std::span<const Cell> cells, bool in_part) {
           outcome, 100 * std::min(held, 1.0), outcome == 1 ? "ones" : "zeros");
     }
   }
-  return {};
+  return ToldNoisily(cells, all);
 }
 
-std::optional<Finding> GiveawayIn(const std::vector<std::string>& names,
-                                  std::span<const Cell> cells) {
+std::optional<Finding> Suspicion(const std::string& name, std::span<const Cell> cells) {
+  const double unknown = Pooled(cells).Unknown();
+  const double left = ErrorLeft(cells);
+  if (unknown < kEnoughUnknown || left >= kSuspectShareLeft * unknown) return {};
+  return Finding{"strong_input",
+                 {name},
+                 absl::StrFormat("Column %s alone removes %.0f%% of the squared error. If it is "
+                                 "filled in after the outcome, the gain is false: leave it out.",
+                                 Quoted(name), 100 * (1 - left / unknown))};
+}
+
+std::optional<Finding> GiveawayIn(const std::vector<std::string>& names, std::vector<Cell> cells,
+                                  double trust) {
+  for (Cell& cell : cells) cell.tally.misses *= trust;
   // Among the many values of a pair, some are certain in honest files too.
   const std::optional<std::string> told = Told(cells, /*in_part=*/names.size() == 1);
-  if (!told) return {};
+  if (!told) return names.size() == 1 ? Suspicion(names[0], cells) : std::nullopt;
   return Finding{
       "giveaway", names,
       absl::StrFormat("%s %s gives the outcome away: %s. If it is filled in after the "
@@ -79,9 +137,7 @@ std::optional<Finding> GiveawayIn(const std::vector<std::string>& names,
       /*leak=*/true};
 }
 
-}  // namespace
-
-std::optional<Finding> FindGiveaway(const Grouping& grouping) {
+std::vector<Cell> CellsOf(const Grouping& grouping) {
   std::vector<Cell> cells;
   Tally others = grouping.overflow;
   for (const auto& [key, tally] : grouping.values) {
@@ -92,7 +148,20 @@ std::optional<Finding> FindGiveaway(const Grouping& grouping) {
     }
   }
   cells.push_back({others, others.rows});
-  return GiveawayIn(grouping.names, cells);
+  return cells;
+}
+
+}  // namespace
+
+std::optional<Finding> FindGiveaway(const Grouping& grouping, double trust) {
+  return GiveawayIn(grouping.names, CellsOf(grouping), trust);
+}
+
+std::optional<double> ErrorLeftBy(const Grouping& grouping) {
+  const std::vector<Cell> cells = CellsOf(grouping);
+  const double rows = Pooled(cells).rows;
+  if (rows < kManyRowsOfValue * cells.size()) return {};
+  return ErrorLeft(cells) / rows;
 }
 
 NumberGiveaways::NumberGiveaways(std::vector<std::string> names)
@@ -111,12 +180,7 @@ void NumberGiveaways::Add(std::span<const double> numbers, Answered row) {
   }
 }
 
-std::optional<Finding> NumberGiveaways::Find(size_t index) const {
-  struct Point {
-    double number;
-    Answered answered;
-    size_t kind;
-  };
+std::vector<NumberGiveaways::Point> NumberGiveaways::SortedPoints(size_t index) const {
   constexpr double kMissing = std::numeric_limits<double>::infinity();
   std::vector<Point> points;
   for (const size_t kind : {0, 1}) {
@@ -126,7 +190,11 @@ std::optional<Finding> NumberGiveaways::Find(size_t index) const {
     }
   }
   std::ranges::sort(points, {}, &Point::number);
+  return points;
+}
 
+std::vector<Cell> NumberGiveaways::Ranges(size_t index) const {
+  const std::vector<Point> points = SortedPoints(index);
   // A range ends once it has its share of either kind, and before a number that fills one alone.
   std::vector<Cell> ranges;
   std::array<size_t, 2> held = {};
@@ -160,7 +228,34 @@ std::optional<Finding> NumberGiveaways::Find(size_t index) const {
     joined.back().tally.Pool(range.tally);
     joined.back().sampled += range.sampled;
   }
-  return GiveawayIn({names_[index]}, joined);
+  return joined;
+}
+
+std::optional<Finding> NumberGiveaways::Find(size_t index, double trust) const {
+  return GiveawayIn({names_[index]}, Ranges(index), trust);
+}
+
+std::optional<Finding> NumberGiveaways::FindInScore(size_t index) const {
+  const std::optional<std::string> told = Told(Ranges(index), /*in_part=*/true);
+  if (!told) return {};
+  const std::vector<Point> points = SortedPoints(index);
+  double lead = 0;  // The share of the zeros up to a point, less that of the ones.
+  double widest = 0;
+  for (size_t i = 0; i + 1 < points.size(); ++i) {
+    lead += (points[i].kind == 0 ? 1.0 : -1.0) / samples_[points[i].kind].size();
+    if (points[i].number < points[i + 1].number) widest = std::max(widest, std::abs(lead));
+  }
+  if (widest >= 1 - kStrayScores) return Find(index, /*trust=*/1);
+  return Finding{"strong_score",
+                 {names_[index]},
+                 absl::StrFormat("The score %s knows far more than it claims: %s. If its model was "
+                                 "fitted on these rows or saw their outcomes, the gain is false.",
+                                 Quoted(names_[index]), *told)};
+}
+
+double NumberGiveaways::ErrorLeftBy(size_t index) const {
+  const std::vector<Cell> ranges = Ranges(index);
+  return ErrorLeft(ranges) / std::max(1.0, Pooled(ranges).rows);
 }
 
 }  // namespace calibrant::cli

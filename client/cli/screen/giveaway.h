@@ -17,8 +17,17 @@
 
 namespace calibrant::cli {
 
-// By the values of some columns. All the values that only one row has count as one.
-std::optional<Finding> FindGiveaway(const Grouping& grouping);
+// By the values of some columns. All the values that only one row has count as one. `trust` is the
+// share of the score's squared error that is left once the score is calibrated overall.
+std::optional<Finding> FindGiveaway(const Grouping& grouping, double trust);
+
+// The squared error that the rates of a column's values leave in a row, if each has many rows.
+std::optional<double> ErrorLeftBy(const Grouping& grouping);
+
+struct Cell {
+  Tally tally;
+  double sampled;  // How many rows the tally rests on.
+};
 
 // By the size of a number, or by its absence. It keeps a sample of the ones and one of the zeros.
 class NumberGiveaways {
@@ -28,13 +37,26 @@ class NumberGiveaways {
   // A number for each name, with NaN for a missing one.
   void Add(std::span<const double> numbers, Answered row);
 
-  std::optional<Finding> Find(size_t index) const;
+  std::optional<Finding> Find(size_t index, double trust) const;
+  // A score is meant to tell the outcome, so it leaks only if it parts the ones from the zeros.
+  std::optional<Finding> FindInScore(size_t index) const;
+  // The squared error that the rates in a number's ranges leave in a row.
+  double ErrorLeftBy(size_t index) const;
 
  private:
   struct Sampled {
     Answered answered;
     std::vector<double> numbers;
   };
+
+  struct Point {
+    double number;
+    Answered answered;
+    size_t kind;
+  };
+
+  std::vector<Point> SortedPoints(size_t index) const;
+  std::vector<Cell> Ranges(size_t index) const;
 
   std::vector<std::string> names_;
   size_t most_rows_;

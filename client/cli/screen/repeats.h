@@ -20,10 +20,18 @@ namespace calibrant::cli {
 
 class RepeatCheck {
  public:
-  // In the file's order. `inputs` is a hash of all that a prediction sees.
-  void Add(uint64_t inputs, Answered row);
+  // Hashes of a row.
+  struct Keys {
+    uint64_t inputs;  // All that a prediction sees.
+    uint64_t score;   // Or the inputs, if it has none. The rows that a join makes of one share it.
+    std::optional<uint64_t> identifiers;
+  };
 
-  std::optional<Finding> Find() const;
+  // In the file's order.
+  void Add(const Keys& keys, Answered row);
+
+  // `chance` is the squared error that the best single input leaves in a row.
+  std::optional<Finding> Find(double chance) const;
 
   // Whether most inputs have just one row of zeros and one of ones, as in a table of frequencies.
   bool LooksTallied() const;
@@ -37,12 +45,34 @@ class RepeatCheck {
     uint64_t mask = 0;
   };
 
-  std::optional<std::string> SeenInAgreement() const;
+  // Pairs of neighbouring rows.
+  struct Neighbours {
+    double pairs = 0;
+    double steps = 0;  // The squared differences of their outcomes.
+    double misses = 0;
+  };
+
+  // Of the inputs with only a few rows: the share that are copies, and how often their outcomes
+  // differ, as a share of what chance gives.
+  struct Excess {
+    double copied = 0;
+    double differing = 1;
+  };
+
+  static Excess ExcessIn(const Sample& sample, double chance);
+  std::optional<std::string> SeenInAgreement(double chance) const;
+  std::optional<std::string> SeenInNeighbours(double chance) const;
+  std::optional<std::string> SeenInOneOutcome() const;
   std::optional<std::string> SeenInMultiples() const;
   std::optional<std::string> SeenInSequence() const;
 
   Tally all_;
   Sample by_inputs_;
+  Sample by_identifiers_;  // With the inputs.
+
+  uint64_t last_score_ = 0;
+  Neighbours alike_;  // With one score.
+  Neighbours unlike_;
 
   // A passage is the rows of some runs of one outcome, enough that chance never gives it twice.
   std::array<uint64_t, 32> run_hashes_ = {};

@@ -6,6 +6,7 @@
 #include <iterator>
 #include <utility>
 
+#include "absl/strings/str_format.h"
 #include "client/cli/text/text.h"
 
 namespace calibrant::cli {
@@ -14,6 +15,8 @@ namespace {
 constexpr size_t kIdsKept = 400'000;
 constexpr size_t kValuesInAll = 200'000;
 constexpr size_t kMostPairedAttributes = 8;
+// Fewer outcomes than this get no verdict anyway.
+constexpr double kLeastJudged = 20;
 
 std::vector<std::string> NumberNames(const FileLayout& layout, const EventFile& file) {
   std::vector<std::string> names;
@@ -49,6 +52,7 @@ Screen::Screen(const FileLayout& layout, const EventFile& file)
     : layout_(layout),
       file_(file),
       contents_(layout, file),
+      identifiers_(file),
       order_(file.header()),
       groupings_(GroupingsOf(file)),
       numbers_(NumberNames(layout, file)),
@@ -74,16 +78,21 @@ void Screen::AddRow(const EventRow& row) {
   repeated_ids_ += retry ? 1 : 0;
   const std::optional<Answered> lesson = Lesson(row);
   if (!lesson || retry) return;
-  uint64_t inputs = std::bit_cast<uint64_t>(row.score.value_or(-1));
+  const auto score = std::bit_cast<uint64_t>(row.score.value_or(-1));
+  uint64_t inputs = score;
   for (const auto* columns : {&file_.attributes(), &file_.features()}) {
     for (const auto& column : *columns) inputs = HashOf(inputs, HashOf(row.cells[column.index]));
   }
-  repeats_.Add(HashOf(inputs, time_column_ ? HashOf(row.cells[*time_column_]) : 0), *lesson);
+  repeats_.Add({.inputs = HashOf(inputs, time_column_ ? HashOf(row.cells[*time_column_]) : 0),
+                .score = row.score ? score : inputs,
+                .identifiers = identifiers_.HashOfNext(row.cells)},
+               *lesson);
 }
 
 void Screen::AddEvent(const EventRow& event) {
   const std::optional<Answered> lesson = Lesson(event);
   if (IsRetry(event, &event_ids_) || !lesson) return;
+  lessons_.Add(*lesson);
   order_.Add(event.cells, *lesson);
   // Each column comes alone before it comes with others.
   for (Grouping& grouping : groupings_) {
@@ -113,18 +122,56 @@ std::vector<Finding> Screen::Assumptions() const {
 std::vector<Finding> Screen::Giveaways(bool repeats) const {
   std::vector<Finding> found;
   const auto add = [&](std::optional<Finding> finding) {
-    if (!finding || std::ranges::count(found, finding->columns, &Finding::columns) > 0) return;
-    found.push_back(*std::move(finding));
+    if (!finding) return;
+    const auto same = std::ranges::find(found, finding->columns, &Finding::columns);
+    if (same == found.end()) {
+      found.push_back(*std::move(finding));
+    } else if (finding->leak && !same->leak) {
+      *same = *std::move(finding);
+    }
   };
-  for (size_t i = 0; i < file_.features().size(); ++i) add(numbers_.Find(i));
+  const size_t score = file_.features().size();
+  const double trust =
+      layout_.score.empty() || lessons_.misses == 0
+          ? 1
+          : std::min(1.0, numbers_.ErrorLeftBy(score) * lessons_.rows / lessons_.misses);
+  for (size_t i = 0; i < score; ++i) add(numbers_.Find(i, trust));
   for (const Grouping& grouping : groupings_) {
     // Among copies, every column with many values seems to tell the outcome.
     if (repeats) break;
     const size_t columns = grouping.columns.size();
-    if (columns == 1 || (columns == 2 && found.empty())) add(FindGiveaway(grouping));
+    if (columns == 1 || (columns == 2 && std::ranges::none_of(found, &Finding::leak))) {
+      add(FindGiveaway(grouping, trust));
+    }
   }
-  if (!layout_.score.empty()) add(numbers_.Find(file_.features().size()));
+  if (!layout_.score.empty()) add(numbers_.FindInScore(score));
   return found;
+}
+
+double Screen::LeastErrorLeft() const {
+  double least = 1;
+  for (size_t i = 0; i <= file_.features().size(); ++i) {
+    least = std::min(least, numbers_.ErrorLeftBy(i));
+  }
+  for (const Grouping& grouping : groupings_) {
+    least = std::min(least, ErrorLeftBy(grouping).value_or(least));
+  }
+  return least;
+}
+
+std::optional<Finding> Screen::OneOutcome() const {
+  if (lessons_.rows < kLeastJudged || lessons_.changes > 0) return {};
+  return Finding{
+      .kind = "one_outcome",
+      .columns = {layout_.outcome},
+      .message = absl::StrFormat(
+          "Every outcome is %g, so answering that always would seem a gain. %s", lessons_.last,
+          layout_.default_outcome
+              ? "Check --default-outcome, and that the file has the other kind too."
+              : absl::StrFormat("If a row with none means the other outcome, give "
+                                "--default-outcome %d. Otherwise add the rows that had it.",
+                                lessons_.last < 0.5 ? 1 : 0)),
+      .flatters = true};
 }
 
 const char* Screen::AdviceOnOrder() const {
@@ -138,13 +185,15 @@ const char* Screen::AdviceOnOrder() const {
 
 std::vector<Finding> Screen::Findings(bool lasting) const {
   std::vector<Finding> found;
-  const std::optional<Finding> repeats = repeats_.Find();
+  const std::optional<Finding> repeats = repeats_.Find(LeastErrorLeft());
   if (repeats) found.push_back(*repeats);
   if (auto order = order_.Find(groupings_)) {
     order->message += AdviceOnOrder();
     found.push_back(*std::move(order));
   }
-  std::ranges::move(Giveaways(repeats.has_value()), std::back_inserter(found));
+  std::ranges::move(Giveaways(repeats && repeats->leak), std::back_inserter(found));
+  if (auto one = OneOutcome()) found.push_back(*std::move(one));
+  std::ranges::stable_partition(found, &Finding::leak);
   std::ranges::move(contents_.Remarks(repeats_.LooksTallied(), lasting), std::back_inserter(found));
   return found;
 }

@@ -12,6 +12,7 @@
 #include "client/cli/screen/contents.h"
 #include "client/cli/screen/finding.h"
 #include "client/cli/screen/giveaway.h"
+#include "client/cli/screen/identifiers.h"
 #include "client/cli/screen/order.h"
 #include "client/cli/screen/repeats.h"
 
@@ -38,6 +39,9 @@ class Screen {
   // Nothing for a row that teaches nothing.
   std::optional<Answered> Lesson(const EventRow& row) const;
   std::vector<Finding> Giveaways(bool repeats) const;
+  // The least squared error that any one input leaves in a row.
+  double LeastErrorLeft() const;
+  std::optional<Finding> OneOutcome() const;
   const char* AdviceOnOrder() const;
 
   const FileLayout& layout_;
@@ -45,10 +49,12 @@ class Screen {
   std::optional<size_t> time_column_;
 
   ContentCheck contents_;
+  Identifiers identifiers_;
   RepeatCheck repeats_;
   Ids row_ids_;
   uint64_t repeated_ids_ = 0;
 
+  Tally lessons_;
   OrderCheck order_;
   // Each attribute, each feature, some pairs of attributes, and all of them together.
   std::vector<Grouping> groupings_;

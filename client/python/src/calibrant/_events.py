@@ -329,6 +329,7 @@ class EventCalls:
             outcomes = Outcomes.read(
                 source, events.ids, outcome, weight, outcome_time, _values.PAST_WEIGHT
             )
+            _cautions.of_giveaways(events, outcomes)
             if time is None:
                 _cautions.of_order(outcomes)
             elif events.times and None in events.times:

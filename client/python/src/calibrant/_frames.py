@@ -9,7 +9,7 @@ import pandas as pd
 from calibrant._errors import InvalidArgumentError
 from calibrant._optional import library
 from calibrant._tables import RESULT_TYPES, Table
-from calibrant._text import attribute_text
+from calibrant._text import attribute_text, column_id_text, id_text
 from calibrant._times import unix_micros
 
 
@@ -70,6 +70,9 @@ class Frame(Table):
         except InvalidArgumentError:
             return super()._attributes(name)  # Finds the row to blame.
         return list(np.array(texts, dtype=object)[codes].tolist())
+
+    def _ids(self, name: str) -> list[str]:
+        return self._convert(name, column_id_text if self._column(name).dtype.kind == "f" else id_text)
 
     def _numbers(self, name: str, read: Callable[[object], float]) -> list[float]:
         column = self._column(name)

@@ -9,9 +9,14 @@ import narwhals.stable.v2 as nw
 from calibrant._errors import InvalidArgumentError
 from calibrant._optional import library
 from calibrant._tables import RESULT_TYPES, Table
-from calibrant._text import attribute_text
+from calibrant._text import attribute_text, column_id_text, id_text
 
 _TYPES = {float: nw.Float64(), bool: nw.Boolean(), str: nw.String()}
+
+
+def _is_half(column: "nw.Series[Any]") -> bool:
+    native = column.to_native()
+    return str(getattr(native, "type", None) or getattr(native, "dtype", "")) in ("halffloat", "Float16")
 
 
 class NarwhalsFrame(Table):
@@ -50,10 +55,11 @@ class NarwhalsFrame(Table):
 
     def _values(self, name: str) -> list[object]:
         column = self._frame[name]
-        if column.dtype == nw.Float32:
+        if column.dtype == nw.Float32 or _is_half(column):
             # As Python's floats they would be wider, and have other digits.
             library("numpy", "a column of float32")
-            return list(column.to_numpy())
+            # pandas groups float16 as float32.
+            return list(column.to_numpy().astype("f4"))
         return list(column.to_list())
 
     def _attributes(self, name: str) -> list[str]:
@@ -65,6 +71,9 @@ class NarwhalsFrame(Table):
         if self._frame[name].dtype == nw.Object:  # 1 and True are equal but differ in text.
             return super()._attributes(name)
         return [texts[value] for value in values]
+
+    def _ids(self, name: str) -> list[str]:
+        return self._convert(name, column_id_text if self._frame[name].dtype.is_float() else id_text)
 
     def _numbers(self, name: str, read: Callable[[object], float]) -> list[float]:
         column = self._frame[name]

@@ -45,7 +45,7 @@ class Table(abc.ABC):
 
     def ids(self, name: str) -> list[str]:
         self._require(name)
-        return self._convert(name, id_text)
+        return self._ids(name)
 
     def numbers(self, name: str, allowed: Range) -> list[float]:
         """A column as floats, with NaN where a value is missing."""
@@ -95,6 +95,9 @@ class Table(abc.ABC):
 
     def _attributes(self, name: str) -> list[str]:
         return self._convert(name, attribute_text)
+
+    def _ids(self, name: str) -> list[str]:
+        return self._convert(name, id_text)
 
     def _numbers(self, name: str, read: Callable[[object], float]) -> list[float]:
         return self._convert(name, read)

@@ -54,6 +54,12 @@ def id_text(value: object) -> str:
     return _text(value)
 
 
+def column_id_text(value: object) -> str:
+    """As id_text, for a frame's column, whose narrow floats have the digits of Python's."""
+    text = id_text(value)
+    return _text(float(value)) if text and _is_float(value) else text  # type: ignore[arg-type]
+
+
 def _text(value: object) -> str:
     if isinstance(value, enum.Enum):
         return _text(value.value)

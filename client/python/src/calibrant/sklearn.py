@@ -16,7 +16,7 @@ from sklearn.utils import check_consistent_length, check_random_state, column_or
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, has_fit_parameter, validate_data
 
-from calibrant import _matrices, _states
+from calibrant import _cautions, _matrices, _states
 from calibrant._channel import FilePath
 from calibrant._columns import Events
 from calibrant._config import Config, make_config
@@ -172,7 +172,9 @@ class Multicalibrator(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         if self.shuffle:
             self._random.shuffle(rows)
         outcomes = (y == labels[1])[rows].astype(float).tolist()
-        self._state = _taught(start, events.take(rows.tolist()), outcomes, weights[rows].tolist())
+        events = events.take(rows.tolist())
+        _cautions.of_one_class(events.scores, outcomes)
+        self._state = _taught(start, events, outcomes, weights[rows].tolist())
         self.classes_ = labels
         self.segments_, self.features_ = list(self._roles.segments), list(self._roles.features)
         return self

@@ -146,6 +146,7 @@ def replay(
             files["html"].read_text(encoding="utf-8"),
             source.predictions(files["output"]),
         )
-    for warning in result.warnings:
-        warn(warning)
+    for each, warning in zip(answer.get("warnings", ()), result.warnings, strict=True):
+        if each["kind"] != "assumed_waits":  # True of all data with no times, and no fault.
+            warn(warning)
     return result

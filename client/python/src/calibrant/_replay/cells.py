@@ -3,6 +3,7 @@
 Text goes as it is, so that it is read as it would be in a file.
 """
 
+import contextlib
 from typing import Any
 
 from calibrant import _values
@@ -10,6 +11,10 @@ from calibrant._optional import library
 from calibrant._tables import Table
 
 _TIME_ROLES = ("time", "outcome_time", "due_time")
+# By these the command line chooses the columns that tell one case from another.
+_MOST_IDENTIFIERS = 4
+_TRIAL_ROWS = 512
+_MOST_ROWS_OF_VALUE = 25
 _RANGES = {
     "score": _values.SCORE,
     "outcome": _values.OUTCOME,
@@ -42,17 +47,29 @@ def cells(table: Table, name: Any, role: str) -> Any:
     return pyarrow.array(table.times(name, is_due=role == "due_time"), micros)
 
 
-def in_stretches(table: Table, name: Any) -> Any:
-    """A column as text if its values mostly repeat the row before, and otherwise None."""
-    pyarrow, compute = library("pyarrow", "replay"), library("pyarrow.compute", "replay")
-    column = table.arrow(name) if type(name) in (str, int) else None
-    if column is None:
-        return None
-    try:
-        repeats = compute.sum(compute.equal(column[1:], column[:-1])).as_py() or 0
-        return column.cast(pyarrow.large_string()) if 2 * repeats > table.rows else None
-    except pyarrow.ArrowException:
-        return None
+def _in_stretches(column: Any) -> bool:
+    compute = library("pyarrow.compute", "replay")
+    return bool(2 * (compute.sum(compute.equal(column[1:], column[:-1])).as_py() or 0) > len(column))
+
+
+def _identifies(column: Any) -> bool:
+    counts = column[:_TRIAL_ROWS].value_counts().field("counts").to_pylist()
+    return len(column) > _TRIAL_ROWS and max(counts) <= _MOST_ROWS_OF_VALUE
+
+
+def telling(table: Table, names: dict[str, Any]) -> dict[str, Any]:
+    """As text, those of the unused columns by which a table may be sorted or its copies seen."""
+    pyarrow = library("pyarrow", "replay")
+    chosen, identifiers = {}, 0
+    for text, name in names.items():
+        if type(name) not in (str, int) or (column := table.arrow(name)) is None:
+            continue
+        with contextlib.suppress(pyarrow.ArrowException):
+            identifies = identifiers < _MOST_IDENTIFIERS and _identifies(column)
+            if identifies or _in_stretches(column):
+                chosen[text] = column.cast(pyarrow.large_string())
+                identifiers += identifies
+    return chosen
 
 
 def _numbers(column: Any) -> Any:

@@ -11,7 +11,7 @@ from typing import Any
 
 from calibrant._errors import InvalidArgumentError
 from calibrant._optional import library
-from calibrant._replay.cells import cells, in_stretches
+from calibrant._replay.cells import cells, telling
 from calibrant._sources import as_table
 from calibrant._tables import Table
 
@@ -73,11 +73,12 @@ class TableFile(TextFile):
         written = {name: cells(table, self._names[name], role) for name, role in roles.items()}
         if table.rows == 0:
             raise InvalidArgumentError("the table has no rows")
-        # A table that is sorted by any column and then by outcome gives its outcomes away.
-        for text, name in by_text.items():
-            is_other = text not in written and table.names.count(name) == 1
-            if is_other and (column := in_stretches(table, name)) is not None:
-                written[text] = column
+        unused = {
+            text: name
+            for text, name in by_text.items()
+            if text not in written and table.names.count(name) == 1
+        }
+        written |= telling(table, unused)
         # The command line would skip a row with nothing in it.
         written["_" * (1 + max(map(len, written)))] = pyarrow.nulls(table.rows).is_null()
         rows = pyarrow.Table.from_pydict(written)

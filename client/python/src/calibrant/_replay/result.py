@@ -14,6 +14,7 @@ from calibrant._replay.wording import in_python
 from calibrant.v1.report_pb2 import Report
 
 _NO_VERDICT = "No verdict. The data give their outcomes away, so any gain may be false."
+_SKEWED = "No verdict. The stream learned from a skewed part of the outcomes."
 
 
 class ReplayResult:
@@ -23,8 +24,8 @@ class ReplayResult:
         verdict: in one line, whether calibration would have helped.
         summary: the command line's text.
         warnings: what was assumed, and what is amiss in the data.
-        withheld: whether the data give their outcomes away, so that no gain is claimed. The
-            warnings say what was seen, and the figures in `report` flatter.
+        withheld: whether no gain is claimed, as the data give their outcomes away or many outcomes
+            were lost. The warnings say what was seen, and the figures in `report` flatter.
         json: what `calibrant replay --json` prints, as a dict.
         html: the whole report as one page, which needs no network.
     """
@@ -39,8 +40,9 @@ class ReplayResult:
         self.summary = in_python(json.get("summary", "")).rstrip()
         self.verdict = self.summary.partition("\n")[2].partition("\n")[0]  # Under the title.
         if self.withheld:
-            self.verdict = _NO_VERDICT
-            self.summary = "\n\n".join([_NO_VERDICT, *warnings])
+            leaks = any(warning["leak"] for warning in json["warnings"])
+            self.verdict = _NO_VERDICT if leaks else _SKEWED
+            self.summary = "\n\n".join([self.verdict, *warnings])
         self._predictions = predictions
 
     @functools.cached_property

@@ -10,7 +10,7 @@ _SWITCHES = {"on": "True", "off": "False"}
 _MENTION = re.compile(
     r'"(?:[^"\\]|\\.)*"'
     r"|(?<![\w-])--(?P<flag>[a-z]+(?:-[a-z]+)*)"
-    r"(?: (?:(?P<number>\d+(?:\.\d+)?)|(?P<word>\d+[dhms]|point|comma|dmy|mdy|ymd|on|off))\b)?"
+    r"(?: (?:(?P<number>\d+(?:\.\d+)?)|(?P<word>\d+[dhms]|point|comma|dmy|mdy|ymd|on|off|auto))\b)?"
 )
 
 

@@ -76,7 +76,7 @@ def test_counts_give_the_verdict_of_the_rows_they_stand_for(tmp_path, times):
     file = write_table(tmp_path / "in.csv", [header, *counted, [*counted[0][:4], "0"]])
     report = cli_json("replay", file, *flags, "--count", "n", "--output", tmp_path / "out.csv")
     assert (report["outcome_count"], report["events"]["discarded"]) == (12_000, 1)
-    assert kinds(report) == ["not_learned"]
+    assert kinds(report) == ["not_learned", "assumed_waits"]
     for source, tolerance in (("score", 1e-9), ("calibrated", 0.01)):
         loss = expected["lifetime"][source]["log_loss"]
         assert report["lifetime"][source]["log_loss"] == pytest.approx(loss, rel=tolerance)

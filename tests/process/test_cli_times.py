@@ -171,8 +171,8 @@ def test_outcomes_after_their_window_are_counted_with_the_window_that_holds_them
 @pytest.mark.parametrize("default", [(), ("--default-outcome", 0)], ids=["plain", "default"])
 def test_a_private_run_fits_its_window_and_a_short_one_gets_no_verdict(server, default):
     rows = history(1000)
-    for row in rows:
-        row["known"] = row["time"] + (20 * DAY if row["outcome"] and row["time"] % 3 else HOUR)
+    for number, row in enumerate(rows):
+        row["known"] = row["time"] + (20 * DAY if row["outcome"] and number % 3 else HOUR)
 
     def run(*flags):
         report = cli_json("replay", "-", *TIMED, *default, *flags, stdin=csv_of(rows))
@@ -318,4 +318,6 @@ def test_the_report_warns_of_unanswered_groups_and_of_early_outcomes():
     assert re.search(r"unanswered: shop=north \(\d+%\).* no waiting mends", errors.decode())
     assert "1 outcome had a time before the event's" in errors.decode()
     share = 100 * json.loads(output)["unanswered"]["share"]
-    assert f"{share:.3g}% got no outcome" in cli("replay", "-", *TIMED, stdin=csv_of(rows))
+    assert json.loads(output)["verdict_withheld"]
+    text = cli("replay", "-", *TIMED, "--ignore-leaks", stdin=csv_of(rows))
+    assert f"{share:.3g}% got no outcome" in text

@@ -76,7 +76,7 @@ def test_narrow_floats_keep_the_texts_that_pandas_has_always_sent(relay, stream,
         client.batch_predict(stream, KINDS[kind](table), attributes=["half"], score=None)
     sent = events_pb2.BatchPredictRequest.FromString(relay.requests["BatchPredict"][0]).events
     assert sent.event_ids == ["0.10000000149011612", "7"]
-    assert sent.attributes[0].values == ["0.099975586", "2"]
+    assert sent.attributes[0].values == ["0.1", "2"]
 
 
 def test_single_values_have_those_texts():

@@ -124,10 +124,11 @@ std::optional<Finding> Suspicion(const std::string& name, std::span<const Cell> 
 }
 
 std::optional<Finding> GiveawayIn(const std::vector<std::string>& names, std::vector<Cell> cells,
-                                  double trust) {
-  for (Cell& cell : cells) cell.tally.misses *= trust;
+                                  ScoreFit score) {
+  for (Cell& cell : cells) cell.tally.misses *= score.error_share;
   // Among the many values of a pair, some are certain in honest files too.
-  const std::optional<std::string> told = Told(cells, /*in_part=*/names.size() == 1);
+  const std::optional<std::string> told =
+      Told(cells, /*in_part=*/names.size() == 1 && !score.strong);
   if (!told) return names.size() == 1 ? Suspicion(names[0], cells) : std::nullopt;
   return Finding{
       "giveaway", names,
@@ -153,8 +154,8 @@ std::vector<Cell> CellsOf(const Grouping& grouping) {
 
 }  // namespace
 
-std::optional<Finding> FindGiveaway(const Grouping& grouping, double trust) {
-  return GiveawayIn(grouping.names, CellsOf(grouping), trust);
+std::optional<Finding> FindGiveaway(const Grouping& grouping, ScoreFit score) {
+  return GiveawayIn(grouping.names, CellsOf(grouping), score);
 }
 
 std::optional<double> ErrorLeftBy(const Grouping& grouping) {
@@ -231,8 +232,8 @@ std::vector<Cell> NumberGiveaways::Ranges(size_t index) const {
   return joined;
 }
 
-std::optional<Finding> NumberGiveaways::Find(size_t index, double trust) const {
-  return GiveawayIn({names_[index]}, Ranges(index), trust);
+std::optional<Finding> NumberGiveaways::Find(size_t index, ScoreFit score) const {
+  return GiveawayIn({names_[index]}, Ranges(index), score);
 }
 
 std::optional<Finding> NumberGiveaways::FindInScore(size_t index) const {
@@ -245,7 +246,7 @@ std::optional<Finding> NumberGiveaways::FindInScore(size_t index) const {
     lead += (points[i].kind == 0 ? 1.0 : -1.0) / samples_[points[i].kind].size();
     if (points[i].number < points[i + 1].number) widest = std::max(widest, std::abs(lead));
   }
-  if (widest >= 1 - kStrayScores) return Find(index, /*trust=*/1);
+  if (widest >= 1 - kStrayScores) return Find(index, {});
   return Finding{"strong_score",
                  {names_[index]},
                  absl::StrFormat("The score %s knows far more than it claims: %s. If its model was "

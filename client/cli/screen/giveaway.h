@@ -17,9 +17,14 @@
 
 namespace calibrant::cli {
 
-// By the values of some columns. All the values that only one row has count as one. `trust` is the
-// share of the score's squared error that is left once the score is calibrated overall.
-std::optional<Finding> FindGiveaway(const Grouping& grouping, double trust);
+// What the score knows beyond what it claims.
+struct ScoreFit {
+  double error_share = 1;  // Of its squared error, left once it is calibrated overall.
+  bool strong = false;     // It nearly tells the outcome, so honest inputs may too.
+};
+
+// By the values of some columns. All the values that only one row has count as one.
+std::optional<Finding> FindGiveaway(const Grouping& grouping, ScoreFit score);
 
 // The squared error that the rates of a column's values leave in a row, if each has many rows.
 std::optional<double> ErrorLeftBy(const Grouping& grouping);
@@ -37,7 +42,7 @@ class NumberGiveaways {
   // A number for each name, with NaN for a missing one.
   void Add(std::span<const double> numbers, Answered row);
 
-  std::optional<Finding> Find(size_t index, double trust) const;
+  std::optional<Finding> Find(size_t index, ScoreFit score) const;
   // A score is meant to tell the outcome, so it leaks only if it parts the ones from the zeros.
   std::optional<Finding> FindInScore(size_t index) const;
   // The squared error that the rates in a number's ranges leave in a row.

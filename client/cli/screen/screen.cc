@@ -131,20 +131,23 @@ std::vector<Finding> Screen::Giveaways(bool repeats) const {
     }
   };
   const size_t score = file_.features().size();
-  const double trust =
-      layout_.score.empty() || lessons_.misses == 0
-          ? 1
-          : std::min(1.0, numbers_.ErrorLeftBy(score) * lessons_.rows / lessons_.misses);
-  for (size_t i = 0; i < score; ++i) add(numbers_.Find(i, trust));
+  ScoreFit fit;
+  std::optional<Finding> in_score;
+  if (!layout_.score.empty() && lessons_.misses > 0) {
+    in_score = numbers_.FindInScore(score);
+    fit = {std::min(1.0, numbers_.ErrorLeftBy(score) * lessons_.rows / lessons_.misses),
+           in_score.has_value()};
+  }
+  for (size_t i = 0; i < score; ++i) add(numbers_.Find(i, fit));
   for (const Grouping& grouping : groupings_) {
     // Among copies, every column with many values seems to tell the outcome.
     if (repeats) break;
     const size_t columns = grouping.columns.size();
     if (columns == 1 || (columns == 2 && std::ranges::none_of(found, &Finding::leak))) {
-      add(FindGiveaway(grouping, trust));
+      add(FindGiveaway(grouping, fit));
     }
   }
-  if (!layout_.score.empty()) add(numbers_.FindInScore(score));
+  add(in_score);
   return found;
 }
 

@@ -72,7 +72,9 @@ class Frame(Table):
         return list(np.array(texts, dtype=object)[codes].tolist())
 
     def _ids(self, name: str) -> list[str]:
-        return self._convert(name, column_id_text if self._column(name).dtype.kind == "f" else id_text)
+        return self._convert(
+            name, column_id_text if self._column(name).dtype.kind == "f" else id_text
+        )
 
     def _numbers(self, name: str, read: Callable[[object], float]) -> list[float]:
         column = self._column(name)

@@ -16,7 +16,10 @@ _TYPES = {float: nw.Float64(), bool: nw.Boolean(), str: nw.String()}
 
 def _is_half(column: "nw.Series[Any]") -> bool:
     native = column.to_native()
-    return str(getattr(native, "type", None) or getattr(native, "dtype", "")) in ("halffloat", "Float16")
+    return str(getattr(native, "type", None) or getattr(native, "dtype", "")) in (
+        "halffloat",
+        "Float16",
+    )
 
 
 class NarwhalsFrame(Table):
@@ -57,9 +60,8 @@ class NarwhalsFrame(Table):
         column = self._frame[name]
         if column.dtype == nw.Float32 or _is_half(column):
             # As Python's floats they would be wider, and have other digits.
-            library("numpy", "a column of float32")
-            # pandas groups float16 as float32.
-            return list(column.to_numpy().astype("f4"))
+            library("numpy", "a column of narrow floats")
+            return list(column.to_numpy())
         return list(column.to_list())
 
     def _attributes(self, name: str) -> list[str]:
@@ -73,7 +75,9 @@ class NarwhalsFrame(Table):
         return [texts[value] for value in values]
 
     def _ids(self, name: str) -> list[str]:
-        return self._convert(name, column_id_text if self._frame[name].dtype.is_float() else id_text)
+        return self._convert(
+            name, column_id_text if self._frame[name].dtype.is_float() else id_text
+        )
 
     def _numbers(self, name: str, read: Callable[[object], float]) -> list[float]:
         column = self._frame[name]

@@ -49,7 +49,9 @@ def cells(table: Table, name: Any, role: str) -> Any:
 
 def _in_stretches(column: Any) -> bool:
     compute = library("pyarrow.compute", "replay")
-    return bool(2 * (compute.sum(compute.equal(column[1:], column[:-1])).as_py() or 0) > len(column))
+    return bool(
+        2 * (compute.sum(compute.equal(column[1:], column[:-1])).as_py() or 0) > len(column)
+    )
 
 
 def _identifies(column: Any) -> bool:

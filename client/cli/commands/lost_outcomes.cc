@@ -151,15 +151,15 @@ absl::StatusOr<std::vector<Finding>> LostOutcomes(History* history,
                                   " came once their events were due. Such events ", fate, ".")});
   }
   if (unsent > 0) {
-    found.push_back(
-        {"untimed_outcomes",
-         {},
-         absl::StrCat(Counted(unsent, "outcome"), " had no time, and went unsent. Such events ",
-                      fate,
-                      config.has_default_outcome()
-                          ? "."
-                          : ". If only one kind of outcome has a time, give the other as "
-                            "--default-outcome.")});
+    found.push_back({"untimed_outcomes",
+                     {},
+                     absl::StrCat(Counted(unsent, "outcome"),
+                                  " had no time, and went unsent. Such events ", fate,
+                                  config.has_default_outcome()
+                                      ? "."
+                                      : absl::StrCat(". If only one kind of outcome has a time, "
+                                                     "give the other, as in --default-outcome ",
+                                                     kept.rate() < 0.5 ? 1 : 0, "."))});
   }
   if (kept.rows + (config.has_default_outcome() ? lost.rows : 0) > 0 &&
       CouldFlatter(all, kept, lost, config)) {

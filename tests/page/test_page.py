@@ -158,7 +158,7 @@ def test_hostile_names_stay_text(tmp_path, open_page):
     ("rows", "flags", "verdict"),
     [
         ([["0", "0"]], COLUMNS, "Too early"),
-        ([["1", "1"]] * 3000, COLUMNS, "No gain or harm is shown"),
+        ([["1", "1"]] * 3000, (*COLUMNS, "--ignore-leaks"), "No gain or harm is shown"),
         ([["", flip] for flip in FLIPS], COLUMNS[2:], "There is no score"),
         (HALF_SCORED, COLUMNS, ".*on the events that had a score"),
         ([["0.5", "1"], ["", "0"]] * 50, COLUMNS, "No verdict"),

@@ -5,8 +5,6 @@ ARG BASE=debian:12-slim
 # hadolint global ignore=DL3006,DL3008
 
 FROM ${BASE} AS build
-# With None it compiles in half the time, and runs slowly.
-ARG BUILD_TYPE=Release
 WORKDIR /src
 COPY tools/packages tools/packages
 RUN apt-get update -qq \
@@ -16,10 +14,9 @@ RUN apt-get update -qq \
     done \
  && rm -rf /var/lib/apt/lists/*
 COPY . .
-RUN export CCACHE_DISABLE=1 \
- && cmake -B build -G Ninja -DCMAKE_BUILD_TYPE="$BUILD_TYPE" \
-      -DCMAKE_CXX_FLAGS=-DNDEBUG -DCMAKE_CXX_FLAGS_RELEASE=-O2 \
-      -DCMAKE_UNITY_BUILD=ON -DCMAKE_UNITY_BUILD_BATCH_SIZE=0 \
+# A checkout's compiler cache, if it is mounted at /ccache, serves this build too.
+RUN export CCACHE_DIR=/ccache CCACHE_BASEDIR=/src CCACHE_NOHASHDIR=1 \
+ && cmake --preset release -DCALIBRANT_BUILD_TESTS=OFF -DCALIBRANT_BUILD_BENCH=OFF \
  && cmake --build build -j "$(nproc)" --target calibrant-server calibrant \
  && deploy/debian/package.sh build calibrant
 

@@ -28,7 +28,7 @@ inline void AddFileFlags(Flags& flags, ReplayFlags& replay) {
       ->excludes(time);
   flags.Switch("--shuffle", replay.shuffle, "Mix the rows, or with --time those of one time");
   flags.Switch("--ignore-leaks", replay.ignore_leaks,
-               "Give the verdict although the file seems to give its outcomes away");
+               "Give the verdict although the file leaks or lacks outcomes");
   flags.Switch("--respell", replay.respell,
                "Take attributes such as 1.0, TRUE and nan as 1, True and missing");
   flags.Text("--encoding", "NAME", replay.encoding, "If not Unicode or Windows-1252");

@@ -2,12 +2,13 @@
 
 import json
 import subprocess
+from pathlib import Path
 
 import pytest
 
-from tests.deploy.buildah import BASE, ROOT, Buildah, Container
+from tests.deploy.buildah import BASE, ROOT, Buildah, Container, output_of
 
-# The first test compiles the whole product.
+# The first test compiles whatever the compiler cache lacks.
 pytestmark = pytest.mark.timeout(2400)
 
 IMAGE = "localhost/calibrant"
@@ -18,7 +19,9 @@ def buildah(tmp_path_factory):
     with Buildah(tmp_path_factory.mktemp("buildah")) as buildah:
         # Only Docker's format has health checks.
         build = ["bud", "--format=docker", "--isolation=chroot", "--pull-never", f"--tag={IMAGE}"]
-        build += [f"--build-arg=BASE={BASE}", "--build-arg=BUILD_TYPE=None"]
+        cache = Path(output_of("ccache", "--get-config", "cache_dir"))
+        cache.mkdir(parents=True, exist_ok=True)
+        build += [f"--build-arg=BASE={BASE}", f"--volume={cache}:/ccache"]
         subprocess.run([*buildah.command, *build, ROOT], check=True)
         yield buildah
 

@@ -80,7 +80,8 @@ class Traffic:
         series = defaultdict(lambda: ["_"] * len(self._scrapes))
         for minute, samples in enumerate(self._scrapes):
             for sample in samples:
-                if "stream" in sample.labels and "group" not in sample.labels:
+                of_stream = "stream" in sample.labels and "group" not in sample.labels
+                if of_stream or sample.name == "calibrant_build_info":
                     labels = ",".join(f'{key}="{value}"' for key, value in sample.labels.items())
                     series[f"{sample.name}{{{labels}}}"][minute] = f"{sample.value:.12f}"
         check = {

@@ -18,10 +18,12 @@ def test_only_the_streams_that_are_taught_a_false_rate_raise_an_alert(start_serv
 
         def active(alert):
             found = prometheus.query(f'ALERTS{{alertname=~"{alert}"}}')
-            return {series["metric"]["stream"] for series in found}
+            return {series["metric"].get("stream") for series in found}
 
         biased, different = "CalibrantLearningBiased", "CalibrantUnansweredLookDifferent"
         wait_until(lambda: active(biased) and active(different), "both alerts to be pending")
+        # It is pending until the first scrape.
+        wait_until(lambda: not active("CalibrantGone"), "the server to be found")
         assert active(biased) == {"on-arrival"}
         assert active(different) == {"loses-high-scores"}
         assert active(".+") == {"on-arrival", "loses-high-scores"}

@@ -4,6 +4,7 @@
 source "$(dirname "$0")/../../tools/env.sh"
 source tests/deploy/tools.sh
 
+need_packages build
 need_python test
 need_base_image
 pytest -q tests/container "$@"

@@ -37,4 +37,8 @@ if(CMAKE_CXX_FLAGS MATCHES "-fsanitize=fuzzer")
   foreach(target IN ITEMS calibrant_proto calibrant_storage_proto fuzz_inputs fuzz_harness)
     target_compile_options(${target} PRIVATE -fno-sanitize=fuzzer-no-link,undefined)
   endforeach()
+  # These are linked but not fuzzed. A newer Clang names Abseil's templates otherwise than GCC did.
+  foreach(target IN ITEMS calibrant_client calibrant_grpc)
+    target_compile_options(${target} PRIVATE -O0 -fno-sanitize=all -fclang-abi-compat=17)
+  endforeach()
 endif()

@@ -14,8 +14,7 @@ RUN apt-get update -qq \
     done \
  && rm -rf /var/lib/apt/lists/*
 COPY . .
-# A checkout's compiler cache, if it is mounted at /ccache, serves this build too.
-RUN export CCACHE_DIR=/ccache CCACHE_BASEDIR=/src CCACHE_NOHASHDIR=1 \
+RUN export CCACHE_DISABLE=1 \
  && cmake --preset release -DCALIBRANT_BUILD_TESTS=OFF -DCALIBRANT_BUILD_BENCH=OFF \
  && cmake --build build -j "$(nproc)" --target calibrant-server calibrant \
  && deploy/debian/package.sh build calibrant

@@ -159,7 +159,9 @@ absl::StatusOr<v1::Stream> Client::EnsureStream(const std::string& stream_id,
   }
   CALIBRANT_TRY(stream.status());
   if (!stream->fault().empty()) return absl::DataLossError(stream->fault());
-  const std::string setting = MissingSetting(config, stream->config());
+  v1::StreamConfig lasting = config;
+  lasting.clear_mode();
+  const std::string setting = MissingSetting(lasting, stream->config());
   if (setting.empty()) return stream;
   return absl::AlreadyExistsError("stream \"" + stream_id + "\" exists and differs in `" + setting +
                                   "`: update it, or use another id");

@@ -268,6 +268,42 @@ TEST(Calls, EnsureAcceptsOnlyAStreamThatHasTheSettings) {
   EXPECT_THAT(client.EnsureStream(stream, config).status().ToString(), HasSubstr("`depth`"));
 }
 
+TEST(Calls, SplitBatchesOfPreviewsAndCorrectionsAgreeWithTheLog) {
+  const Client client = Connected();
+  v1::StreamConfig config;
+  config.set_mode(v1::StreamConfig::MODE_SHADOW);
+  const std::string stream = NewStream(client, /*depth=*/2, config);
+  const std::vector<Event> events = Events(1200);
+  const auto previews = client.BatchPreview(stream, ToColumns(events)).value();
+  EXPECT_EQ(previews.mean_probabilities(1195),
+            client.Preview(stream, events[1195])->mean_probability());
+  const std::vector<Prediction> answers = client.BatchPredict(stream, ToColumns(events)).value();
+  std::vector<Outcome> outcomes;
+  for (size_t i = 0; i < events.size(); ++i) {
+    ASSERT_EQ(answers[i].calibrated, !events[i].score);
+    outcomes.push_back({answers[i].event_id, 0});
+  }
+  ASSERT_TRUE(client.BatchObserve(stream, ToColumns(outcomes)).ok());
+  for (Outcome& outcome : outcomes) outcome.outcome = 1;
+  const auto corrected = client.BatchCorrect(stream, ToColumns(outcomes)).value();
+  EXPECT_THAT(corrected.results(), Each(v1::ROW_RESULT_CORRECTED));
+
+  size_t listed = 0;
+  const auto take = [&](const v1::ListEventsResponse& page) {
+    for (const v1::LoggedEvent& event : page.events()) {
+      EXPECT_TRUE(event.event_id() == answers.at(listed++).event_id && event.outcome() == 1);
+    }
+    return absl::OkStatus();
+  };
+  EXPECT_TRUE(client.ListEvents(stream, {}, take).ok());
+  EXPECT_EQ(listed, events.size());
+
+  v1::StreamConfig active;
+  active.set_mode(v1::StreamConfig::MODE_ACTIVE);
+  ASSERT_TRUE(client.UpdateStream(stream, active).ok());
+  EXPECT_EQ(client.EnsureStream(stream, config)->config().mode(), active.mode());
+}
+
 TEST(Calls, AnyUnaryRpcCanBeCalledByName) {
   const Client client = Connected();
   v1::GetStreamRequest request;

@@ -2,13 +2,12 @@
 
 import json
 import subprocess
-from pathlib import Path
 
 import pytest
 
-from tests.deploy.buildah import BASE, ROOT, Buildah, Container, output_of
+from tests.deploy.buildah import BASE, ROOT, Buildah, Container
 
-# The first test compiles whatever the compiler cache lacks.
+# The first test compiles the whole product.
 pytestmark = pytest.mark.timeout(2400)
 
 IMAGE = "localhost/calibrant"
@@ -19,9 +18,7 @@ def buildah(tmp_path_factory):
     with Buildah(tmp_path_factory.mktemp("buildah")) as buildah:
         # Only Docker's format has health checks.
         build = ["bud", "--format=docker", "--isolation=chroot", "--pull-never", f"--tag={IMAGE}"]
-        cache = Path(output_of("ccache", "--get-config", "cache_dir"))
-        cache.mkdir(parents=True, exist_ok=True)
-        build += [f"--build-arg=BASE={BASE}", f"--volume={cache}:/ccache"]
+        build += [f"--build-arg=BASE={BASE}"]
         subprocess.run([*buildah.command, *build, ROOT], check=True)
         yield buildah
 

@@ -27,6 +27,8 @@ def test_a_guard_takes_over_from_shadow_and_says_so(server, run, tmp_path):
     assert server.metric("calibrant_calibrating", stream="s") == 0
     assert server.metric("calibrant_shadowed_events_total", stream="s") == 3001
 
+    again = ("replay", history, *COLUMNS, "--stream", "s", "--mode", "guarded")
+    assert "exists in another mode" in run(*again, code=5)
     run("update", "s", "--mode", "guarded")
     guarded = json.loads(run("predict", *event))
     assert guarded["calibrated"]

@@ -19,6 +19,7 @@ def test_a_shadow_stream_answers_with_the_score(client, new_stream):
         results = call(stream, frame, attributes=ATTRIBUTES)
         assert results.mean_probability.equals(frame.score) and not results.calibrated.any()
     client.update_stream(stream, mode="active")
+    client.ensure_stream(stream, mode="shadow")  # As a service does when it starts again.
     assert client.predict(stream, *EVENT).calibrated
     assert client.batch_predict(stream, frame, attributes=ATTRIBUTES).calibrated.all()
 

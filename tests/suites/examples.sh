@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
 # The examples in four languages and the tutorial, by their pages' commands, on a real server.
+# CI: only with --all
 # shellcheck source=tools/env.sh
 source "$(dirname "$0")/../../tools/env.sh"
 

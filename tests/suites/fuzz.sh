@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # usage: ./dev test fuzz [--seconds N] [requests|config|import|backup|files]...
 # Runs each fuzzer briefly from a fixed seed, or for N seconds from a random one.
+# CI: only with --all
 # shellcheck source=tools/env.sh
 source "$(dirname "$0")/../../tools/env.sh"
 

@@ -21,6 +21,19 @@
 namespace calibrant::cli {
 namespace {
 
+// The library takes a stream in any mode, which here would drop --mode in silence.
+absl::StatusOr<v1::Stream> EnsureWithMode(const client::Client& client,
+                                          const std::string& stream_id,
+                                          const v1::StreamConfig& wanted) {
+  CALIBRANT_LET(stream, client.EnsureStream(stream_id, wanted));
+  if (wanted.mode() == v1::StreamConfig::MODE_UNSPECIFIED ||
+      wanted.mode() == stream.config().mode()) {
+    return std::move(stream);
+  }
+  return absl::AlreadyExistsError("stream " + Quoted(stream_id) +
+                                  " exists in another mode: update it, or leave out --mode");
+}
+
 // On a private server, so that the same file gives the same answers.
 constexpr uint64_t kTrialSeed = 1;
 constexpr uint64_t kRowsBetweenProgress = 16384;
@@ -210,7 +223,7 @@ absl::Status Replay::WithoutTimes() {
     CALIBRANT_LET(events, ReadShuffled(layout, &file, &screen));
     rows = stored.emplace(std::move(events)).size();
   }
-  CALIBRANT_LET(stream, client.EnsureStream(stream_id, wanted));
+  CALIBRANT_LET(stream, EnsureWithMode(client, stream_id, wanted));
   if (stream.config().clock() == v1::StreamConfig::CLOCK_CALLER) {
     return absl::InvalidArgumentError("stream " + Quoted(stream_id) +
                                       " is on the caller's clock, so it needs --time");
@@ -256,7 +269,7 @@ absl::Status Replay::WithTimes() {
     CALIBRANT_LET(chosen, FitWindow(&history, &wanted));
     chosen_window = std::move(chosen);
   }
-  CALIBRANT_LET(stream, client.EnsureStream(stream_id, wanted));
+  CALIBRANT_LET(stream, EnsureWithMode(client, stream_id, wanted));
   Rehearsal rehearsal(client, file, &history, output);
   CALIBRANT_TRY(rehearsal.Prepare(stream));
 

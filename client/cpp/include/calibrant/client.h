@@ -183,7 +183,8 @@ class Client {
 
   absl::StatusOr<v1::Stream> CreateStream(const std::string& stream_id,
                                           const v1::StreamConfig& config) const;
-  // Creates the stream unless it exists. One that exists must have all that `config` sets.
+  // Creates the stream unless it exists. One that exists must have all that `config` sets, but for
+  // the mode, which its operator changes.
   absl::StatusOr<v1::Stream> EnsureStream(const std::string& stream_id,
                                           const v1::StreamConfig& config) const;
   absl::StatusOr<v1::Stream> GetStream(const std::string& stream_id) const;

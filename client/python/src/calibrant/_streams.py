@@ -68,13 +68,16 @@ class StreamCalls:
     async def ensure_stream(
         self, /, stream_id: str, config: Config | None = None, **settings: object
     ) -> Stream:
-        """Creates the stream unless it exists. One that exists must have all that is set here."""
+        """Creates the stream unless it exists.
+
+        One that exists must have all that is set here, but for the mode, which its operator changes.
+        """
         wanted = make_config(config, settings)
         try:
             return await self._create(stream_id, wanted)
         except StreamExistsError:
             stream = await self.get_stream(stream_id)
-        if names := differences(stream.config, wanted):
+        if names := [name for name in differences(stream.config, wanted) if name != "mode"]:
             raise StreamExistsError(
                 f"stream {stream_id!r} exists, and differs in {', '.join(names)}. Choose another "
                 "id, or see it with get_stream() and change it with update_stream()."

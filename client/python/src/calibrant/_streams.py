@@ -70,7 +70,7 @@ class StreamCalls:
     ) -> Stream:
         """Creates the stream unless it exists.
 
-        One that exists must have all that is set here, but for the mode, which its operator changes.
+        One that exists must have all that is set here, but for the mode, which is its operator's.
         """
         wanted = make_config(config, settings)
         try:

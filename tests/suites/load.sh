@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
 # The real server under overload, racing clients and a long history. Arguments go to pytest.
+# CI: only with --all
 # shellcheck source=tools/env.sh
 source "$(dirname "$0")/../../tools/env.sh"
 

@@ -217,10 +217,6 @@ absl::StatusOr<std::string> Reporter::Report(const client::Client& client,
                 client.GetReport(stream_id, std::numeric_limits<size_t>::max(),
                                  v1::GetReportRequest::ORDER_CREATION, view.false_alarm_chance));
   view.recent = flags_.recent;
-  // A file with no times has no clock but the server's, which would make two runs differ.
-  if (view.all_outcomes && !report.waits().has_clock_time() && report.has_guard()) {
-    report.mutable_guard()->clear_change_time();
-  }
   const bool withheld = file != nullptr && file->withheld;
   if (withheld) ClearVerdicts(&report);
   std::string summary = withheld ? WithheldSummary(view, *file)

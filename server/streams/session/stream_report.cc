@@ -52,6 +52,8 @@ absl::Status FillStreamReport(const Session& session, const v1::GetReportRequest
   session.counter().Fill(report);
   FillWaits(session, report->mutable_waits());
   session.rollout().Fill(session.config().mode(), report->mutable_guard());
+  // The server's clock would make the same calls give different reports.
+  if (!session.has_caller_clock()) report->mutable_guard()->clear_change_time();
   FillTreeReport(session.forecaster(), report);
   FillUnansweredGroups(session.forecaster(), report->mutable_unanswered());
   return absl::OkStatus();

@@ -119,6 +119,7 @@ class ClusterNode final : public Node, private Membership::Listener {
     stats.store.written_bytes = counters_->committed_bytes;
     stats.store.failures = cluster.rejoins;
     stats.memory_bytes = service_.usage->stream_bytes + stats.store.memory_bytes;
+    stats.block_cache_bytes = service_.usage->block_cache_bytes;
     stats.store_healthy = stats.store_healthy && cluster.kafka_reachable;
     return stats;
   }

@@ -66,6 +66,8 @@ void WriteService(const ServiceStats& stats, Exposition& out) {
   out.Gauge("store_disk_bytes", "The store's size on disk.").Add({}, stats.store.disk_bytes);
   out.Gauge("store_memory_bytes", "The store's buffers and caches.")
       .Add({}, stats.store.memory_bytes);
+  out.Gauge("event_cache_bytes", "Stored events that are kept in memory for their outcomes.")
+      .Add({}, stats.block_cache_bytes);
   out.Counter("store_written_bytes_total", "Bytes given to the store.")
       .Add({}, stats.store.written_bytes);
   out.Counter("store_syncs_total", "Syncs to disk.").Add({}, stats.store.syncs);

@@ -28,7 +28,9 @@ struct Usage {
   std::atomic<uint64_t> stream_bytes = 0;
   std::atomic<uint64_t> store_memory_bytes = 0;
   std::atomic<uint64_t> store_disk_bytes = 0;
-  // These two are part of `stream_bytes`.
+  std::atomic<uint64_t> block_caches = 0;
+  // These three are part of `stream_bytes`.
+  std::atomic<uint64_t> block_cache_bytes = 0;
   std::atomic<uint64_t> index_filter_bytes = 0;
   std::atomic<uint64_t> index_bucket_bytes = 0;
   std::atomic<uint64_t> checkpoints = 0;

@@ -58,6 +58,7 @@ struct ServiceStats {
   uint64_t checkpoints = 0;
   // What counts against the memory budget: the loaded streams and the store's share.
   uint64_t memory_bytes = 0;
+  uint64_t block_cache_bytes = 0;  // Part of that.
   bool store_healthy = true;
   StoreStats store;
   FitStats fits;

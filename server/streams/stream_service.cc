@@ -304,6 +304,7 @@ ServiceStats StreamService::Stats() const {
   stats.fits = impl_->env.fitter->Stats();
   stats.store = impl_->env.store.Stats();
   stats.memory_bytes = impl_->env.usage->stream_bytes + stats.store.memory_bytes;
+  stats.block_cache_bytes = impl_->env.usage->block_cache_bytes;
   stats.store_healthy = impl_->registry.ready() && impl_->env.store.Health().ok();
   return stats;
 }

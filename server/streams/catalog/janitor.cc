@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <chrono>
+#include <cstdlib>
 #include <utility>
 
 #include "server/common/refusal.h"
@@ -13,6 +14,7 @@ namespace {
 
 constexpr auto kRoundInterval = std::chrono::milliseconds(200);
 constexpr auto kRecoveryInterval = std::chrono::milliseconds(1'000);
+constexpr Micros kCacheReviewInterval = 20'000'000;
 
 // Shares of the memory budget: unloading begins above the first and goes on down to the second.
 constexpr double kHighWater = 0.8;
@@ -49,6 +51,7 @@ void Janitor::Round() {
   if (!registry_.ready()) return;
   const bool well = IsWell();
   if (well) TendStreams();
+  if (well && caches_->size() == 0) ReviewCaches();
   if ((well || env_.store.Full()) && registry_.HasTrash() && trash_->size() == 0) {
     Delegate(trash_, Pool::kBackground, [this] {
       const absl::Status status = registry_.EmptyTrash();
@@ -78,6 +81,19 @@ void Janitor::TendStreams() {
   if (in_grace && uptime_->size() == 0) {
     Delegate(uptime_, Pool::kBackground,
              [this, now] { registry_.uptime().Extend(env_.store, now).IgnoreError(); });
+  }
+}
+
+void Janitor::ReviewCaches() {
+  const Micros now = env_.Now();
+  if (env_.usage->block_caches == 0) caches_reviewed_ = now;
+  if (std::abs(now - caches_reviewed_) < kCacheReviewInterval && !BlockCache::MustGiveWay(env_)) {
+    return;
+  }
+  caches_reviewed_ = now;
+  for (const std::shared_ptr<Stream>& stream : registry_.All()) {
+    if (!stream->upkeep().has_cache()) continue;
+    Delegate(caches_, Pool::kBackground, [stream] { stream->ReviewCache(); });
   }
 }
 

@@ -39,6 +39,7 @@ class Janitor {
   bool IsWell() const;
   void Recover();
   void TendStreams();
+  void ReviewCaches();
   void DoDueWork(const std::shared_ptr<Stream>& stream);
   void Delegate(const std::shared_ptr<TaskQueue>& queue, Pool pool, std::function<void()> task);
 
@@ -49,8 +50,11 @@ class Janitor {
   const std::shared_ptr<TaskQueue> unloading_ = std::make_shared<TaskQueue>();
   const std::shared_ptr<TaskQueue> trash_ = std::make_shared<TaskQueue>();
   const std::shared_ptr<TaskQueue> uptime_ = std::make_shared<TaskQueue>();
+  const std::shared_ptr<TaskQueue> caches_ = std::make_shared<TaskQueue>();
   std::mutex unloading_mutex_;
-  bool recovering_ = false;  // Only Round uses it.
+  // Only Round uses these two.
+  bool recovering_ = false;
+  Micros caches_reviewed_ = 0;
 
   std::mutex mutex_;
   std::condition_variable wake_;

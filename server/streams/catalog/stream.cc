@@ -249,6 +249,14 @@ absl::Status Stream::Checkpoint() {
   return Fail(status);
 }
 
+void Stream::ReviewCache() {
+  std::unique_ptr<BlockCache> freed;
+  const std::lock_guard lock(mutex_);
+  if (!session_) return;
+  freed = session_->mutable_events().ReviewCache();
+  Publish();
+}
+
 void Stream::Unload() {
   Checkpoint().IgnoreError();
   std::unique_ptr<Session> freed;

@@ -60,6 +60,9 @@ class Stream {
 
   absl::Status Checkpoint();
 
+  // Frees the cache of blocks if it is little used, or memory is short.
+  void ReviewCache();
+
   // Takes a checkpoint and frees the session.
   void Unload();
 

@@ -17,6 +17,7 @@ constexpr Micros kUnloadedExpiryDelay = 60'000'000;
 void Upkeep::Update(const Session* session, uint64_t checkpoint_bytes, const Grace& grace,
                     bool slow_to_replay) {
   loaded_.store(session != nullptr, std::memory_order_release);
+  has_cache_.store(session != nullptr && session->events().has_cache(), std::memory_order_release);
 
   Backlog backlog = Backlog::kNone;
   if (session != nullptr) {

@@ -25,6 +25,7 @@ class Upkeep {
   void NoteChange(Micros now) { last_changed_.store(now, std::memory_order_relaxed); }
 
   bool loaded() const { return loaded_; }
+  bool has_cache() const { return has_cache_; }
   Micros last_used() const { return last_used_; }
   bool HasDueWork(Micros now) const;
   bool WaitsForGrace(Micros now) const { return next_due_without_grace_ <= now; }
@@ -41,6 +42,7 @@ class Upkeep {
   std::atomic<Micros> last_used_ = 0;
   std::atomic<Micros> last_changed_ = 0;
   std::atomic<bool> loaded_ = false;
+  std::atomic<bool> has_cache_ = false;
 };
 
 }  // namespace calibrant::server

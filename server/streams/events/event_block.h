@@ -4,6 +4,7 @@
 #ifndef CALIBRANT_SERVER_STREAMS_EVENTS_EVENT_BLOCK_H_
 #define CALIBRANT_SERVER_STREAMS_EVENTS_EVENT_BLOCK_H_
 
+#include <algorithm>
 #include <array>
 #include <cstddef>
 #include <cstdint>
@@ -63,6 +64,13 @@ class EventBlock {
   EventRecord At(uint64_t slot) const;
   std::string_view IdAt(uint64_t slot) const { return ReaderAt(slot).Text(); }
 
+  void Prefetch(uint64_t slot) const {
+    constexpr size_t kLine = 64;
+    for (size_t line = 0; line < 4; ++line) {
+      __builtin_prefetch(bytes_.data() + std::min(starts_[slot] + line * kLine, bytes_.size()));
+    }
+  }
+
   // Frees all but the records of the slots that have a bit in `slots`.
   void KeepOnly(uint32_t slots);
 
@@ -80,6 +88,12 @@ class EventBlock {
   std::string bytes_;
   uint32_t count_ = 0;
   std::array<uint32_t, kBlockEvents> starts_{};
+};
+
+// A full block as it was read from the store.
+struct StoredBlock {
+  EventBlock events;
+  BlockFates fates;
 };
 
 // Each gives one result for each of the `blocks`, which are full and in the store.

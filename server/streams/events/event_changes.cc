@@ -35,7 +35,7 @@ absl::Status EventChanges::Write(Store& store, BulkWriter& writer) {
   }
   WriteNewBlocks(writer);
 
-  auto unused = index_.Advance(recent_->Entries(), queues_, writer);
+  auto unused = index_.Advance(recent_->ids.Entries(), queues_, writer);
   CALIBRANT_RETURN_IF_ERROR(unused.status());
   unused_runs_ = *std::move(unused);
   return absl::OkStatus();

@@ -1,6 +1,7 @@
 #include "server/streams/events/event_log.h"
 
 #include <algorithm>
+#include <array>
 #include <bit>
 #include <numeric>
 #include <utility>
@@ -14,16 +15,18 @@ constexpr uint64_t kBlocksInOneRead = 64;
 // Besides that of each queue.
 constexpr size_t kWalks = 4;
 
-size_t PlaceOfBlock(const StoredBlocks& stored, uint64_t block) {
-  return std::ranges::lower_bound(stored.numbers, block) - stored.numbers.begin();
-}
-
 size_t BlockMemoryBytes(const EventBlock& block) { return sizeof block + block.bytes().capacity(); }
 
 // Sums of these cancel only if they are over the same entries.
 uint64_t Digest(const IndexEntry& entry) { return StableHash(NumberKey(entry.number), entry.hash); }
 
 }  // namespace
+
+std::shared_ptr<const StoredBlock> StoredBlocks::With(uint64_t event) const {
+  const auto found = std::ranges::lower_bound(numbers, event / kBlockEvents);
+  if (found == numbers.end() || *found != event / kBlockEvents) return nullptr;
+  return blocks[found - numbers.begin()];
+}
 
 EventLog::EventLog(Environment& env, uint64_t owner, uint64_t id_key)
     : env_(env),
@@ -48,7 +51,8 @@ absl::Status EventLog::Restore(const storage::v1::EventSnapshot& saved) {
   return absl::OkStatus();
 }
 
-absl::StatusOr<StoredBlocks> EventLog::Read(std::vector<uint64_t> numbers) const {
+absl::StatusOr<StoredBlocks> EventLog::Read(std::vector<uint64_t> numbers,
+                                            BlockCache* keeper) const {
   StoredBlocks stored;
   std::vector<uint32_t> slots;
   if (!std::ranges::is_sorted(numbers)) std::ranges::sort(numbers);
@@ -61,22 +65,42 @@ absl::StatusOr<StoredBlocks> EventLog::Read(std::vector<uint64_t> numbers) const
     }
     slots.back() |= uint32_t{1} << number % kBlockEvents;
   }
-  // A batch of scattered ids must not hold a whole block for each.
-  for (std::span<const uint64_t> rest = stored.numbers; !rest.empty();) {
-    const auto some = rest.first(std::min<size_t>(rest.size(), kBlocksInOneRead));
-    auto blocks = ReadBlocks(env_.store, owner_, some);
-    CALIBRANT_RETURN_IF_ERROR(blocks.status());
-    for (EventBlock& block : *blocks) {
-      const uint32_t wanted = slots[stored.blocks.size()];
-      if (std::popcount(wanted) < static_cast<int>(kBlockEvents / 2)) block.KeepOnly(wanted);
-      stored.blocks.push_back(std::move(block));
+  stored.blocks.resize(stored.numbers.size());
+  for (size_t next = 0; next < stored.numbers.size();) {
+    std::vector<size_t> places;
+    std::vector<uint64_t> unread;
+    for (; next < stored.numbers.size() && unread.size() < kBlocksInOneRead; ++next) {
+      if (cache_ && (stored.blocks[next] = cache_->Find(stored.numbers[next]))) continue;
+      places.push_back(next);
+      unread.push_back(stored.numbers[next]);
     }
-    rest = rest.subspan(some.size());
+    auto events = ReadBlocks(env_.store, owner_, unread);
+    CALIBRANT_RETURN_IF_ERROR(events.status());
+    auto fates = ReadFates(env_.store, owner_, unread);
+    CALIBRANT_RETURN_IF_ERROR(fates.status());
+    for (size_t i = 0; i < unread.size(); ++i) {
+      auto block = std::make_shared<StoredBlock>(
+          StoredBlock{std::move((*events)[i]), std::move((*fates)[i])});
+      if (keeper != nullptr) AddLatestFates(unread[i], &block->fates);
+      // A batch of scattered ids must not hold a whole block for each.
+      const uint32_t wanted = slots[places[i]];
+      if ((keeper == nullptr || !keeper->Offer(unread[i], block)) &&
+          std::popcount(wanted) < static_cast<int>(kBlockEvents / 2)) {
+        block->events.KeepOnly(wanted);
+      }
+      stored.blocks[places[i]] = std::move(block);
+    }
   }
-  auto fates = ReadFates(env_.store, owner_, stored.numbers);
-  CALIBRANT_RETURN_IF_ERROR(fates.status());
-  stored.fates = *std::move(fates);
   return stored;
+}
+
+void EventLog::AddLatestFates(uint64_t block, BlockFates* fates) const {
+  for (const RecentEvents* recent :
+       std::array<const RecentEvents*, 2>{frozen_.get(), recent_.get()}) {
+    if (recent == nullptr) continue;
+    const auto found = recent->fates.find(block);
+    if (found != recent->fates.end()) fates->Add(found->second);
+  }
 }
 
 absl::StatusOr<StoredBlocks> EventLog::ReadRange(uint64_t first, uint64_t end) const {
@@ -85,85 +109,21 @@ absl::StatusOr<StoredBlocks> EventLog::ReadRange(uint64_t first, uint64_t end) c
   return Read(std::move(numbers));
 }
 
-const EventBlock& EventLog::BlockOf(uint64_t number, const StoredBlocks& stored) const {
-  const uint64_t block = number / kBlockEvents;
-  return IsStored(block) ? stored.blocks[PlaceOfBlock(stored, block)]
-                         : *blocks_[block - first_block_];
-}
-
-RememberedEvent EventLog::At(uint64_t number, const StoredBlocks& stored) const {
-  const uint64_t block = number / kBlockEvents;
+RememberedEvent EventLog::At(uint64_t number, const StoredBlock* stored) const {
   const uint64_t slot = number % kBlockEvents;
   const BlockFates* fates = recent_->FatesWith(number);
   if (fates == nullptr && frozen_) fates = frozen_->FatesWith(number);
-  if (fates == nullptr && IsStored(block)) fates = &stored.fates[PlaceOfBlock(stored, block)];
-  return {number, BlockOf(number, stored).At(slot),
-          fates != nullptr && fates->Has(slot) ? fates->At(slot) : Fate()};
-}
-
-std::optional<uint64_t> EventLog::FindRecent(const RecentEvents& recent,
-                                             const FetchedIds::Id& id) const {
-  return recent.Find(id.hash, [&](uint64_t number) {
-    const EventBlock& block = *blocks_[number / kBlockEvents - first_block_];
-    return queues_.Holds(number) && block.IdAt(number % kBlockEvents) == id.text;
-  });
-}
-
-absl::Status EventLog::Fetch(std::span<const std::string_view> ids, FetchedIds* fetched) const {
-  fetched->end = queues_.end();
-  fetched->ids.reserve(ids.size());
-  for (const std::string_view id : ids) {
-    const uint64_t hash = Hash(id);
-    fetched->ids.push_back({id, hash, std::nullopt});
-    recent_->Prefetch(hash);
-    if (frozen_) frozen_->Prefetch(hash);
-  }
-
-  absl::InlinedVector<FetchedIds::Id*, 2> sought;
-  absl::InlinedVector<uint64_t, 2> hashes;
-  sought.reserve(ids.size());
-  hashes.reserve(ids.size());
-  for (FetchedIds::Id& id : fetched->ids) {
-    if (id.text.empty()) continue;
-    id.number = FindRecent(*recent_, id);
-    if (!id.number && frozen_) id.number = FindRecent(*frozen_, id);
-    if (id.number) continue;
-    sought.push_back(&id);
-    hashes.push_back(id.hash);
-  }
-  auto candidates = index_.Find(hashes);
-  CALIBRANT_RETURN_IF_ERROR(candidates.status());
-  std::erase_if(*candidates, [this](const Candidate& one) { return !queues_.Holds(one.number); });
-  if (candidates->empty()) return absl::OkStatus();
-
-  std::vector<uint64_t> numbers(candidates->size());
-  std::ranges::transform(*candidates, numbers.begin(), &Candidate::number);
-  auto stored = Read(std::move(numbers));
-  CALIBRANT_RETURN_IF_ERROR(stored.status());
-  fetched->stored = *std::move(stored);
-  for (const auto [place, number] : *candidates) {
-    if (BlockOf(number, fetched->stored).IdAt(number % kBlockEvents) == sought[place]->text) {
-      sought[place]->number = number;
-    }
-  }
-  return absl::OkStatus();
-}
-
-std::optional<RememberedEvent> EventLog::Find(const FetchedIds& fetched, size_t place) const {
-  const FetchedIds::Id& id = fetched.ids[place];
-  std::optional<uint64_t> number = id.number;
-  if (!number || !queues_.Holds(*number)) {
-    number = queues_.end() == fetched.end ? std::nullopt : FindRecent(*recent_, id);
-  }
-  if (!number) return std::nullopt;
-  return At(*number, fetched.stored);
+  if (fates == nullptr && stored != nullptr) fates = &stored->fates;
+  const EventBlock& events =
+      stored != nullptr ? stored->events : *blocks_[number / kBlockEvents - first_block_];
+  return {number, events.At(slot), fates != nullptr && fates->Has(slot) ? fates->At(slot) : Fate()};
 }
 
 absl::StatusOr<RememberedEvent> EventLog::Get(uint64_t number) {
   const uint64_t block = number / kBlockEvents;
-  if (!IsStored(block)) return At(number, {});
+  if (!IsStored(block)) return At(number, nullptr);
   if (const auto found = walked_.find(block); found != walked_.end()) {
-    return At(number, found->second);
+    return At(number, found->second.get());
   }
   auto stored = ReadRange(block * kBlockEvents, (block + 1) * kBlockEvents);
   CALIBRANT_RETURN_IF_ERROR(stored.status());
@@ -171,12 +131,12 @@ absl::StatusOr<RememberedEvent> EventLog::Get(uint64_t number) {
     walked_.clear();
     walked_bytes_ = 0;
   }
-  walked_bytes_ += BlockMemoryBytes(stored->blocks.front());
-  return At(number, walked_[block] = *std::move(stored));
+  walked_bytes_ += BlockMemoryBytes(stored->blocks.front()->events);
+  return At(number, (walked_[block] = std::move(stored->blocks.front())).get());
 }
 
 void EventLog::Add(const EventRecord& record, uint64_t hash) {
-  recent_->Add({hash, queues_.end()});
+  recent_->ids.Add({hash, queues_.end()});
   queues_.Push(record.deadline);
   EventBlock& block = *blocks_.back();
   block.Add(record);
@@ -188,7 +148,18 @@ void EventLog::Add(const EventRecord& record, uint64_t hash) {
 bool EventLog::Settle(uint64_t number, const Fate& fate) {
   if (!queues_.Holds(number)) return false;
   recent_->Settle(number, fate);
+  if (cache_ && IsStored(number / kBlockEvents)) cache_->Settle(number, fate);
   return true;
+}
+
+bool EventLog::Forget(uint64_t number) {
+  if (cache_) cache_->Drop(number / kBlockEvents);
+  return queues_.Pop(number);
+}
+
+std::unique_ptr<BlockCache> EventLog::ReviewCache() {
+  if (cache_ && !BlockCache::MustGiveWay(env_) && cache_->PaidItsWay()) return nullptr;
+  return std::move(cache_);
 }
 
 absl::StatusOr<std::optional<RememberedEvent>> EventLog::NextExpired(Micros now) {
@@ -267,14 +238,15 @@ absl::Status EventLog::Verify(absl::FunctionRef<absl::Status(const RememberedEve
     if (queues_.Holds(entry.number)) balance -= Digest(entry);
   };
   CALIBRANT_RETURN_IF_ERROR(index_.ForEach(cancel));
-  std::ranges::for_each(recent_->Entries(), cancel);
+  std::ranges::for_each(recent_->ids.Entries(), cancel);
   return balance == 0 ? absl::OkStatus() : Damaged("the index of event ids");
 }
 
 size_t EventLog::MemoryBytes() const {
   return full_block_bytes_ + walked_bytes_ + BlockMemoryBytes(*blocks_.back()) +
          queues_.all().size_bytes() + recent_->MemoryBytes() +
-         (frozen_ ? frozen_->MemoryBytes() : 0) + index_.MemoryBytes();
+         (frozen_ ? frozen_->MemoryBytes() : 0) + index_.MemoryBytes() +
+         (cache_ ? cache_->MemoryBytes() : 0);
 }
 
 }  // namespace calibrant::server

@@ -1,7 +1,7 @@
 // A stream's remembered events, in the order of their predictions.
 //
 // What has changed since the last checkpoint is in memory, and the rest is read from the store as
-// each call needs it. Not thread-safe.
+// calls need it. Not thread-safe.
 
 #ifndef CALIBRANT_SERVER_STREAMS_EVENTS_EVENT_LOG_H_
 #define CALIBRANT_SERVER_STREAMS_EVENTS_EVENT_LOG_H_
@@ -12,11 +12,13 @@
 #include <optional>
 #include <span>
 #include <string_view>
+#include <utility>
 #include <vector>
 
 #include "absl/container/inlined_vector.h"
 #include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
+#include "server/streams/events/block_cache.h"
 #include "server/streams/events/event_changes.h"
 
 namespace calibrant::server {
@@ -25,8 +27,10 @@ namespace calibrant::server {
 // true for as long as the caller holds the stream.
 struct StoredBlocks {
   std::vector<uint64_t> numbers;  // Sorted.
-  std::vector<EventBlock> blocks;
-  std::vector<BlockFates> fates;
+  std::vector<std::shared_ptr<const StoredBlock>> blocks;
+
+  // Null if the event's block is not among them.
+  std::shared_ptr<const StoredBlock> With(uint64_t event) const;
 };
 
 // The ids of one call, and where their events were when it began.
@@ -34,12 +38,12 @@ struct FetchedIds {
   struct Id {
     std::string_view text;
     uint64_t hash = 0;
-    std::optional<uint64_t> number;
+    std::optional<uint64_t> number = {};
+    std::shared_ptr<const StoredBlock> block = {};  // Of that event, if it is stored.
   };
 
   absl::InlinedVector<Id, 2> ids;
   uint64_t end = 0;  // The number of the next event.
-  StoredBlocks stored;
 };
 
 class EventLog {
@@ -54,13 +58,20 @@ class EventLog {
 
   // Reads, in one go, what Find will need for these ids. An empty one is never found.
   absl::Status Fetch(std::span<const std::string_view> ids, FetchedIds* fetched) const;
+  // Likewise, where the ids from `first_outcome` on are about to be settled.
+  absl::Status Fetch(std::span<const std::string_view> ids, size_t first_outcome,
+                     FetchedIds* fetched);
 
   // The event that has the id at `place` now. The result lives until the next Add.
   std::optional<RememberedEvent> Find(const FetchedIds& fetched, size_t place) const;
 
   // What At needs for the remembered events with these numbers, which may come in any order.
-  absl::StatusOr<StoredBlocks> Read(std::vector<uint64_t> numbers) const;
-  RememberedEvent At(uint64_t number, const StoredBlocks& stored) const;
+  absl::StatusOr<StoredBlocks> Read(std::vector<uint64_t> numbers) const {
+    return Read(std::move(numbers), /*keeper=*/nullptr);
+  }
+  RememberedEvent At(uint64_t number, const StoredBlocks& stored) const {
+    return At(number, stored.With(number).get());
+  }
 
   // A remembered event, for walks through them in order. The result lives until the next Get or
   // Add.
@@ -73,7 +84,7 @@ class EventLog {
   void Add(const EventRecord& record, uint64_t hash);
   // Each is false if the event is not remembered; Forget also unless it is the first of its queue.
   bool Settle(uint64_t number, const Fate& fate);
-  bool Forget(uint64_t number) { return queues_.Pop(number); }
+  bool Forget(uint64_t number);
 
   // The event to forget next, if its deadline is `now` or earlier. It lives as Get's does.
   absl::StatusOr<std::optional<RememberedEvent>> NextExpired(Micros now);
@@ -93,13 +104,29 @@ class EventLog {
   // Gives every event to `check`, and checks their order and the index. Not during a checkpoint.
   absl::Status Verify(absl::FunctionRef<absl::Status(const RememberedEvent&)> check) const;
 
+  // Gives up the cache of blocks, for the caller to free, unless it has paid its way and may stay.
+  std::unique_ptr<BlockCache> ReviewCache();
+  bool has_cache() const { return cache_ != nullptr; }
+
   size_t MemoryBytes() const;
 
  private:
   bool IsStored(uint64_t block) const { return block < first_block_; }
   absl::StatusOr<StoredBlocks> ReadRange(uint64_t first, uint64_t end) const;
-  const EventBlock& BlockOf(uint64_t number, const StoredBlocks& stored) const;
+  // Offers `keeper` what it has to read from the store.
+  absl::StatusOr<StoredBlocks> Read(std::vector<uint64_t> numbers, BlockCache* keeper) const;
+  void AddLatestFates(uint64_t block, BlockFates* fates) const;
+  // `stored` is the event's block, if that is stored.
+  RememberedEvent At(uint64_t number, const StoredBlock* stored) const;
+
+  // In event_log_fetch.cc.
+  using Sought = absl::InlinedVector<FetchedIds::Id*, 2>;
   std::optional<uint64_t> FindRecent(const RecentEvents& recent, const FetchedIds::Id& id) const;
+  // Each leaves the ids that it did not find.
+  Sought FetchRecent(std::span<const std::string_view> ids, FetchedIds* fetched) const;
+  void FetchCached(Sought* sought) const;
+  absl::Status FetchStored(std::span<FetchedIds::Id* const> sought, BlockCache* keeper) const;
+  absl::Status FetchOutcomes(Sought sought);
 
   Environment& env_;
   const uint64_t owner_;
@@ -113,8 +140,10 @@ class EventLog {
   size_t full_block_bytes_ = 0;
 
   // The stored blocks that Get has read since the last checkpoint ended, and their size.
-  absl::flat_hash_map<uint64_t, StoredBlocks> walked_;
+  absl::flat_hash_map<uint64_t, std::shared_ptr<const StoredBlock>> walked_;
   size_t walked_bytes_ = 0;
+
+  std::unique_ptr<BlockCache> cache_;  // Null until an outcome needs a stored block.
 
   std::shared_ptr<RecentEvents> recent_;
   std::shared_ptr<const RecentEvents> frozen_;  // While a checkpoint is being written.

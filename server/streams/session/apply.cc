@@ -44,7 +44,7 @@ class Applier {
         budget_(kDuePerRow * rows.size() + (!caller_clock_ || session.catching_up() ? kDueInAnyCall
                                             : rows.is_backfill ? kDueInTimedBackfill
                                                                : kDueInTimedCall)),
-        events_(session.events()),
+        events_(session.mutable_events()),
         binding_(rows, session.forecaster()) {}
 
   absl::Status Run(Results* results) {
@@ -167,7 +167,7 @@ class Applier {
     for (const OutcomeRow& outcome : rows_.outcomes) {
       ids.push_back(outcome.action == OutcomeRow::Action::kNothing ? "" : outcome.id);
     }
-    return events_.Fetch(ids, &fetched_);
+    return events_.Fetch(ids, rows_.events.size(), &fetched_);
   }
 
   // An id whose window has ended counts as new, so its old event has to be forgotten first.
@@ -314,7 +314,7 @@ class Applier {
   const bool caller_clock_;
   Horizon horizon_;
   size_t budget_;  // For what comes due.
-  const EventLog& events_;
+  EventLog& events_;
   EventBinding binding_;
   FetchedIds fetched_;
   storage::v1::Tally tally_;

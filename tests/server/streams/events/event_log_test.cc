@@ -13,6 +13,13 @@
 namespace calibrant::server {
 namespace {
 
+// With an even seed, the cache has room for only a few blocks.
+ServiceOptions OptionsOf(int seed) {
+  ServiceOptions options;
+  if (seed % 2 == 0) options.limits.memory_budget = 256 << 10;
+  return options;
+}
+
 class EventLogTest : public testing::TestWithParam<int> {
  protected:
   struct Expected {
@@ -44,7 +51,9 @@ class EventLogTest : public testing::TestWithParam<int> {
     std::vector<std::string> ids(1 + random_() % 60);
     for (std::string& id : ids) id = "id-" + std::to_string(random_() % 1'500);
     FetchedIds fetched;
-    ASSERT_TRUE(log_->Fetch(std::vector<std::string_view>(ids.begin(), ids.end()), &fetched).ok());
+    const std::vector<std::string_view> views(ids.begin(), ids.end());
+    ASSERT_TRUE(log_->Fetch(views, random_() % (ids.size() + 1), &fetched).ok());
+    most_cached_ = std::max<uint64_t>(most_cached_, env_.usage->block_cache_bytes);
     if (random_() % 4 == 0) Expire(random_() % 200);
     for (size_t i = 0; i < ids.size(); ++i) {
       const std::optional<RememberedEvent> event = log_->Find(fetched, i);
@@ -124,7 +133,8 @@ class EventLogTest : public testing::TestWithParam<int> {
   }
 
   std::unique_ptr<Store> store_ = NewMemoryStore();
-  Environment env_{*store_, ServiceOptions()};
+  Environment env_{*store_, OptionsOf(GetParam())};
+  uint64_t most_cached_ = 0;
   std::optional<EventLog> log_{std::in_place, env_, 1, 77};
   storage::v1::EventSnapshot saved_;
   std::map<std::string, Expected> model_;
@@ -138,11 +148,14 @@ TEST_P(EventLogTest, AgreesWithAPlainList) {
     Call();
     if (random_() % 10 == 0) Checkpoint([this] { Call(); });
     if (random_() % 30 == 0) Reopen();
+    if (random_() % 30 == 0) log_->ReviewCache();
   }
+  EXPECT_GT(most_cached_, sizeof(BlockCache));
   now_ += 1'000;
   Expire(SIZE_MAX);
   Reopen();
   EXPECT_THAT(saved_.runs(), testing::IsEmpty());
+  EXPECT_EQ(env_.usage->block_cache_bytes, 0);
 }
 
 INSTANTIATE_TEST_SUITE_P(Seeds, EventLogTest, testing::Range(1, 5));

@@ -163,12 +163,10 @@ class Load {
     Send(kObserve, number, &pool_[number % pool_.size()].observe, call.release());
   }
 
-  // Permutes each whole run of events, since the step is a prime larger than any run.
+  // A last run that is not whole stays in order.
   size_t Scattered(size_t event) const {
-    constexpr size_t kStep = 2'654'435'761;
-    if (scatter_ == 1) return event;
-    const size_t first = event - event % scatter_;
-    return first + scatter_ > calls_ * rows_ ? event : first + (event - first) * kStep % scatter_;
+    if (scatter_ == 1 || event - event % scatter_ + scatter_ > calls_ * rows_) return event;
+    return ScatteredInRuns(event, scatter_);
   }
 
   // The queue owns `call` until Receive.

@@ -26,6 +26,12 @@ inline void WriteEventId(uint64_t number, std::string* id) {
   }
 }
 
+// Permutes each run of so many events, since the step is a prime larger than any run.
+inline size_t ScatteredInRuns(size_t event, size_t run) {
+  constexpr size_t kStep = 2'654'435'761;
+  return event - event % run + event % run * kStep % run;
+}
+
 // A Predict, and the Observe that goes with it.
 struct SingleRequests {
   using PredictResponse = v1::PredictResponse;

@@ -6,7 +6,7 @@ calibrant_library(calibrant_server_logging
   DEPS calibrant_server_common gRPC::gpr)
 
 calibrant_program(calibrant-server
-  SOURCES flags.cc inspect.cc life_cycle.cc main.cc variables.cc
+  SOURCES flags.cc inspect.cc life_cycle.cc main.cc rocksdb_checksum.cc variables.cc
   DEPS calibrant_server_cluster calibrant_server_http calibrant_server_logging
        calibrant_server_storage calibrant_duration absl::synchronization CLI11::CLI11
        nlohmann_json::nlohmann_json)

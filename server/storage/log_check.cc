@@ -1,10 +1,11 @@
 #include "server/storage/log_check.h"
 
 #include <algorithm>
-#include <array>
 #include <bit>
 #include <cstdint>
 #include <utility>
+
+#include "server/storage/crc32c.h"
 
 namespace calibrant::server {
 namespace {
@@ -30,35 +31,14 @@ uint32_t LittleEndian(std::string_view bytes) {
   return value;
 }
 
-// CRC-32C as the log stores it. RocksDB does not export its own.
+// CRC-32C as the log stores it.
 class LogChecksum {
  public:
-  void Add(std::string_view bytes) {
-    for (; bytes.size() >= 4; bytes.remove_prefix(4)) {
-      const uint32_t word = state_ ^ LittleEndian(bytes.substr(0, 4));
-      state_ = kTables[3][word & 0xFF] ^ kTables[2][(word >> 8) & 0xFF] ^
-               kTables[1][(word >> 16) & 0xFF] ^ kTables[0][word >> 24];
-    }
-    for (const char byte : bytes) state_ = kTables[0][(state_ ^ byte) & 0xFF] ^ (state_ >> 8);
-  }
-
-  uint32_t stored() const { return std::rotr(~state_, 15) + 0xA282EAD8; }
+  void Add(std::string_view bytes) { crc_ = ExtendCrc32c(crc_, bytes); }
+  uint32_t stored() const { return std::rotr(crc_, 15) + 0xA282EAD8; }
 
  private:
-  // Table k gives the effect of a byte that k more follow.
-  static constexpr auto kTables = [] {
-    std::array<std::array<uint32_t, 256>, 4> tables{};
-    for (uint32_t byte = 0; byte < 256; ++byte) {
-      uint32_t state = byte;
-      for (auto& table : tables) {
-        for (int bit = 0; bit < 8; ++bit) state = (state >> 1) ^ (state & 1 ? 0x82F63B78 : 0);
-        table[byte] = state;
-      }
-    }
-    return tables;
-  }();
-
-  uint32_t state_ = ~uint32_t{0};
+  uint32_t crc_ = 0;
 };
 
 // Whether a record that seems to be cut short is all there, under a damaged length.

@@ -1,7 +1,8 @@
 // Sends one stretch of a long history to a stream on loopback. The history depends only on the
 // flags, so a later run can go on where this one ended. Any failed call or row ends the run.
 //
-// Outcomes come at seven tenths of the events' rate, so they fall ever further behind.
+// Outcomes come at seven tenths of the events' rate, so they fall ever further behind. They have
+// times, so the stream holds them until they are mature, as it does slow ones, from the first.
 
 #include <grpcpp/grpcpp.h>
 
@@ -104,7 +105,10 @@ class History {
   void Observe(size_t batch) {
     v1::BatchObserveRequest& request = pool_.front().observe;
     v1::OutcomeColumns& columns = *request.mutable_outcomes();
+    const auto now = std::chrono::system_clock::now().time_since_epoch();
+    columns.mutable_times()->clear_unix_micros();
     for (int row = 0; row < columns.event_ids_size(); ++row) {
+      columns.mutable_times()->add_unix_micros(now / std::chrono::microseconds(1));
       const size_t event = ScatteredInRuns(batch * kRows + row, scatter_);
       WriteEventId(event, columns.mutable_event_ids(row));
       columns.mutable_outcomes()->set_values(row, samples_[event % samples_.size()].outcome);

@@ -255,7 +255,7 @@ class Process {
     } else {
       RocksStoreOptions options;
       options.directory = flags_.data_dir;
-      options.memory_bytes = flags_.service.limits.memory_budget / 16;
+      options.memory_bytes = flags_.service.limits.memory_budget / 8;
       CALIBRANT_RETURN_IF_ERROR(Take(OpenRocksStore(options), store_));
     }
     std::unique_ptr<StreamService> service;

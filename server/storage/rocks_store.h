@@ -18,7 +18,7 @@ namespace calibrant::server {
 
 struct RocksStoreOptions {
   std::string directory;
-  // For the cache and the write buffers together. The server gives a sixteenth of its budget.
+  // For the cache and the write buffers together. The server gives an eighth of its budget.
   uint64_t memory_bytes = uint64_t{128} << 20;
   // How many stores the process may have open, which share its descriptors.
   uint32_t stores = 1;

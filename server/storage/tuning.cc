@@ -99,8 +99,9 @@ rocksdb::ColumnFamilyOptions FamilyOptions(uint64_t buffer_bytes,
   options.max_write_buffer_number = 3;
   options.compression = rocksdb::kNoCompression;
   options.level_compaction_dynamic_level_bytes = true;
-  options.max_bytes_for_level_base = 8 * buffer_bytes;
-  options.target_file_size_base = std::min(4 * buffer_bytes, 64 * kMebibyte);
+  // Each new table spans the whole of this level, so it is written again after every four.
+  options.max_bytes_for_level_base = 4 * buffer_bytes;
+  options.target_file_size_base = buffer_bytes;
   return options;
 }
 
@@ -122,7 +123,7 @@ Tuning Tune(const Allowance& allowance) {
   return tuning;
 }
 
-// The logs are three buffers, the top level of tables four, and the level that it goes into eight.
+// The logs are three buffers, the top level of tables four, and the level that it goes into four.
 uint64_t MostWorkingRoom(const Allowance& allowance) { return 16 * BufferBytes(allowance); }
 
 }  // namespace calibrant::server

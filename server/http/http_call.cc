@@ -36,7 +36,7 @@ std::optional<uint64_t> BodyLengthOf(MHD_Connection* connection) {
 
 HttpCall::HttpCall(const UnaryMethod& method, MHD_Connection* connection, std::string_view id,
                    std::string_view query)
-    : Exchange(method),
+    : Invocation(method),
       UnaryCall(method),
       connection_(connection),
       in_flight_(method.in_flight),

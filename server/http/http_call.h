@@ -20,7 +20,7 @@ std::optional<std::string_view> HeaderOf(MHD_Connection* connection, const char*
 std::optional<uint64_t> BodyLengthOf(MHD_Connection* connection);
 
 // The connection, `id` and `query` must outlive it.
-class HttpCall final : private Exchange, private UnaryCall {
+class HttpCall final : private Invocation, private UnaryCall {
  public:
   HttpCall(const UnaryMethod& method, MHD_Connection* connection, std::string_view id,
            std::string_view query);

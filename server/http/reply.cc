@@ -8,7 +8,7 @@
 #include "absl/strings/str_cat.h"
 #include "server/common/refusal.h"
 #include "server/http/json.h"
-#include "server/rpc/exchange.h"
+#include "server/rpc/invocation.h"
 
 namespace calibrant::server {
 namespace {

@@ -20,7 +20,7 @@ calibrant_library(calibrant_server_admission
   DEPS calibrant_server_guard Threads::Threads)
 
 calibrant_library(calibrant_server_rpc
-  SOURCES exchange.cc forward.cc grpc_exchange.cc handlers.cc listing.cc peers.cc router.cc
+  SOURCES forward.cc grpc_invocation.cc handlers.cc invocation.cc listing.cc peers.cc router.cc
           rpc_server.cc tls_credentials.cc transfers.cc unary_call.cc
   DEPS calibrant_server_admission calibrant_server_metrics calibrant_server_streams calibrant_grpc
        calibrant_health_proto gRPC::grpc++_reflection)

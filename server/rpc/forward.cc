@@ -11,26 +11,26 @@
 namespace calibrant::server {
 namespace {
 
-std::unique_ptr<grpc::ClientContext> ContextFor(const Exchange& exchange) {
-  if (exchange.context() != nullptr) {
-    return grpc::ClientContext::FromCallbackServerContext(*exchange.context());
+std::unique_ptr<grpc::ClientContext> ContextFor(const Invocation& invocation) {
+  if (invocation.context() != nullptr) {
+    return grpc::ClientContext::FromCallbackServerContext(*invocation.context());
   }
   auto context = std::make_unique<grpc::ClientContext>();
-  context->set_deadline(exchange.Deadline());
+  context->set_deadline(invocation.Deadline());
   return context;
 }
 
 }  // namespace
 
-Forward::Forward(Exchange* exchange, std::shared_ptr<Peer> peer, const std::string& partitions)
-    : exchange_(exchange),
+Forward::Forward(Invocation* invocation, std::shared_ptr<Peer> peer, const std::string& partitions)
+    : invocation_(invocation),
       peer_(std::move(peer)),
       is_part_(!partitions.empty()),
-      context_(ContextFor(*exchange)) {
+      context_(ContextFor(*invocation)) {
   ++peer_->open_calls;
   context_->AddMetadata(kForwardedHeader, is_part_ ? partitions : "1");
   // HTTP allows bytes in a header for which gRPC would abort the process.
-  if (const auto token = exchange->Header(kAuthorizationHeader);
+  if (const auto token = invocation->Header(kAuthorizationHeader);
       token && std::ranges::all_of(*token, absl::ascii_isprint)) {
     context_->AddMetadata(kAuthorizationHeader, std::string(*token));
   }
@@ -44,13 +44,13 @@ void Forward::Unary(const google::protobuf::Message& request, grpc::ByteBuffer* 
   }
   done_ = std::move(done);
   grpc::GenericStub(peer_->channel)
-      .UnaryCall(context_.get(), exchange_->method().path, {}, &sent_, answer,
+      .UnaryCall(context_.get(), invocation_->method().path, {}, &sent_, answer,
                  [this](const grpc::Status& status) { OnDone(status); });
 }
 
 void Forward::Open() {
   grpc::GenericStub(peer_->channel)
-      .PrepareBidiStreamingCall(context_.get(), exchange_->method().path, {}, this);
+      .PrepareBidiStreamingCall(context_.get(), invocation_->method().path, {}, this);
   AddHold();
   StartCall();
 }
@@ -76,7 +76,7 @@ void Forward::Close(Done done) {
 
 void Forward::OnDone(const grpc::Status& status) {
   absl::Status result = Translate(status);
-  exchange_->method().metrics->RecordForwarded(result.code());
+  invocation_->method().metrics->RecordForwarded(result.code());
   std::exchange(done_, nullptr)(std::move(result));
 }
 
@@ -84,7 +84,7 @@ absl::Status Forward::Translate(const grpc::Status& status) const {
   const auto& trailers = context_->GetServerTrailingMetadata();
   const auto trailer = trailers.find(kReasonTrailer);
   if (status.ok() || trailer != trailers.end()) {
-    if (!is_part_) exchange_->MarkRecordedElsewhere();
+    if (!is_part_) invocation_->MarkRecordedElsewhere();
     if (status.ok()) return absl::OkStatus();
     v1::Reason reason{};
     const std::string name(trailer->second.data(), trailer->second.size());
@@ -97,7 +97,7 @@ absl::Status Forward::Translate(const grpc::Status& status) const {
   if (status.error_code() == grpc::StatusCode::DEADLINE_EXCEEDED) {
     return absl::DeadlineExceededError("the deadline passed while the stream's owner had the call");
   }
-  if (exchange_->context() != nullptr && exchange_->context()->IsCancelled()) {
+  if (invocation_->context() != nullptr && invocation_->context()->IsCancelled()) {
     return absl::CancelledError("the call was cancelled");
   }
   return Refusal(v1::REASON_MOVING, absl::StrCat("the stream's owner, ", peer_->address,

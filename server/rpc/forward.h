@@ -12,7 +12,7 @@
 #include <string>
 #include <utility>
 
-#include "server/rpc/grpc_exchange.h"
+#include "server/rpc/grpc_invocation.h"
 #include "server/rpc/peers.h"
 
 namespace calibrant::server {
@@ -21,14 +21,14 @@ namespace calibrant::server {
 // nothing, so a client that sends it gains nothing.
 inline constexpr char kForwardedHeader[] = "calibrant-forwarded";
 
-// `exchange` must outlive it. Callbacks run on gRPC's threads, and the last may delete it.
+// `invocation` must outlive it. Callbacks run on gRPC's threads, and the last may delete it.
 class Forward final : private grpc::ClientBidiReactor<grpc::ByteBuffer, grpc::ByteBuffer> {
  public:
   using Done = std::function<void(absl::Status)>;
   using Step = std::function<void(bool ok)>;
 
   // With `partitions` it is one part of a listing, which is recorded here as well as there.
-  Forward(Exchange* exchange, std::shared_ptr<Peer> peer, const std::string& partitions = "");
+  Forward(Invocation* invocation, std::shared_ptr<Peer> peer, const std::string& partitions = "");
   ~Forward() override;
 
   // The whole of a unary call.
@@ -49,7 +49,7 @@ class Forward final : private grpc::ClientBidiReactor<grpc::ByteBuffer, grpc::By
   void OnDone(const grpc::Status& status) override;
   absl::Status Translate(const grpc::Status& status) const;
 
-  Exchange* exchange_;
+  Invocation* invocation_;
   std::shared_ptr<Peer> peer_;
   const bool is_part_;
   std::unique_ptr<grpc::ClientContext> context_;

@@ -46,21 +46,21 @@ class GrpcCall final : public UnaryCall {
   GrpcCall(const UnaryMethod& method, grpc::CallbackServerContext* context, grpc::ByteBuffer* in,
            grpc::ByteBuffer* out)
       : UnaryCall(method),
-        exchange_(method, context),
+        invocation_(method, context),
         reactor_(context->DefaultReactor()),
         in_(in),
         out_(out) {}
 
   grpc::ServerUnaryReactor* Start() {
     grpc::ServerUnaryReactor* reactor = reactor_;
-    Run(&exchange_);
+    Run(&invocation_);
     return reactor;
   }
 
  private:
   absl::StatusOr<uint64_t> Read(Message* request) override {
     const uint64_t size = in_->Length();
-    CALIBRANT_RETURN_IF_ERROR(exchange_.Parse(in_, request));
+    CALIBRANT_RETURN_IF_ERROR(invocation_.Parse(in_, request));
     return size;
   }
 
@@ -72,11 +72,11 @@ class GrpcCall final : public UnaryCall {
   }
 
   void End(const absl::Status& status, uint64_t rows) override {
-    reactor_->Finish(exchange_.Conclude(status, rows));
+    reactor_->Finish(invocation_.Conclude(status, rows));
     delete this;
   }
 
-  GrpcExchange exchange_;
+  GrpcInvocation invocation_;
   grpc::ServerUnaryReactor* reactor_;
   grpc::ByteBuffer* in_;
   grpc::ByteBuffer* out_;

@@ -16,9 +16,9 @@
 namespace calibrant::server {
 namespace {
 
-absl::StatusOr<std::set<uint32_t>> WantedPartitions(const Exchange& exchange, uint32_t count) {
+absl::StatusOr<std::set<uint32_t>> WantedPartitions(const Invocation& invocation, uint32_t count) {
   std::set<uint32_t> partitions;
-  const std::optional<std::string_view> named = exchange.Header(kForwardedHeader);
+  const std::optional<std::string_view> named = invocation.Header(kForwardedHeader);
   if (!named) {
     for (uint32_t partition = 0; partition < count; ++partition) partitions.insert(partition);
     return partitions;
@@ -40,8 +40,8 @@ class Listing {
           std::function<void(absl::Status)> done)
       : request_(request), response_(response), done_(std::move(done)) {}
 
-  void Start(const Router& router, Exchange* exchange) {
-    status_ = Plan(router, exchange);
+  void Start(const Router& router, Invocation* invocation) {
+    status_ = Plan(router, invocation);
     if (!status_.ok()) parts_.clear();
     for (Part& part : parts_) {
       ++waiting_;
@@ -50,7 +50,7 @@ class Listing {
         Arrive();
       };
       if (part.local) {
-        part.local->ListStreams(request_, &part.page, exchange->Then(then));
+        part.local->ListStreams(request_, &part.page, invocation->Then(then));
       } else {
         part.forward->Unary(request_, &part.bytes, then);
       }
@@ -68,12 +68,12 @@ class Listing {
     absl::Status status;
   };
 
-  absl::Status Plan(const Router& router, Exchange* exchange) {
-    const auto wanted = WantedPartitions(*exchange, router.partition_count());
+  absl::Status Plan(const Router& router, Invocation* invocation) {
+    const auto wanted = WantedPartitions(*invocation, router.partition_count());
     if (!wanted.ok()) return wanted.status();
     std::map<std::shared_ptr<Peer>, std::vector<uint32_t>> elsewhere;
     for (const uint32_t partition : *wanted) {
-      const absl::StatusOr<Destination> destination = router.ToPartition(*exchange, partition);
+      const absl::StatusOr<Destination> destination = router.ToPartition(*invocation, partition);
       if (!destination.ok()) return destination.status();
       if (destination->local) {
         parts_.emplace_back().local = destination->local;
@@ -82,7 +82,7 @@ class Listing {
       }
     }
     for (const auto& [peer, partitions] : elsewhere) {
-      parts_.emplace_back().forward.emplace(exchange, peer, absl::StrJoin(partitions, ","));
+      parts_.emplace_back().forward.emplace(invocation, peer, absl::StrJoin(partitions, ","));
     }
     return absl::OkStatus();
   }
@@ -118,9 +118,10 @@ class Listing {
 
 }  // namespace
 
-void ListEverywhere(const Router& router, Exchange* exchange, const v1::ListStreamsRequest& request,
-                    v1::ListStreamsResponse* response, std::function<void(absl::Status)> done) {
-  (new Listing(request, response, std::move(done)))->Start(router, exchange);
+void ListEverywhere(const Router& router, Invocation* invocation,
+                    const v1::ListStreamsRequest& request, v1::ListStreamsResponse* response,
+                    std::function<void(absl::Status)> done) {
+  (new Listing(request, response, std::move(done)))->Start(router, invocation);
 }
 
 }  // namespace calibrant::server

@@ -11,8 +11,9 @@ namespace calibrant::server {
 
 // Fails if any partition does not answer, and so never gives a list with a gap. The arguments must
 // live until `done` is called.
-void ListEverywhere(const Router& router, Exchange* exchange, const v1::ListStreamsRequest& request,
-                    v1::ListStreamsResponse* response, std::function<void(absl::Status)> done);
+void ListEverywhere(const Router& router, Invocation* invocation,
+                    const v1::ListStreamsRequest& request, v1::ListStreamsResponse* response,
+                    std::function<void(absl::Status)> done);
 
 }  // namespace calibrant::server
 

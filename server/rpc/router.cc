@@ -6,12 +6,12 @@
 
 namespace calibrant::server {
 
-absl::StatusOr<Destination> Router::ToPartition(const Exchange& exchange,
+absl::StatusOr<Destination> Router::ToPartition(const Invocation& invocation,
                                                 uint32_t partition) const {
   absl::StatusOr<Route> route = node_->RouteTo(partition);
   if (!route.ok()) return route.status();
   if (route->local != nullptr) return Destination{std::move(route->local), nullptr};
-  if (exchange.Header(kForwardedHeader)) {
+  if (invocation.Header(kForwardedHeader)) {
     return Refusal(v1::REASON_MOVING,
                    absl::StrCat("partition ", partition, " is moving; retry with the same ids"));
   }

@@ -7,7 +7,7 @@
 #include <memory>
 
 #include "absl/status/statusor.h"
-#include "server/rpc/exchange.h"
+#include "server/rpc/invocation.h"
 #include "server/rpc/peers.h"
 #include "server/streams/node.h"
 
@@ -25,10 +25,11 @@ class Router {
       : node_(node), peers_(peers), max_calls_per_peer_(max_calls_per_peer) {}
 
   // A call is forwarded at most once, so that nodes which disagree cannot pass it round for ever.
-  absl::StatusOr<Destination> ToPartition(const Exchange& exchange, uint32_t partition) const;
+  absl::StatusOr<Destination> ToPartition(const Invocation& invocation, uint32_t partition) const;
 
-  absl::StatusOr<Destination> ToStream(const Exchange& exchange, std::string_view stream_id) const {
-    return ToPartition(exchange, node_->PartitionOf(stream_id));
+  absl::StatusOr<Destination> ToStream(const Invocation& invocation,
+                                       std::string_view stream_id) const {
+    return ToPartition(invocation, node_->PartitionOf(stream_id));
   }
 
   uint32_t partition_count() const { return node_->partition_count(); }

@@ -14,14 +14,14 @@ namespace {
 template <typename Reactor>
 class TransferReactor : public Reactor {
  public:
-  TransferReactor(const GrpcExchange& exchange, const Router* router, TransferWatch* watch)
-      : exchange_(exchange), router_(router), watch_(watch) {}
+  TransferReactor(const GrpcInvocation& invocation, const Router* router, TransferWatch* watch)
+      : invocation_(invocation), router_(router), watch_(watch) {}
 
   void OnDone() override { delete this; }
 
  protected:
   absl::Status Begin() {
-    auto handle = watch_->Begin([context = exchange_.context()] {
+    auto handle = watch_->Begin([context = invocation_.context()] {
       spdlog::warn("cancelling an export or import: {} has stalled for --transfer-timeout",
                    context->peer());
       context->TryCancel();
@@ -38,10 +38,10 @@ class TransferReactor : public Reactor {
 
   // Sets up either service() or forward().
   absl::Status RouteTo(const std::string& stream_id) {
-    absl::StatusOr<Destination> destination = router_->ToStream(exchange_, stream_id);
+    absl::StatusOr<Destination> destination = router_->ToStream(invocation_, stream_id);
     if (!destination.ok()) return destination.status();
     service_ = std::move(destination->local);
-    if (destination->peer != nullptr) forward_.emplace(&exchange_, destination->peer).Open();
+    if (destination->peer != nullptr) forward_.emplace(&invocation_, destination->peer).Open();
     return absl::OkStatus();
   }
 
@@ -55,17 +55,17 @@ class TransferReactor : public Reactor {
     forward_->Close([this](const absl::Status& status) { Conclude(status); });
   }
 
-  const GrpcExchange& exchange() const { return exchange_; }
+  const GrpcInvocation& invocation() const { return invocation_; }
   StreamService& service() const { return *service_; }
   std::optional<Forward>& forward() { return forward_; }
 
  private:
   void Conclude(const absl::Status& status) {
     if (handle_) watch_->End(*handle_);
-    this->Finish(exchange_.Conclude(status));
+    this->Finish(invocation_.Conclude(status));
   }
 
-  GrpcExchange exchange_;
+  GrpcInvocation invocation_;
   const Router* router_;
   std::shared_ptr<StreamService> service_;
   std::optional<Forward> forward_;
@@ -94,9 +94,9 @@ class ExportReactor : public TransferReactor<grpc::ServerWriteReactor<grpc::Byte
 
  private:
   absl::Status AuthorizeAndRoute(grpc::ByteBuffer* bytes) {
-    const absl::StatusOr<Scope> scope = exchange().Authorize();
+    const absl::StatusOr<Scope> scope = invocation().Authorize();
     if (!scope.ok()) return scope.status();
-    CALIBRANT_RETURN_IF_ERROR(exchange().Parse(bytes, &request_));
+    CALIBRANT_RETURN_IF_ERROR(invocation().Parse(bytes, &request_));
     CALIBRANT_RETURN_IF_ERROR(scope->Check(request_.stream_id()));
     CALIBRANT_RETURN_IF_ERROR(Begin());
     return RouteTo(request_.stream_id());
@@ -109,7 +109,7 @@ class ExportReactor : public TransferReactor<grpc::ServerWriteReactor<grpc::Byte
     piece_.Clear();
     service().ExportPiece(
         request_, &exporter_, &piece_,
-        exchange().Then([this](absl::Status status) { Fetched(std::move(status)); }));
+        invocation().Then([this](absl::Status status) { Fetched(std::move(status)); }));
   }
 
   void Fetched(absl::Status status) {
@@ -137,7 +137,7 @@ class ImportReactor : public TransferReactor<grpc::ServerReadReactor<grpc::ByteB
 
   void Start(grpc::ByteBuffer* answer) {
     answer_ = answer;
-    const absl::StatusOr<Scope> scope = exchange().Authorize();
+    const absl::StatusOr<Scope> scope = invocation().Authorize();
     if (!scope.ok()) return End(scope.status());
     scope_ = *scope;
     ReadUnless(Begin());
@@ -151,7 +151,7 @@ class ImportReactor : public TransferReactor<grpc::ServerReadReactor<grpc::ByteB
       return forward()->Write(
           piece_, [this](bool sent) { sent ? ReadUnless(absl::OkStatus()) : EndAsTheOwnerDid(); });
     }
-    service().ImportPiece(piece_, &importer_, exchange().Then([this](const absl::Status& status) {
+    service().ImportPiece(piece_, &importer_, invocation().Then([this](const absl::Status& status) {
       ReadUnless(status);
     }));
   }
@@ -164,7 +164,7 @@ class ImportReactor : public TransferReactor<grpc::ServerReadReactor<grpc::ByteB
   }
 
   absl::Status ParseAndRoutePiece() {
-    CALIBRANT_RETURN_IF_ERROR(exchange().Parse(&bytes_, &piece_));
+    CALIBRANT_RETURN_IF_ERROR(invocation().Parse(&bytes_, &piece_));
     if (!stream_id_) {
       CALIBRANT_RETURN_IF_ERROR(scope_.Check(piece_.stream_id()));
       stream_id_ = piece_.stream_id();
@@ -177,7 +177,7 @@ class ImportReactor : public TransferReactor<grpc::ServerReadReactor<grpc::ByteB
 
   void Complete() {
     ClientMoved(0);
-    if (exchange().context()->IsCancelled()) {
+    if (invocation().context()->IsCancelled()) {
       return End(absl::CancelledError("the import was cancelled"));
     }
     if (!stream_id_) return End(Refusal(v1::REASON_INVALID_EXPORT, "the import has no message"));
@@ -186,7 +186,7 @@ class ImportReactor : public TransferReactor<grpc::ServerReadReactor<grpc::ByteB
       return forward()->Read(answer_, [this](bool /*ok*/) { EndAsTheOwnerDid(); });
     }
     service().FinishImport(std::move(importer_), &stream_,
-                           exchange().Then([this](const absl::Status& status) {
+                           invocation().Then([this](const absl::Status& status) {
                              End(status.ok() ? Serialize(stream_, answer_) : status);
                            }));
   }
@@ -202,18 +202,18 @@ class ImportReactor : public TransferReactor<grpc::ServerReadReactor<grpc::ByteB
 
 }  // namespace
 
-grpc::ServerWriteReactor<grpc::ByteBuffer>* StartExport(const GrpcExchange& exchange,
+grpc::ServerWriteReactor<grpc::ByteBuffer>* StartExport(const GrpcInvocation& invocation,
                                                         const Router* router, TransferWatch* watch,
                                                         grpc::ByteBuffer* request) {
-  auto* reactor = new ExportReactor(exchange, router, watch);
+  auto* reactor = new ExportReactor(invocation, router, watch);
   reactor->Start(request);
   return reactor;
 }
 
-grpc::ServerReadReactor<grpc::ByteBuffer>* StartImport(const GrpcExchange& exchange,
+grpc::ServerReadReactor<grpc::ByteBuffer>* StartImport(const GrpcInvocation& invocation,
                                                        const Router* router, TransferWatch* watch,
                                                        grpc::ByteBuffer* answer) {
-  auto* reactor = new ImportReactor(exchange, router, watch);
+  auto* reactor = new ImportReactor(invocation, router, watch);
   reactor->Start(answer);
   return reactor;
 }

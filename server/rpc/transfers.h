@@ -6,17 +6,17 @@
 
 #include <grpcpp/support/server_callback.h>
 
-#include "server/rpc/grpc_exchange.h"
+#include "server/rpc/grpc_invocation.h"
 #include "server/rpc/router.h"
 #include "server/rpc/transfer_watch.h"
 
 namespace calibrant::server {
 
-grpc::ServerWriteReactor<grpc::ByteBuffer>* StartExport(const GrpcExchange& exchange,
+grpc::ServerWriteReactor<grpc::ByteBuffer>* StartExport(const GrpcInvocation& invocation,
                                                         const Router* router, TransferWatch* watch,
                                                         grpc::ByteBuffer* request);
 
-grpc::ServerReadReactor<grpc::ByteBuffer>* StartImport(const GrpcExchange& exchange,
+grpc::ServerReadReactor<grpc::ByteBuffer>* StartImport(const GrpcInvocation& invocation,
                                                        const Router* router, TransferWatch* watch,
                                                        grpc::ByteBuffer* answer);
 

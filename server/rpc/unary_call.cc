@@ -2,7 +2,7 @@
 
 #include "server/common/refusal.h"
 #include "server/rpc/forward.h"
-#include "server/rpc/grpc_exchange.h"
+#include "server/rpc/grpc_invocation.h"
 #include "server/rpc/listing.h"
 #include "server/rpc/router.h"
 
@@ -16,7 +16,8 @@ bool IsListing(const UnaryMethod& method) {
 }  // namespace
 
 struct UnaryCall::Forwarding {
-  Forwarding(Exchange* exchange, std::shared_ptr<Peer> peer) : forward(exchange, std::move(peer)) {}
+  Forwarding(Invocation* invocation, std::shared_ptr<Peer> peer)
+      : forward(invocation, std::move(peer)) {}
 
   Forward forward;
   grpc::ByteBuffer answer;
@@ -29,8 +30,8 @@ UnaryCall::UnaryCall(const UnaryMethod& method)
 
 UnaryCall::~UnaryCall() = default;
 
-void UnaryCall::Run(Exchange* exchange) {
-  exchange_ = exchange;
+void UnaryCall::Run(Invocation* invocation) {
+  invocation_ = invocation;
   if (absl::Status status = AuthorizeAndReserve(); !status.ok()) return Finish(std::move(status));
   Delegate();
 }
@@ -41,7 +42,7 @@ absl::Status UnaryCall::Relay(grpc::ByteBuffer* answer, Message* response) {
 }
 
 absl::Status UnaryCall::AuthorizeAndReserve() {
-  const absl::StatusOr<Scope> scope = exchange_->Authorize();
+  const absl::StatusOr<Scope> scope = invocation_->Authorize();
   if (!scope.ok()) return scope.status();
   const absl::StatusOr<uint64_t> sent_bytes = Read(request_);
   if (!sent_bytes.ok()) return sent_bytes.status();
@@ -60,18 +61,18 @@ absl::Status UnaryCall::AuthorizeAndReserve() {
 void UnaryCall::Delegate() {
   auto done = [this](absl::Status status) { Finish(std::move(status)); };
   if (IsListing(method_)) {
-    return ListEverywhere(*method_.router, exchange_,
+    return ListEverywhere(*method_.router, invocation_,
                           *static_cast<v1::ListStreamsRequest*>(request_),
                           static_cast<v1::ListStreamsResponse*>(response_), done);
   }
-  absl::StatusOr<Destination> destination = method_.router->ToStream(*exchange_, Subject());
+  absl::StatusOr<Destination> destination = method_.router->ToStream(*invocation_, Subject());
   if (!destination.ok()) return Finish(destination.status());
   if (destination->peer != nullptr) {
-    forwarding_ = std::make_unique<Forwarding>(exchange_, std::move(destination->peer));
+    forwarding_ = std::make_unique<Forwarding>(invocation_, std::move(destination->peer));
     return forwarding_->forward.Unary(*request_, &forwarding_->answer, done);
   }
   service_ = destination->local;
-  method_.operation(*service_, *request_, response_, exchange_->Then(done));
+  method_.operation(*service_, *request_, response_, invocation_->Then(done));
 }
 
 void UnaryCall::Finish(absl::Status status) {

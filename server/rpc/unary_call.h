@@ -12,8 +12,8 @@
 #include <memory>
 #include <string>
 
-#include "server/rpc/exchange.h"
 #include "server/rpc/in_flight.h"
+#include "server/rpc/invocation.h"
 
 namespace grpc {
 class ByteBuffer;
@@ -53,8 +53,8 @@ class UnaryCall {
  protected:
   explicit UnaryCall(const UnaryMethod& method);
 
-  // Ends in End, at once or on another thread. `exchange` must live until then.
-  void Run(Exchange* exchange);
+  // Ends in End, at once or on another thread. `invocation` must live until then.
+  void Run(Invocation* invocation);
 
  private:
   // Gives the size that the request had as it was sent.
@@ -73,7 +73,7 @@ class UnaryCall {
   struct Forwarding;
 
   const UnaryMethod& method_;
-  Exchange* exchange_ = nullptr;
+  Invocation* invocation_ = nullptr;
   uint64_t reserved_bytes_ = 0;
   std::shared_ptr<StreamService> service_;
   std::unique_ptr<Forwarding> forwarding_;

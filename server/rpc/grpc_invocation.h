@@ -3,23 +3,23 @@
 // Handlers take raw bytes and parse them here. gRPC would parse before the token is checked, and
 // would answer a request that it cannot parse with a bare UNIMPLEMENTED.
 
-#ifndef CALIBRANT_SERVER_RPC_GRPC_EXCHANGE_H_
-#define CALIBRANT_SERVER_RPC_GRPC_EXCHANGE_H_
+#ifndef CALIBRANT_SERVER_RPC_GRPC_INVOCATION_H_
+#define CALIBRANT_SERVER_RPC_GRPC_INVOCATION_H_
 
 #include <google/protobuf/message.h>
 #include <grpcpp/server_context.h>
 #include <grpcpp/support/byte_buffer.h>
 
-#include "server/rpc/exchange.h"
+#include "server/rpc/invocation.h"
 
 namespace calibrant::server {
 
 inline constexpr char kReasonTrailer[] = "calibrant-reason";
 
-class GrpcExchange final : public Exchange {
+class GrpcInvocation final : public Invocation {
  public:
-  GrpcExchange(const Method& method, grpc::CallbackServerContext* context)
-      : Exchange(method), context_(context) {}
+  GrpcInvocation(const Method& method, grpc::CallbackServerContext* context)
+      : Invocation(method), context_(context) {}
 
   std::optional<std::string_view> Header(const char* name) const override;
   std::chrono::system_clock::time_point Deadline() const override { return context_->deadline(); }
@@ -41,4 +41,4 @@ bool Deserialize(grpc::ByteBuffer* bytes, google::protobuf::Message* message);
 
 }  // namespace calibrant::server
 
-#endif  // CALIBRANT_SERVER_RPC_GRPC_EXCHANGE_H_
+#endif  // CALIBRANT_SERVER_RPC_GRPC_INVOCATION_H_

@@ -1,4 +1,4 @@
-#include "server/rpc/grpc_exchange.h"
+#include "server/rpc/grpc_invocation.h"
 
 #include <grpcpp/impl/codegen/proto_utils.h>
 
@@ -21,15 +21,15 @@ std::string FitForTrailer(std::string message) {
 
 }  // namespace
 
-std::optional<std::string_view> GrpcExchange::Header(const char* name) const {
+std::optional<std::string_view> GrpcInvocation::Header(const char* name) const {
   const auto& metadata = context_->client_metadata();
   const auto entry = metadata.find(name);
   if (entry == metadata.end()) return std::nullopt;
   return std::string_view(entry->second.data(), entry->second.size());
 }
 
-absl::Status GrpcExchange::Parse(grpc::ByteBuffer* bytes,
-                                 google::protobuf::Message* request) const {
+absl::Status GrpcInvocation::Parse(grpc::ByteBuffer* bytes,
+                                   google::protobuf::Message* request) const {
   CALIBRANT_RETURN_IF_ERROR(CheckSize(bytes->Length()));
   if (Deserialize(bytes, request)) return absl::OkStatus();
   return Refusal(v1::REASON_INVALID_VALUE,
@@ -37,7 +37,7 @@ absl::Status GrpcExchange::Parse(grpc::ByteBuffer* bytes,
                               ": it is malformed, or a string in it is not UTF-8"));
 }
 
-grpc::Status GrpcExchange::Conclude(const absl::Status& status, uint64_t rows) const {
+grpc::Status GrpcInvocation::Conclude(const absl::Status& status, uint64_t rows) const {
   Record(status, rows);
   if (status.ok()) return grpc::Status::OK;
   if (const std::string reason = ReasonNameOf(status); !reason.empty()) {

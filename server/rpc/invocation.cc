@@ -1,4 +1,4 @@
-#include "server/rpc/exchange.h"
+#include "server/rpc/invocation.h"
 
 #include <spdlog/spdlog.h>
 
@@ -9,13 +9,13 @@
 
 namespace calibrant::server {
 
-absl::StatusOr<Scope> Exchange::Authorize() const {
+absl::StatusOr<Scope> Invocation::Authorize() const {
   const Reloadable<Tokens>* tokens = method_.guard->tokens();
   if (tokens == nullptr) return Scope{};
   return tokens->Get()->Authorize(Header(kAuthorizationHeader).value_or(""), method_.role);
 }
 
-absl::Status Exchange::CheckSize(uint64_t request_bytes) const {
+absl::Status Invocation::CheckSize(uint64_t request_bytes) const {
   if (request_bytes <= method_.max_message_bytes) return absl::OkStatus();
   return Refusal(
       v1::REASON_MESSAGE_LIMIT,
@@ -23,7 +23,7 @@ absl::Status Exchange::CheckSize(uint64_t request_bytes) const {
                    method_.max_message_bytes, "; send less, or raise --max-message-bytes"));
 }
 
-void Exchange::Record(const absl::Status& status, uint64_t rows) const {
+void Invocation::Record(const absl::Status& status, uint64_t rows) const {
   if (!recorded_elsewhere_) {
     method_.metrics->Record(status.code(), status.ok() ? v1::REASON_UNSPECIFIED : ReasonOf(status),
                             std::chrono::steady_clock::now() - start_, rows);

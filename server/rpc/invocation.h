@@ -1,7 +1,7 @@
 // The steps that every call shares, whichever protocol brought it: authorise, limit and record.
 
-#ifndef CALIBRANT_SERVER_RPC_EXCHANGE_H_
-#define CALIBRANT_SERVER_RPC_EXCHANGE_H_
+#ifndef CALIBRANT_SERVER_RPC_INVOCATION_H_
+#define CALIBRANT_SERVER_RPC_INVOCATION_H_
 
 #include <chrono>
 #include <cstdint>
@@ -36,10 +36,10 @@ struct Method {
 };
 
 // One call of a method.
-class Exchange {
+class Invocation {
  public:
-  explicit Exchange(const Method& method) : method_(method) {}
-  virtual ~Exchange() = default;
+  explicit Invocation(const Method& method) : method_(method) {}
+  virtual ~Invocation() = default;
 
   virtual std::optional<std::string_view> Header(const char* name) const = 0;
   virtual std::chrono::system_clock::time_point Deadline() const = 0;
@@ -78,4 +78,4 @@ std::string ReasonNameOf(const absl::Status& status);
 
 }  // namespace calibrant::server
 
-#endif  // CALIBRANT_SERVER_RPC_EXCHANGE_H_
+#endif  // CALIBRANT_SERVER_RPC_INVOCATION_H_

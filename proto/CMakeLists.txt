@@ -33,8 +33,8 @@ function(calibrant_proto_library name)
 endfunction()
 
 calibrant_proto_library(calibrant_proto GENERATOR cpp
-  PROTOS calibrant/v1/config calibrant/v1/events calibrant/v1/inspect calibrant/v1/reason
-         calibrant/v1/report calibrant/v1/service calibrant/v1/stream
+  PROTOS calibrant/v1/config calibrant/v1/events calibrant/v1/exchange calibrant/v1/inspect
+         calibrant/v1/reason calibrant/v1/report calibrant/v1/service calibrant/v1/stream
   DEPS protobuf::libprotobuf)
 calibrant_proto_library(calibrant_grpc GENERATOR grpc
   PROTOS calibrant/v1/service

@@ -98,6 +98,8 @@ void DeclareLoad(FlagSection section, Flags& flags) {
                "Memory of the large requests in progress");
   section.Count("--max-calls-per-connection", flags.rpc.max_calls_per_connection, 1, kMostItems,
                 "Open calls on one connection");
+  section.Count("--max-exchanges", flags.rpc.max_exchanges, 1, kMostItems,
+                "Open exchanges, with those that other nodes pass on");
   section.Count("--max-transfers", flags.rpc.max_transfers, 1, kMostItems,
                 "Exports and imports at one time");
   section.Duration("--transfer-timeout", flags.rpc.transfer_timeout, 1,

@@ -271,6 +271,7 @@ class Process {
     sources.stats = [this] { return node_->Stats(); };
     sources.health = [this] { return Health(); };
     sources.limits = flags_.service.limits;
+    sources.max_exchanges = flags_.rpc.max_exchanges;
     sources.detailed_streams = flags_.metrics_detailed_streams;
     return Take(MetricsEndpoint::Start(flags_.metrics_listen, std::move(sources)), metrics_);
   }

@@ -60,6 +60,9 @@ void CallMetrics::WriteTo(Exposition& out) const {
   out.Counter("forwarded_calls_total", "Calls passed to the node that owns their stream.");
   add_by_code(&MethodMetrics::forwarded_);
 
+  out.Gauge("open_exchanges", "Open exchanges. Their calls count as Predict, Observe and Discard.")
+      .Add({}, open_exchanges);
+
   out.Counter("rows_total", "Events or outcomes carried by successful calls.");
   for (const auto& [name, method] : methods) out.Add({{"method", name}}, method->rows_);
 

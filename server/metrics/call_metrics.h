@@ -61,6 +61,8 @@ class CallMetrics {
 
   void WriteTo(Exposition& out) const;
 
+  std::atomic<uint64_t> open_exchanges = 0;
+
  private:
   mutable std::mutex mutex_;
   std::map<std::string, MethodMetrics, std::less<>> methods_;

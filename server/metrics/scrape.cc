@@ -99,9 +99,10 @@ void WriteCluster(const ClusterStats& stats, Exposition& out) {
       .Add({}, stats.restored_records);
 }
 
-void WriteLimits(const Limits& limits, const ServiceStats& stats,
+void WriteLimits(const MetricsSources& sources, const ServiceStats& stats,
                  const std::vector<std::shared_ptr<const StreamSummary>>& summaries,
                  Exposition& out) {
+  const Limits& limits = sources.limits;
   uint64_t most_groups = 0;
   uint64_t most_events = 0;
   for (const auto& summary : summaries) {
@@ -119,6 +120,7 @@ void WriteLimits(const Limits& limits, const ServiceStats& stats,
       {"memory-budget", limits.memory_budget, stats.memory_bytes},
       {"disk-budget", limits.disk_budget, stats.store.disk_bytes},
       {"max-queued-calls", limits.max_queued_calls, stats.queued_calls},
+      {"max-exchanges", sources.max_exchanges, sources.calls->open_exchanges},
   };
   out.Gauge("limit", "A limit, labelled with the flag that sets it.");
   for (const auto& row : rows) out.Add({{"limit", row.flag}}, row.limit);
@@ -135,7 +137,7 @@ void Scrape(const MetricsSources& sources, std::function<bool(std::string_view)>
   WriteProcess(out);
   WriteService(stats, out);
   if (stats.cluster) WriteCluster(*stats.cluster, out);
-  WriteLimits(sources.limits, stats, summaries, out);
+  WriteLimits(sources, stats, summaries, out);
   sources.calls->WriteTo(out);
   WriteStreamMetrics(summaries, sources.detailed_streams, out);
   out.Flush();

@@ -25,6 +25,7 @@ struct MetricsSources {
   // Whether the server should be sent calls.
   std::function<absl::Status()> health;
   Limits limits;
+  uint64_t max_exchanges = 0;
   // This many streams, those with the most outcomes, also export their worst groups, reliability
   // curves and delay buckets.
   uint64_t detailed_streams = 1'000;

@@ -24,4 +24,6 @@ calibrant_library(calibrant_server_rpc
           rpc_server.cc tls_credentials.cc transfers.cc unary_call.cc
   DEPS calibrant_server_admission calibrant_server_metrics calibrant_server_streams calibrant_grpc
        calibrant_health_proto gRPC::grpc++_reflection)
+target_sources(calibrant_server_rpc PRIVATE exchange_reactor.cc relay.cc)
+target_link_libraries(calibrant_server_rpc PUBLIC calibrant_server_exchange)
 calibrant_compile_in_batches(calibrant_server_admission calibrant_server_rpc)

@@ -56,16 +56,20 @@ void Forward::Open() {
 }
 
 void Forward::Write(const google::protobuf::Message& message, Step next) {
-  if (!Serialize(message, &sent_).ok()) {
-    Cancel();
-    return next(false);
-  }
-  step_ = std::move(next);
+  grpc::ByteBuffer bytes;
+  if (Serialize(message, &bytes).ok()) return Write(&bytes, std::move(next));
+  Cancel();
+  next(false);
+}
+
+void Forward::Write(grpc::ByteBuffer* bytes, Step next) {
+  sent_.Swap(bytes);
+  after_write_ = std::move(next);
   StartWrite(&sent_);
 }
 
 void Forward::Read(grpc::ByteBuffer* bytes, Step next) {
-  step_ = std::move(next);
+  after_read_ = std::move(next);
   StartRead(bytes);
 }
 
@@ -75,6 +79,7 @@ void Forward::Close(Done done) {
 }
 
 void Forward::OnDone(const grpc::Status& status) {
+  unimplemented_ = status.error_code() == grpc::StatusCode::UNIMPLEMENTED;
   absl::Status result = Translate(status);
   invocation_->method().metrics->RecordForwarded(result.code());
   std::exchange(done_, nullptr)(std::move(result));

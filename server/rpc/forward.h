@@ -34,18 +34,22 @@ class Forward final : private grpc::ClientBidiReactor<grpc::ByteBuffer, grpc::By
   // The whole of a unary call.
   void Unary(const google::protobuf::Message& request, grpc::ByteBuffer* answer, Done done);
 
-  // A streaming call: Open, then one step at a time, then Close. After a step that is not `ok`,
-  // Close gives the cause.
+  // A streaming call: Open, then one write and one read at a time, then Close. After a step that
+  // is not `ok`, Close gives the cause.
   void Open();
   void Write(const google::protobuf::Message& message, Step next);
+  void Write(grpc::ByteBuffer* bytes, Step next);
   void EndWrites() { StartWritesDone(); }
   void Read(grpc::ByteBuffer* bytes, Step next);
   void Cancel() { context_->TryCancel(); }
   void Close(Done done);
 
+  // Whether the call has ended because the owner, of an earlier release, has no such RPC.
+  bool unimplemented() const { return unimplemented_; }
+
  private:
-  void OnWriteDone(bool ok) override { std::exchange(step_, nullptr)(ok); }
-  void OnReadDone(bool ok) override { std::exchange(step_, nullptr)(ok); }
+  void OnWriteDone(bool ok) override { std::exchange(after_write_, nullptr)(ok); }
+  void OnReadDone(bool ok) override { std::exchange(after_read_, nullptr)(ok); }
   void OnDone(const grpc::Status& status) override;
   absl::Status Translate(const grpc::Status& status) const;
 
@@ -54,8 +58,10 @@ class Forward final : private grpc::ClientBidiReactor<grpc::ByteBuffer, grpc::By
   const bool is_part_;
   std::unique_ptr<grpc::ClientContext> context_;
   grpc::ByteBuffer sent_;
-  Step step_;
+  Step after_write_;
+  Step after_read_;
   Done done_;
+  bool unimplemented_ = false;
 };
 
 }  // namespace calibrant::server

@@ -53,6 +53,11 @@ absl::Status Serialize(const google::protobuf::Message& message, grpc::ByteBuffe
   return absl::InternalError("a message cannot be serialised");
 }
 
+grpc::ByteBuffer BufferOf(const std::string& bytes) {
+  const grpc::Slice slice(bytes);
+  return {&slice, 1};
+}
+
 bool Deserialize(grpc::ByteBuffer* bytes, google::protobuf::Message* message) {
   return Wire::Deserialize(bytes, message).ok();
 }

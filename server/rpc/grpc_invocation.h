@@ -37,6 +37,7 @@ class GrpcInvocation final : public Invocation {
 };
 
 absl::Status Serialize(const google::protobuf::Message& message, grpc::ByteBuffer* bytes);
+grpc::ByteBuffer BufferOf(const std::string& bytes);
 bool Deserialize(grpc::ByteBuffer* bytes, google::protobuf::Message* message);
 
 }  // namespace calibrant::server

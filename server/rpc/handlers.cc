@@ -5,6 +5,7 @@
 #include "absl/strings/str_cat.h"
 #include "calibrant/v1/service.grpc.pb.h"
 #include "server/common/refusal.h"
+#include "server/rpc/exchange_reactor.h"
 #include "server/rpc/transfers.h"
 
 namespace calibrant::server {
@@ -116,6 +117,7 @@ class Handlers final : public grpc::Service {
           "POST /v1/streams/{id}:upgrade");
     Unary("DeleteStream", Role::kAdmin, &StreamService::DeleteStream, "DELETE /v1/streams/{id}");
     Unary("ListEvents", Role::kAdmin, &StreamService::ListEvents, "GET /v1/streams/{id}/events");
+    Bidirectional("Exchange", Role::kPredict);
     Export("ExportStream", Role::kAdmin);
     Import("ImportStream", Role::kAdmin);
   }
@@ -142,6 +144,15 @@ class Handlers final : public grpc::Service {
     HandleLastWith(new grpc::internal::CallbackUnaryHandler<Bytes, Bytes>(
         [method](Context* context, const Bytes* in, Bytes* out) {
           return (new GrpcCall(*method, context, Consumable(in), out))->Start();
+        }));
+  }
+
+  void Bidirectional(const char* name, Role role) {
+    const Method* method = Declare(name, role, Kind::BIDI_STREAMING);
+    HandleLastWith(
+        new grpc::internal::CallbackBidiHandler<Bytes, Bytes>([this, method](Context* context) {
+          return StartExchange({*method, context},
+                               {router_, &in_flight_, backend_.metrics, options_.max_exchanges});
         }));
   }
 

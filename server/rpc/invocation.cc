@@ -4,8 +4,8 @@
 
 #include <cstring>
 
-#include "absl/strings/str_cat.h"
 #include "server/common/refusal.h"
+#include "server/exchange/parcel.h"
 
 namespace calibrant::server {
 
@@ -17,17 +17,22 @@ absl::StatusOr<Scope> Invocation::Authorize() const {
 
 absl::Status Invocation::CheckSize(uint64_t request_bytes) const {
   if (request_bytes <= method_.max_message_bytes) return absl::OkStatus();
-  return Refusal(
-      v1::REASON_MESSAGE_LIMIT,
-      absl::StrCat("the message has ", request_bytes, " bytes and the limit is ",
-                   method_.max_message_bytes, "; send less, or raise --max-message-bytes"));
+  return MessageTooLarge(request_bytes, method_.max_message_bytes);
 }
 
 void Invocation::Record(const absl::Status& status, uint64_t rows) const {
-  if (!recorded_elsewhere_) {
-    method_.metrics->Record(status.code(), status.ok() ? v1::REASON_UNSPECIFIED : ReasonOf(status),
-                            std::chrono::steady_clock::now() - start_, rows);
-  }
+  if (recorded_elsewhere_) return Log(status);
+  Record(*method_.metrics, status, std::chrono::steady_clock::now() - start_, rows);
+}
+
+void Invocation::Record(MethodMetrics& metrics, const absl::Status& status,
+                        std::chrono::nanoseconds duration, uint64_t rows) const {
+  metrics.Record(status.code(), status.ok() ? v1::REASON_UNSPECIFIED : ReasonOf(status), duration,
+                 rows);
+  Log(status);
+}
+
+void Invocation::Log(const absl::Status& status) const {
   if (status.ok()) return;
   // A refusal is the caller's business, and a fault is the operator's.
   const auto level = absl::IsInternal(status) ? spdlog::level::err : spdlog::level::debug;

@@ -57,6 +57,9 @@ class Invocation {
 
   // Counts the finished call, and logs it if it failed.
   void Record(const absl::Status& status, uint64_t rows) const;
+  // The same for a call inside this one.
+  void Record(MethodMetrics& metrics, const absl::Status& status, std::chrono::nanoseconds duration,
+              uint64_t rows) const;
 
   // Another node has answered and counted the call, so Record does not.
   void MarkRecordedElsewhere() { recorded_elsewhere_ = true; }
@@ -68,6 +71,8 @@ class Invocation {
   void RestartClock() { start_ = std::chrono::steady_clock::now(); }
 
  private:
+  void Log(const absl::Status& status) const;
+
   const Method& method_;
   std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
   bool recorded_elsewhere_ = false;

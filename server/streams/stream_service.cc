@@ -8,6 +8,7 @@
 #include "server/streams/catalog/registry.h"
 #include "server/streams/catalog/transfer.h"
 #include "server/streams/dispatch/dispatcher.h"
+#include "server/streams/single_calls.h"
 
 namespace calibrant::server {
 namespace {
@@ -139,6 +140,12 @@ void StreamService::Observe(const v1::ObserveRequest& request, v1::ObserveRespon
 void StreamService::Discard(const v1::DiscardRequest& request, v1::DiscardResponse* response,
                             Call call) {
   impl_->Apply(request, response, Durability::kOutcome, std::move(call));
+}
+
+void StreamService::ApplyRun(Run run) {
+  ApplySingleCalls(
+      {impl_->env, impl_->registry, impl_->dispatcher, impl_->janitor, kMostInlineRows},
+      std::move(run));
 }
 
 void StreamService::BatchPredict(const v1::BatchPredictRequest& request,

@@ -27,6 +27,7 @@ namespace calibrant::server {
 class Exporter;
 class Importer;
 class Store;
+struct Run;
 
 class StreamService {
  public:
@@ -39,6 +40,8 @@ class StreamService {
   void Predict(const v1::PredictRequest& request, v1::PredictResponse* response, Call call);
   void Observe(const v1::ObserveRequest& request, v1::ObserveResponse* response, Call call);
   void Discard(const v1::DiscardRequest& request, v1::DiscardResponse* response, Call call);
+  // Any of those three, in order and on one stream.
+  void ApplyRun(Run run);
   void BatchPredict(const v1::BatchPredictRequest& request, v1::BatchPredictResponse* response,
                     Call call);
   void BatchObserve(const v1::BatchObserveRequest& request, v1::BatchObserveResponse* response,

@@ -7,6 +7,7 @@ from calibrant.v1 import events_pb2, inspect_pb2, report_pb2, service_pb2, strea
 from tests.cluster.nodes import Cluster
 from tests.monitoring.prometheus import check_cluster
 from tests.support import Authority, assert_refused, bearer, refusal, traffic, wait_until
+from tests.support.exchanges import exchange
 
 ADMIN, READER = "admin-token-for-the-tests", "reader-token-for-the-tests"
 
@@ -55,6 +56,12 @@ def every_call(stub, name):
         "BatchPreview": inspect_pb2.BatchPreviewRequest(events={"event_ids": [""]}, **stream),
     }
     results |= {method: getattr(stub, method)(request) for method, request in requests.items()}
+    results["Exchange"] = exchange(
+        stub,
+        traffic.predict(name, "two"),
+        traffic.observe(name, "two"),
+        traffic.observe(name, "no"),
+    )
     page = stub.ListEvents(inspect_pb2.ListEventsRequest(**stream))
     results["ListEvents"] = [(e.event_id, e.probability, e.state) for e in page.events]
     update = stream_pb2.UpdateStreamRequest(config={"attributes": ["a0", "a1"]}, **stream)

@@ -93,6 +93,10 @@ def send_bytes(server, method, data):
 
 @pytest.mark.parametrize("method", list(SERVICE.methods), ids=lambda method: method.name)
 def test_an_unparsable_message_is_an_invalid_argument(shared, method):
+    if method.name == "Exchange":  # Its text is inside its calls, each refused by itself.
+        error = send_bytes(shared, method, bytes([0x0A, 100, 0x61]))
+        assert_refused(error, "INVALID_ARGUMENT", "INVALID_VALUE", "ExchangeRequest")
+        return
     field = method.input_type.fields_by_name.get("stream_id")
     tag = (field or method.input_type.fields_by_name["prefix"]).number << 3 | 2
     for data in [bytes([tag, 2, 0xFF, 0xFE]), bytes([tag, 100, 0x61])]:

@@ -23,6 +23,7 @@ from tests.support import (
     traffic,
     wait_until,
 )
+from tests.support.exchanges import Refused
 
 METHODS = service_pb2.DESCRIPTOR.services_by_name["CalibrationService"].methods
 ROLES = ["read", "predict", "admin"]
@@ -30,7 +31,8 @@ ROLES = ["read", "predict", "admin"]
 LEAST_ROLE = dict.fromkeys(["GetReport", "FindWorstGroups", "GetStream", "ListStreams"], "read")
 LEAST_ROLE |= dict.fromkeys(["Preview", "BatchPreview"], "read")
 LEAST_ROLE |= dict.fromkeys(
-    ["Predict", "Observe", "Discard", "BatchPredict", "BatchObserve", "Backfill"], "predict"
+    ["Predict", "Observe", "Discard", "BatchPredict", "BatchObserve", "Backfill", "Exchange"],
+    "predict",
 )
 ROOT = "secret-of-the-operator"
 
@@ -56,12 +58,15 @@ def guarded(tmp_path_factory):
 def attempt(server, method, stream, metadata):
     """Calls `method` on `stream`, and returns its error, or None."""
     request = message_factory.GetMessageClass(method.input_type)()
-    setattr(request, "prefix" if method.name == "ListStreams" else "stream_id", stream)
+    subject = request.calls.add().predict if method.name == "Exchange" else request
+    setattr(subject, "prefix" if method.name == "ListStreams" else "stream_id", stream)
     try:
         call = getattr(server.stub, method.name)
         response = call(iter([request]) if method.client_streaming else request, metadata=metadata)
         if method.server_streaming:
-            list(response)
+            response = list(response)
+        if method.name == "Exchange" and response[0].answers[0].HasField("refusal"):
+            raise Refused(response[0].answers[0].refusal)
     except grpc.RpcError as error:
         assert "secret-" not in error.details()
         return error

@@ -3,5 +3,6 @@
 # shellcheck source=tools/env.sh
 source "$(dirname "$0")/../../tools/env.sh"
 
-build tsan streams_concurrency_test
+build tsan streams_concurrency_test exchange_test
 TSAN_OPTIONS=halt_on_error=1 build/tsan/bin/streams_concurrency_test
+TSAN_OPTIONS=halt_on_error=1 build/tsan/bin/exchange_test

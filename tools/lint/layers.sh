@@ -17,7 +17,7 @@ forbid 'grpc|google/|calibrant/|prometheus|rocksdb|librdkafka|spdlog|server/|cli
 forbid '(chrono|ctime|thread|mutex|future|fstream|filesystem|unistd\.h)>|absl/(time|synch)' core
 forbid 'core/|server/|rocksdb|prometheus' client ':!client/examples'
 forbid 'client/' server
-forbid 'grpc|.*\.grpc\.pb\.h|prometheus|server/(rpc|http|metrics|main)/' server/{common,storage,translate,fitting,streams}
+forbid 'grpc|.*\.grpc\.pb\.h|prometheus|server/(rpc|http|metrics|main)/' server/{common,storage,translate,fitting,streams,exchange}
 forbid 'core/|server/streams/' server/{common,storage}
 forbid 'server/storage/' server/{common,translate,rpc}
 forbid 'server/http/' server ':!server/http' ':!server/main'

@@ -43,6 +43,18 @@ Pool Stream::PoolFor(const Rows& rows) const {
 }
 
 std::optional<absl::Status> Stream::TryApply(const Rows& rows, Results* results) {
+  return TryChange(rows.events.size(), rows.is_backfill, [&](Session& session, Moment moment) {
+    return ApplyRows(env_, rows, moment, session, results);
+  });
+}
+
+absl::Status Stream::Apply(const Rows& rows, Results* results) {
+  return Change(rows.events.empty() ? 0 : rows.size(), [&](Session& session, Moment moment) {
+    return ApplyRows(env_, rows, moment, session, results);
+  });
+}
+
+std::optional<absl::Status> Stream::TryChange(size_t events, bool is_backfill, Edit edit) {
   if (searches_ || upkeep_.checkpoint_overdue() || env_.store.Congested() ||
       env_.MemoryBytes() > env_.options.limits.memory_budget) {
     return std::nullopt;
@@ -50,33 +62,32 @@ std::optional<absl::Status> Stream::TryApply(const Rows& rows, Results* results)
   const std::unique_lock lock(mutex_, std::try_to_lock);
   // Under the caller's clock one row can make much come due.
   if (!lock || !session_ || session_->has_caller_clock() ||
-      session_->MayAwaitFit(rows.events.size(), rows.is_backfill)) {
+      session_->MayAwaitFit(events, is_backfill)) {
     return std::nullopt;
   }
-  return Run([&](Session& session) { return ApplyNow(session, rows, results); });
+  return Run([&](Session& session) { return ChangeNow(session, edit); });
 }
 
-absl::Status Stream::Apply(const Rows& rows, Results* results) {
+absl::Status Stream::Change(size_t rows, Edit edit) {
   // Callers that outrun the background checkpoints wait for one, which bounds the tail.
   if (upkeep_.checkpoint_overdue()) CALIBRANT_RETURN_IF_ERROR(Checkpoint());
   return WithSession([&](Session& session) {
     // Nor can large batches outrun what comes due.
     const Horizon horizon = HorizonOf(session, Now());
-    if (!rows.events.empty() && !session.has_caller_clock() &&
-        session.NextDue() <= horizon.expired_through) {
-      size_t budget = 4 * rows.size();
+    if (rows > 0 && !session.has_caller_clock() && session.NextDue() <= horizon.expired_through) {
+      size_t budget = 4 * rows;
       CALIBRANT_RETURN_IF_ERROR(session.CatchUp(horizon, &budget));
       CALIBRANT_RETURN_IF_ERROR(session.Commit());
     }
-    return ApplyNow(session, rows, results);
+    return ChangeNow(session, edit);
   });
 }
 
-absl::Status Stream::ApplyNow(Session& session, const Rows& rows, Results* results) {
+absl::Status Stream::ChangeNow(Session& session, Edit edit) {
   const Moment moment = Now();
   upkeep_.NoteUse(moment.now);
   upkeep_.NoteChange(moment.now);
-  return ApplyRows(env_, rows, moment, session, results);
+  return edit(session, moment);
 }
 
 absl::Status Stream::Report(const v1::GetReportRequest& request, v1::Report* report) {

@@ -35,6 +35,12 @@ class Stream {
   std::optional<absl::Status> TryApply(const Rows& rows, Results* results);
   absl::Status Apply(const Rows& rows, Results* results);
 
+  // The same two, for a caller that applies and commits rows itself. `rows` is 0 if none is an
+  // event.
+  using Edit = absl::FunctionRef<absl::Status(Session&, Moment)>;
+  std::optional<absl::Status> TryChange(size_t events, bool is_backfill, Edit edit);
+  absl::Status Change(size_t rows, Edit edit);
+
   absl::Status Report(const v1::GetReportRequest& request, v1::Report* report);
   absl::Status FindWorstGroups(const v1::FindWorstGroupsRequest& request,
                                v1::FindWorstGroupsResponse* response);
@@ -97,7 +103,7 @@ class Stream {
   // These need `mutex_`.
   absl::Status Run(Work work);
   absl::Status Load(Session::Source source);
-  absl::Status ApplyNow(Session& session, const Rows& rows, Results* results);
+  absl::Status ChangeNow(Session& session, Edit edit);
   // Commits the session together with the catalog record that follows from it.
   absl::Status CommitChange(Session& session);
   absl::Status Fail(const absl::Status& status);

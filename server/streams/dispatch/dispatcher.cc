@@ -16,6 +16,10 @@ absl::Status Overloaded(uint64_t calls, std::string_view where, std::string_view
 
 }  // namespace
 
+absl::Status DeadlinePassed() {
+  return Refusal(v1::REASON_DEADLINE_PASSED, "the deadline passed while the call was waiting");
+}
+
 bool Dispatcher::NeedsSync(Durability durability) const {
   const SyncLevel level = env_.options.sync;
   const Tenure tenure = env_.store.tenure();
@@ -24,6 +28,8 @@ bool Dispatcher::NeedsSync(Durability durability) const {
       return level == SyncLevel::kAll || tenure == Tenure::kUnsure;
     case Durability::kOutcome:
       return level != SyncLevel::kNone;
+    case Durability::kLater:
+      return false;
     default:
       return tenure != Tenure::kSole;
   }
@@ -93,8 +99,7 @@ void Dispatcher::Submit(const std::shared_ptr<TaskQueue>& queue, Pool pool, Dura
     if (env_.stopping) {
       status = Stopping();
     } else if (std::chrono::system_clock::now() >= shared_call->deadline) {
-      status =
-          Refusal(v1::REASON_DEADLINE_PASSED, "the deadline passed while the call was waiting");
+      status = DeadlinePassed();
     } else {
       status = work();
     }

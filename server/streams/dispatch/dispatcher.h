@@ -18,7 +18,10 @@
 namespace calibrant::server {
 
 // What a call changes, which with the sync level says whether its OK must survive power loss.
-enum class Durability : uint8_t { kReadOnly, kPrediction, kOutcome };
+// A result of kLater is never held back: whoever gets it passes its parts to Finish.
+enum class Durability : uint8_t { kReadOnly, kPrediction, kOutcome, kLater };
+
+absl::Status DeadlinePassed();
 
 class Dispatcher {
  public:

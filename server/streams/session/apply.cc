@@ -79,7 +79,7 @@ class Applier {
       CALIBRANT_RETURN_IF_ERROR(MoveClock(rows_.discard_time, /*with_due=*/true));
     binding_.AddIgnored(&tally_);
     if (tally_.ByteSizeLong() > 0) session_.Count(tally_);
-    return session_.Commit();
+    return absl::OkStatus();
   }
 
  private:
@@ -329,9 +329,15 @@ Horizon HorizonOf(const Session& session, Moment moment) {
   return {moment.reached, moment.reached};
 }
 
-absl::Status ApplyRows(const Environment& env, const Rows& rows, Moment moment, Session& session,
+absl::Status StageRows(const Environment& env, const Rows& rows, Moment moment, Session& session,
                        Results* results) {
   return Applier(env, rows, moment, session).Run(results);
+}
+
+absl::Status ApplyRows(const Environment& env, const Rows& rows, Moment moment, Session& session,
+                       Results* results) {
+  CALIBRANT_RETURN_IF_ERROR(StageRows(env, rows, moment, session, results));
+  return session.Commit();
 }
 
 }  // namespace calibrant::server

@@ -25,6 +25,10 @@ Horizon HorizonOf(const Session& session, Moment moment);
 absl::Status ApplyRows(const Environment& env, const Rows& rows, Moment moment, Session& session,
                        Results* results);
 
+// The same, but the caller commits.
+absl::Status StageRows(const Environment& env, const Rows& rows, Moment moment, Session& session,
+                       Results* results);
+
 }  // namespace calibrant::server
 
 #endif  // CALIBRANT_SERVER_STREAMS_SESSION_APPLY_H_

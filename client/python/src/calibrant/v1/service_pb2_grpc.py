@@ -3,6 +3,7 @@
 import grpc
 
 from calibrant.v1 import events_pb2 as calibrant_dot_v1_dot_events__pb2
+from calibrant.v1 import exchange_pb2 as calibrant_dot_v1_dot_exchange__pb2
 from calibrant.v1 import inspect_pb2 as calibrant_dot_v1_dot_inspect__pb2
 from calibrant.v1 import report_pb2 as calibrant_dot_v1_dot_report__pb2
 from calibrant.v1 import stream_pb2 as calibrant_dot_v1_dot_stream__pb2
@@ -36,6 +37,11 @@ class CalibrationServiceStub(object):
                 '/calibrant.v1.CalibrationService/Discard',
                 request_serializer=calibrant_dot_v1_dot_events__pb2.DiscardRequest.SerializeToString,
                 response_deserializer=calibrant_dot_v1_dot_events__pb2.DiscardResponse.FromString,
+                )
+        self.Exchange = channel.stream_stream(
+                '/calibrant.v1.CalibrationService/Exchange',
+                request_serializer=calibrant_dot_v1_dot_exchange__pb2.ExchangeRequest.SerializeToString,
+                response_deserializer=calibrant_dot_v1_dot_exchange__pb2.ExchangeResponse.FromString,
                 )
         self.BatchPredict = channel.unary_unary(
                 '/calibrant.v1.CalibrationService/BatchPredict',
@@ -143,6 +149,16 @@ class CalibrationServiceServicer(object):
 
     def Discard(self, request, context):
         """Says that events will never have an outcome, so that nothing is learned from them.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Exchange(self, request_iterator, context):
+        """Carries any number of Predict, Observe and Discard calls, for any streams, at close to the speed
+        of batches. Each has the answer or the refusal of a single call. Those of one stream are applied
+        in the order sent, without a wait for answers. The server reads no further while too many are
+        unanswered or unread. Once the caller has closed its side, it gets the last answers and OK.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -277,6 +293,11 @@ def add_CalibrationServiceServicer_to_server(servicer, server):
                     servicer.Discard,
                     request_deserializer=calibrant_dot_v1_dot_events__pb2.DiscardRequest.FromString,
                     response_serializer=calibrant_dot_v1_dot_events__pb2.DiscardResponse.SerializeToString,
+            ),
+            'Exchange': grpc.stream_stream_rpc_method_handler(
+                    servicer.Exchange,
+                    request_deserializer=calibrant_dot_v1_dot_exchange__pb2.ExchangeRequest.FromString,
+                    response_serializer=calibrant_dot_v1_dot_exchange__pb2.ExchangeResponse.SerializeToString,
             ),
             'BatchPredict': grpc.unary_unary_rpc_method_handler(
                     servicer.BatchPredict,
@@ -421,6 +442,23 @@ class CalibrationService(object):
         return grpc.experimental.unary_unary(request, target, '/calibrant.v1.CalibrationService/Discard',
             calibrant_dot_v1_dot_events__pb2.DiscardRequest.SerializeToString,
             calibrant_dot_v1_dot_events__pb2.DiscardResponse.FromString,
+            options, channel_credentials,
+            insecure, call_credentials, compression, wait_for_ready, timeout, metadata)
+
+    @staticmethod
+    def Exchange(request_iterator,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.stream_stream(request_iterator, target, '/calibrant.v1.CalibrationService/Exchange',
+            calibrant_dot_v1_dot_exchange__pb2.ExchangeRequest.SerializeToString,
+            calibrant_dot_v1_dot_exchange__pb2.ExchangeResponse.FromString,
             options, channel_credentials,
             insecure, call_credentials, compression, wait_for_ready, timeout, metadata)
 

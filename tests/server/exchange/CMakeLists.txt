@@ -1,0 +1,1 @@
+calibrant_test(exchange_test SOURCES exchange_test.cc DEPS calibrant_server_exchange streams_harness)

@@ -10,14 +10,13 @@
 #include "absl/strings/str_cat.h"
 #include "calibrant/client.h"
 #include "client/cpp/columns.h"
+#include "client/cpp/single_calls.h"
 #include "client/cpp/status.h"
 #include "client/cpp/transport.h"
 
 namespace calibrant::client {
 namespace {
 
-// What the server forgives as rounding, and so what a fallback forgives.
-constexpr double kScoreSlack = 1e-6;
 constexpr uint32_t kLargestEventPage = 1000;
 
 void MakeUpIds(v1::EventColumns* events) {
@@ -27,30 +26,6 @@ void MakeUpIds(v1::EventColumns* events) {
     if (prefix.empty()) prefix = NewEventId();
     events->set_event_ids(row, absl::StrCat(prefix, "-", row));
   }
-}
-
-// To the microsecond, as in a column, so that a single call and a batch say the same.
-void SetTime(absl::Time time, google::protobuf::Timestamp* stamp) {
-  const timespec parts = absl::ToTimespec(time);
-  stamp->set_seconds(parts.tv_sec);
-  stamp->set_nanos(parts.tv_nsec / 1000 * 1000);
-}
-
-template <typename Request>
-void SetInputs(const Event& event, Request* request) {
-  if (event.score) request->set_score(*event.score);
-  for (const auto& [name, value] : event.attributes) (*request->mutable_attributes())[name] = value;
-  for (const auto& [name, value] : event.features) (*request->mutable_features())[name] = value;
-}
-
-// The prediction that stands in when the server gives none.
-absl::StatusOr<Prediction> FallBack(const std::string& event_id, double score) {
-  if (!(score >= -kScoreSlack && score <= 1 + kScoreSlack)) {
-    return absl::InvalidArgumentError(
-        absl::StrCat("a score is a probability in [0, 1], not ", score));
-  }
-  const double probability = std::clamp(score, 0.0, 1.0);
-  return Prediction{event_id, probability, probability, /*fallback=*/true};
 }
 
 // Sends `whole` in pieces that the server accepts. `response` gathers the answers of those that
@@ -110,12 +85,7 @@ absl::Status CheckAnswered(const v1::PredictionColumns& columns, int rows) {
 absl::StatusOr<v1::ObserveResponse> SendOutcome(Transport& transport, const std::string& stream_id,
                                                 const Outcome& outcome, bool correct) {
   v1::ObserveRequest request;
-  request.set_stream_id(stream_id);
-  request.set_correct(correct);
-  request.set_event_id(outcome.event_id);
-  if (outcome.outcome) request.set_outcome(*outcome.outcome);
-  if (outcome.weight) request.set_weight(*outcome.weight);
-  if (outcome.time) SetTime(*outcome.time, request.mutable_time());
+  SetObserve(stream_id, outcome, correct, &request);
   v1::ObserveResponse response;
   CALIBRANT_TRY(transport.Call("Observe", request, &response));
   return response;
@@ -149,12 +119,7 @@ std::string NewEventId() {
 
 absl::StatusOr<Prediction> Client::Predict(const std::string& stream_id, const Event& event) const {
   v1::PredictRequest request;
-  request.set_stream_id(stream_id);
-  request.set_event_id(event.event_id.empty() ? NewEventId() : event.event_id);
-  SetInputs(event, &request);
-  if (event.time) SetTime(*event.time, request.mutable_time());
-  if (event.due_time) SetTime(*event.due_time, request.mutable_due_time());
-
+  SetPredict(stream_id, event, &request);
   v1::PredictResponse response;
   const bool may_fall_back = transport_->options().fallback_to_score && event.score;
   const absl::Status status = may_fall_back ? transport_->CallBriefly("Predict", request, &response)
@@ -163,10 +128,7 @@ absl::StatusOr<Prediction> Client::Predict(const std::string& stream_id, const E
     return FallBack(request.event_id(), *event.score);
   }
   CALIBRANT_TRY(status);
-  return Prediction{.event_id = response.event_id(),
-                    .probability = response.probability(),
-                    .mean_probability = response.mean_probability(),
-                    .calibrated = response.calibrated() || !response.has_calibrated()};
+  return PredictionOf(response);
 }
 
 absl::StatusOr<v1::ObserveResponse> Client::Observe(const std::string& stream_id,
@@ -267,9 +229,7 @@ absl::StatusOr<v1::DiscardResponse> Client::Discard(const std::string& stream_id
                                                     std::span<const std::string> event_ids,
                                                     std::optional<absl::Time> time) const {
   v1::DiscardRequest request;
-  request.set_stream_id(stream_id);
-  request.mutable_event_ids()->Add(event_ids.begin(), event_ids.end());
-  if (time) SetTime(*time, request.mutable_time());
+  SetDiscard(stream_id, event_ids, time, &request);
   v1::DiscardResponse response;
   CALIBRANT_TRY(SendInPieces(*transport_, "Discard", request, request.event_ids_size(), &response));
   return response;

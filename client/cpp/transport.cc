@@ -23,7 +23,6 @@ using std::chrono::steady_clock;
 using std::chrono::system_clock;
 
 constexpr char kReasonPayload[] = "calibrant.v1.Reason";
-constexpr milliseconds kFirstBackoff(25);
 constexpr milliseconds kLongestBackoff(1000);
 
 bool UsesTls(const Options& options) {
@@ -82,9 +81,8 @@ absl::Status RefusalOfGrpc(const std::string& message) {
           ? absl::ResourceExhaustedError(message + "; send less, or raise --max-message-bytes")
           : absl::UnavailableError("the server's buffers are full (" + message +
                                    "); retry, or raise --max-in-flight-bytes");
-  const v1::Reason reason = too_large ? v1::REASON_MESSAGE_LIMIT : v1::REASON_OVERLOADED;
-  status.SetPayload(kReasonPayload, absl::Cord(v1::Reason_Name(reason)));
-  return status;
+  return WithReason(std::move(status),
+                    too_large ? v1::REASON_MESSAGE_LIMIT : v1::REASON_OVERLOADED);
 }
 
 }  // namespace
@@ -93,6 +91,17 @@ v1::Reason ReasonOf(const absl::Status& status) {
   v1::Reason reason = v1::REASON_UNSPECIFIED;
   const auto name = status.GetPayload(kReasonPayload);
   return name && v1::Reason_Parse(std::string(*name), &reason) ? reason : v1::REASON_UNSPECIFIED;
+}
+
+absl::Status WithReason(absl::Status status, v1::Reason reason) {
+  status.SetPayload(kReasonPayload, absl::Cord(v1::Reason_Name(reason)));
+  return status;
+}
+
+milliseconds Backoff::Next() {
+  thread_local std::minstd_rand random(std::random_device{}());
+  const milliseconds longest = std::exchange(longest_, std::min(2 * longest_, kLongestBackoff));
+  return longest / 2 + milliseconds(random() % (longest.count() / 2 + 1));
 }
 
 bool IsTransient(const absl::Status& status) {
@@ -134,12 +143,11 @@ Transport::Transport(Options options, std::shared_ptr<grpc::Channel> channel)
       channel_(std::move(channel)) {}
 
 absl::Status Transport::Retry(Deadline deadline, const std::function<absl::Status()>& attempt) {
-  thread_local std::minstd_rand random(std::random_device{}());
   const Deadline first_answer = After(options_.connect_timeout);
-  for (milliseconds backoff = kFirstBackoff;; backoff = std::min(2 * backoff, kLongestBackoff)) {
+  for (Backoff backoff;;) {
     absl::Status status = attempt();
     if (!IsTransient(status)) return status;
-    const milliseconds pause = backoff / 2 + milliseconds(random() % (backoff.count() / 2 + 1));
+    const milliseconds pause = backoff.Next();
     if (After(pause) >= (answered_ ? deadline : std::min(deadline, first_answer))) return status;
     Pause(pause);
   }
@@ -256,6 +264,10 @@ absl::Status Transport::Unary(const std::string& path, const Message& request, M
 void Transport::Prepare(grpc::ClientContext* context, Deadline deadline) const {
   context->set_deadline(system_clock::now() + std::chrono::duration_cast<system_clock::duration>(
                                                   deadline - steady_clock::now()));
+  Authorize(context);
+}
+
+void Transport::Authorize(grpc::ClientContext* context) const {
   if (!options_.token.empty()) context->AddMetadata("authorization", "Bearer " + options_.token);
 }
 

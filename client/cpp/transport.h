@@ -32,6 +32,18 @@ bool IsTooLarge(const absl::Status& status);
 
 Deadline After(std::chrono::milliseconds time);
 
+// The same status, for which ReasonOf gives `reason`.
+absl::Status WithReason(absl::Status status, v1::Reason reason);
+
+// The pauses between attempts, which grow and are partly random.
+class Backoff {
+ public:
+  std::chrono::milliseconds Next();
+
+ private:
+  std::chrono::milliseconds longest_{25};
+};
+
 class Transport {
  public:
   static absl::StatusOr<std::shared_ptr<Transport>> Create(const Options& options);
@@ -39,6 +51,10 @@ class Transport {
   Transport(Options options, std::shared_ptr<grpc::Channel> channel);
 
   const Options& options() const { return options_; }
+  bool has_answered() const { return answered_; }
+
+  // Waits between attempts. It may end sooner if the connection comes back.
+  void Pause(std::chrono::milliseconds time);
 
   // Runs `attempt` until its result is not transient, or `deadline` has come.
   absl::Status Retry(Deadline deadline, const std::function<absl::Status()>& attempt);
@@ -68,11 +84,13 @@ class Transport {
   std::atomic<size_t> piece_bytes;
 
  private:
+  friend class Pipe;
+
   absl::Status Unary(const std::string& path, const Message& request, Message* response,
                      Deadline deadline);
+  void Authorize(grpc::ClientContext* context) const;
   void Prepare(grpc::ClientContext* context, Deadline deadline) const;
   absl::Status Finish(const grpc::ClientContext& context, const grpc::Status& status);
-  void Pause(std::chrono::milliseconds time);
 
   const Options options_;
   const std::shared_ptr<grpc::Channel> channel_;

@@ -1,5 +1,6 @@
 // The C++ library against the real server at $SERVER. test_cpp_client.py sets each case up.
 
+#include <array>
 #include <atomic>
 #include <cmath>
 #include <cstdlib>
@@ -8,6 +9,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "calibrant/client.h"
+#include "calibrant/exchange.h"
 #include "gmock/gmock.h"
 #include "gtest/gtest.h"
 
@@ -392,6 +394,94 @@ TEST(Outage, RestartsCostNoEvent) {
   EXPECT_GT(acknowledged, 0);
   EXPECT_EQ(report.events().predicted(), acknowledged);
   EXPECT_EQ(report.outcome_count(), acknowledged);
+}
+
+TEST(Calls, AnExchangeEqualsSingleCalls) {
+  const Client client = Connected();
+  v1::StreamConfig config;
+  config.set_keep_inputs(true);
+  const std::string single = NewStream(client, /*depth=*/2, config);
+  const std::string exchanged = NewStream(client, /*depth=*/2, config);
+  constexpr int kEvents = 200;
+  std::vector<Exchange::Future<Prediction>> predictions;
+  std::vector<Exchange::Future<v1::ObserveResponse>> outcomes;
+  Exchange::Future<v1::ObserveResponse> unknown;
+  Exchange::Future<v1::DiscardResponse> discarded;
+  {
+    Exchange exchange(client, /*max_in_flight=*/300);
+    unknown = exchange.Observe(exchanged, {"unknown", 1});
+    for (int i = 0; i < kEvents; ++i) {
+      Event event = EventNumber(i);
+      event.event_id = absl::StrCat(i);
+      predictions.push_back(exchange.Predict(exchanged, event));
+      outcomes.push_back(exchange.Observe(exchanged, OutcomeNumber(i, event.event_id)));
+    }
+    outcomes.push_back(exchange.Correct(exchanged, {absl::StrCat(kEvents - 1), 0.5}));
+    discarded = exchange.Discard(exchanged, std::vector<std::string>{"unknown"});
+  }
+  for (int i = 0; i < kEvents; ++i) {
+    const Prediction alone = client.Predict(single, EventNumber(i)).value();
+    ASSERT_TRUE(client.Observe(single, OutcomeNumber(i, alone.event_id)).ok());
+    const Prediction together = predictions[i].get().value();
+    EXPECT_EQ(together.probability, alone.probability);
+    EXPECT_EQ(together.mean_probability, alone.mean_probability);
+    EXPECT_FALSE(outcomes[i].get().value().repeat());
+  }
+  EXPECT_TRUE(outcomes.back().get().value().corrected());
+  EXPECT_EQ(ReasonOf(unknown.get().status()), v1::REASON_EVENT_NOT_FOUND);
+  EXPECT_THAT(discarded.get().value().results(), ElementsAre(v1::ROW_RESULT_EVENT_NOT_FOUND));
+}
+
+TEST(Calls, AHugeCallInAnExchangeFailsAlone) {
+  const Client client = Connected();
+  const std::string stream = NewStream(client);
+  Exchange exchange(client);
+  auto before = exchange.Predict(stream, {});
+  auto huge = exchange.Predict(stream, {.attributes = {{"a", std::string(5 << 20, 'x')}}});
+  auto after = exchange.Predict(stream, {});
+  EXPECT_TRUE(before.get().ok());
+  EXPECT_TRUE(absl::IsResourceExhausted(huge.get().status()));
+  EXPECT_TRUE(after.get().ok());
+}
+
+TEST(Outage, AnExchangeFallsBackToTheScore) {
+  const Client client =
+      Connected({.fallback_to_score = true, .fallback_timeout = std::chrono::milliseconds(300)});
+  const std::string stream = NewStream(client);
+  Exchange exchange(client);
+  const std::string id = exchange.Predict(stream, {}).get().value().event_id;
+  Meet("make it fail");
+  auto outcome = exchange.Observe(stream, {id, 1});
+  const Prediction own = exchange.Predict(stream, {.score = 0.123}).get().value();
+  EXPECT_TRUE(own.fallback);
+  EXPECT_EQ(own.probability, 0.123);
+  Meet("make it work");
+  EXPECT_TRUE(outcome.get().ok());
+}
+
+TEST(Outage, AnExchangeLosesNoEventInRestarts) {
+  const Client client = Connected();
+  const std::string stream = NewStream(client);
+  Exchange exchange(client);
+  std::atomic<bool> running = true;
+  std::atomic<uint64_t> events = 0;
+  const auto work = [&] {
+    while (running) {
+      std::vector<Exchange::Future<v1::ObserveResponse>> outcomes;
+      for (int i = 0; i < 50; ++i, ++events) {
+        const std::string id = NewEventId();
+        exchange.Predict(stream, {.event_id = id, .score = 0.3});
+        outcomes.push_back(exchange.Observe(stream, {id, 1}));
+      }
+      for (auto& outcome : outcomes) ASSERT_EQ(outcome.get().status(), absl::OkStatus());
+    }
+  };
+  {
+    const std::array threads = {std::jthread(work), std::jthread(work)};
+    Meet("running");
+    running = false;
+  }
+  EXPECT_EQ(client.GetReport(stream).value().outcome_count(), events);
 }
 
 }  // namespace

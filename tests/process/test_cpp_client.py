@@ -7,6 +7,7 @@ import subprocess
 import pytest
 
 from tests.support import binary, freeze, wait_until
+from tests.support.relay import Relay
 
 
 @contextlib.contextmanager
@@ -50,16 +51,26 @@ def test_calls(start_server, limits):
         pass
 
 
+def test_an_exchange_makes_single_calls_to_an_older_server(start_server):
+    with Relay(start_server("--in-memory").connect()) as older:
+        older.lacks.add("Exchange")
+        older.lose_request("Observe")
+        with cases("Calls.AnExchangeEquals*", older):
+            pass
+
+
+@pytest.mark.parametrize("case", ["FallsBack", "AnExchangeFallsBack"])
 @pytest.mark.parametrize("fault", ["ended", "frozen"])
-def test_fallback_to_the_score(server, fault):
-    with cases("Outage.FallsBack*", server) as meeting:
+def test_fallback_to_the_score(server, fault, case):
+    with cases(f"Outage.{case}*", server) as meeting:
         with meeting("make it fail"):
             server.kill() if fault == "ended" else freeze(server.process)
         with meeting("make it work"):
             server.start() if fault == "ended" else server.process.send_signal(signal.SIGCONT)
 
 
-def test_restarts_cost_no_event(server):
+@pytest.mark.parametrize("case", ["Restarts", "AnExchangeLoses"])
+def test_restarts_cost_no_event(server, case):
     def traffic_flows():
         start = server.metric("calibrant_calls_total", method="Observe") or 0
         wait_until(
@@ -67,7 +78,7 @@ def test_restarts_cost_no_event(server):
             "more outcomes",
         )
 
-    with cases("Outage.Restarts*", server) as meeting, meeting("running"):
+    with cases(f"Outage.{case}*", server) as meeting, meeting("running"):
         for end in (server.kill, server.stop, server.kill):
             traffic_flows()
             end()

@@ -11,6 +11,7 @@ class Relay(grpc.GenericRpcHandler):
     def __init__(self, channel):
         self._channel = channel
         self._faults = defaultdict(list)
+        self.lacks = set()  # The methods that it does not know, as an older server.
         self.delays = {}  # The seconds that each call is held up, by method.
         self.code = grpc.StatusCode.UNAVAILABLE  # What the caller hears of a loss.
         self.requests = defaultdict(list)  # Serialised, by method.
@@ -34,6 +35,8 @@ class Relay(grpc.GenericRpcHandler):
 
     def service(self, details):
         method = details.method.rsplit("/", 1)[1]
+        if method in self.lacks:
+            return None
 
         def forward(requests, context):
             requests = list(requests)

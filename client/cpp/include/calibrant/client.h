@@ -8,7 +8,7 @@
 //
 // Every call blocks, has a deadline, and is retried with backoff while the server is unavailable.
 // No retry is applied twice. A Client is thread-safe and cheap to copy, and its copies share one
-// connection.
+// connection. For many events a second, one at a time, see calibrant/exchange.h.
 
 #ifndef CALIBRANT_CLIENT_CPP_INCLUDE_CALIBRANT_CLIENT_H_
 #define CALIBRANT_CLIENT_CPP_INCLUDE_CALIBRANT_CLIENT_H_
@@ -220,6 +220,8 @@ class Client {
   absl::Status Health() const;
 
  private:
+  friend class Exchange;
+
   explicit Client(std::shared_ptr<Transport> transport);
 
   std::shared_ptr<Transport> transport_;

@@ -25,7 +25,13 @@ def test_both_clients_have_a_method_for_every_rpc():
     rpcs = service_pb2.DESCRIPTOR.services_by_name["CalibrationService"].methods
     names = {re.sub(r"(?<=.)([A-Z])", r"_\1", rpc.name).lower() for rpc in rpcs}
     assert names <= calls(calibrant.Client).keys()
-    assert calls(calibrant.Client) == calls(calibrant.AsyncClient)
+    blocking, awaited = calls(calibrant.Client), calls(calibrant.AsyncClient)
+    # Each has its own kind of exchange, whose calls take what the client's take.
+    assert blocking.pop("exchange").parameters == awaited.pop("exchange").parameters
+    assert blocking == awaited
+    for kind in (calibrant.Exchange, calibrant.AsyncExchange):
+        for name in ("predict", "observe", "discard", "close"):
+            assert list(calls(kind)[name].parameters) == list(blocking[name].parameters)
 
 
 def test_predict_observe_and_discard(client, stream):

@@ -30,16 +30,18 @@ from calibrant._errors import (
     UnauthenticatedError,
     UnavailableError,
 )
-from calibrant._events import Prediction
+from calibrant._exchange.calls import AsyncExchange, Exchange
 from calibrant._local import LocalClient, local
 from calibrant._replay.call import replay
 from calibrant._replay.result import ReplayResult
+from calibrant._single import Prediction
 from calibrant._text import attribute_text
 from calibrant._values import new_event_id
 
 __all__ = [
     "AlreadyExistsError",
     "AsyncClient",
+    "AsyncExchange",
     "CalibrantError",
     "CalibrantWarning",
     "Client",
@@ -47,6 +49,7 @@ __all__ = [
     "EventConflictError",
     "EventExpiredError",
     "EventNotFoundError",
+    "Exchange",
     "InputsNotKeptError",
     "InvalidArgumentError",
     "LimitError",

@@ -19,6 +19,7 @@ from calibrant._channel import (
 from calibrant._derived import missing_calls
 from calibrant._errors import InvalidArgumentError
 from calibrant._events import EventCalls
+from calibrant._exchange.calls import AsyncExchange, Exchange
 from calibrant._streams import StreamCalls
 from calibrant._transport import Transport
 
@@ -116,6 +117,10 @@ class AsyncClient(_Connection, _Calls):
 
     _channel_type = AsyncioChannel
 
+    def exchange(self, *, max_in_flight: int = 4096) -> AsyncExchange:
+        """As Client.exchange(), for `async with`. Calls beyond `max_in_flight` wait their turn."""
+        return AsyncExchange(self._transport, max_in_flight)
+
     async def close(self) -> None:
         """Ends the connection, and any call under way."""
         await self._transport.channel.close()
@@ -193,6 +198,13 @@ class Client(_Connection):
     health = _blocking(StreamCalls.health)
     backup = _blocking(BackupCalls.backup)
     restore = _blocking(BackupCalls.restore)
+
+    def exchange(self, *, max_in_flight: int = 4096) -> Exchange:
+        """Opens a way to make many single calls quickly, with a connection of its own. Close it.
+
+        While `max_in_flight` calls have no answer, the next one blocks, within its timeout.
+        """
+        return Exchange(self._transport, max_in_flight)
 
     def close(self) -> None:
         """Ends the connection, and any call under way."""

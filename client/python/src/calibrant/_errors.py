@@ -140,6 +140,7 @@ _ADVICE: dict[type[CalibrantError], str] = {
 _BY_REASON = {kind.reason: kind for kind in _ADVICE if kind.reason}
 _BY_CODE = {kind.code: kind for kind in CalibrantError.__subclasses__() if not kind.reason}
 _BY_CODE[DeadlineExceededError.code] = DeadlineExceededError
+_CODES = {code.value[0]: code for code in grpc.StatusCode}
 
 
 def _connection_broke(code: grpc.StatusCode, details: str) -> bool:
@@ -167,6 +168,15 @@ def from_rpc_error(error: grpc.RpcError, server: str) -> CalibrantError:
         code = grpc.StatusCode.UNAVAILABLE
     elif not reason and code is grpc.StatusCode.RESOURCE_EXHAUSTED:
         code, reason, details = _refusal_of_grpc(details)
+    return _error(code, reason, details, server)
+
+
+def from_refusal(number: int, reason: str, details: str, server: str) -> CalibrantError:
+    """Translates the refusal of one call in an exchange, whose code is a `number`."""
+    return _error(_CODES.get(number, grpc.StatusCode.UNKNOWN), reason, details.rstrip(". "), server)
+
+
+def _error(code: grpc.StatusCode, reason: str, details: str, server: str) -> CalibrantError:
     kind = _BY_REASON.get(reason) or _BY_CODE.get(code, CalibrantError)
 
     if kind is UnavailableError and not reason:

@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-import functools
 import operator
 from collections.abc import AsyncIterator, Iterable, Mapping
-from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
-from calibrant import _batches, _cautions, _timeline, _values
+from calibrant import _batches, _cautions, _single, _timeline, _values
 from calibrant._arguments import inputs, named, yes_or_no
 from calibrant._columns import Events, Outcomes
 from calibrant._errors import InvalidArgumentError
+from calibrant._single import Prediction
 from calibrant._sources import OtherFrame, as_table
 from calibrant._text import id_text
-from calibrant._times import Time, timestamp
+from calibrant._times import Time
 from calibrant._transport import Transport
-from calibrant._values import number
 from calibrant.v1 import events_pb2 as pb
 from calibrant.v1 import inspect_pb2
 
@@ -27,28 +25,6 @@ if TYPE_CHECKING:
 AnyTable = TypeVar("AnyTable", "pd.DataFrame", dict[str, Any], OtherFrame)
 
 _PAGE_SIZE = 1000
-_due_timestamp = functools.partial(timestamp, is_due=True)
-
-
-@dataclass(frozen=True, slots=True)
-class Prediction:
-    """The calibrated probability of one event.
-
-    Attributes:
-        event_id: the id to pass to observe().
-        probability: a drawn grid point, which carries the guarantee.
-        mean_probability: its expectation: continuous, for ranking and decisions.
-        fallback: both figures are the event's own score, as the server did not answer. The server
-            may not know the event.
-        calibrated: False if both figures are the event's own score, because of the stream's mode
-            or a fall-back.
-    """
-
-    event_id: str
-    probability: float
-    mean_probability: float
-    fallback: bool = False
-    calibrated: bool = field(default=True, compare=False)
 
 
 class EventCalls:
@@ -77,24 +53,12 @@ class EventCalls:
                 with no zone is in UTC. The caller's clock requires it.
             due_time: when its outcome will be known at the latest, if you know.
         """
-        request = pb.PredictRequest(
-            stream_id=stream_id,
-            event_id=named("event_id", id_text, event_id) or _values.new_event_id(),
-            time=named("time", timestamp, time),
-            due_time=named("due_time", _due_timestamp, due_time),
-            **inputs(score, attributes, features),
-        )
+        request = _single.predict(stream_id, score, attributes, features, event_id, time, due_time)
         call = self._transport.call if score is None else self._transport.call_or_fall_back
         response = await call("Predict", request, pb.PredictResponse)
         if response is None:
-            clamped = min(max(request.score, 0.0), 1.0)
-            return Prediction(request.event_id, clamped, clamped, fallback=True, calibrated=False)
-        return Prediction(
-            response.event_id,
-            response.probability,
-            response.mean_probability,
-            calibrated=response.calibrated or not response.HasField("calibrated"),
-        )
+            return _single.fallback_for(request)
+        return _single.prediction_of(response)
 
     async def preview(
         self,
@@ -125,7 +89,7 @@ class EventCalls:
         request = inspect_pb2.ListEventsRequest(
             stream_id=stream_id,
             event_id=named("event_id", id_text, event_id),
-            since=named("since", _due_timestamp, since),
+            since=named("since", _single.due_timestamp, since),
             page_size=page_size,
             page_token=page_token,
         )
@@ -169,14 +133,7 @@ class EventCalls:
         `time` is when the outcome became known, if not now. With `correct`, it replaces the outcome
         that the event has, and the response's `corrected` tells if it did.
         """
-        request = pb.ObserveRequest(
-            stream_id=stream_id,
-            event_id=named("event_id", id_text, event_id),
-            outcome=None if outcome is None else named("outcome", _values.outcome, outcome),
-            weight=None if weight is None else named("weight", number, weight),
-            time=named("time", timestamp, time),
-            correct=yes_or_no("correct", correct),
-        )
+        request = _single.observe(stream_id, event_id, outcome, weight, time, correct)
         return await self._transport.call("Observe", request, pb.ObserveResponse)
 
     async def discard(
@@ -186,8 +143,7 @@ class EventCalls:
 
         `time` is when that became known. It moves the caller's clock on, even with no ids.
         """
-        known = named("time", timestamp, time)
-        ids = as_table({"event_ids": _values.several("event_ids", event_ids)}).ids("event_ids")
+        ids, known = _single.discard_arguments(event_ids, time)
         results: list[str] = []
         with _batches.keeping_partial({"result": results}, operator.itemgetter("result")):
             await _batches.discard(self._transport, stream_id, ids, known, results)

@@ -16,7 +16,7 @@ from calibrant._errors import DeadlineExceededError, UnavailableError, from_rpc_
 T = TypeVar("T")
 M = TypeVar("M", bound=Message)
 
-_SERVICE = "/calibrant.v1.CalibrationService/"
+SERVICE = "/calibrant.v1.CalibrationService/"
 _FIRST_PAUSE = 0.025
 _LONGEST_PAUSE = 1.0
 _PATIENT_TIMEOUTS = 20
@@ -24,6 +24,20 @@ _PATIENT_TIMEOUTS = 20
 _log = logging.getLogger("calibrant")
 # Not the module's shared generator, whose sequence the caller may have seeded.
 _jitter = random.SystemRandom()
+
+
+class Backoff:
+    """The pauses between attempts, which grow and are partly random."""
+
+    _longest = _FIRST_PAUSE
+
+    def next(self) -> float:
+        pause = self._longest * _jitter.uniform(0.5, 1)
+        self._longest = min(2 * self._longest, _LONGEST_PAUSE)
+        return pause
+
+    def reset(self) -> None:
+        self._longest = _FIRST_PAUSE
 
 
 @dataclass(frozen=True)
@@ -45,7 +59,7 @@ class Transport:
     fallback_timeout: float | None  # None if the client does not fall back.
     max_batch_rows: int
     max_batch_bytes: int
-    _has_answered: bool = False
+    has_answered: bool = False
     _is_falling_back: bool = False
 
     async def call(self, method: str, request: Message, response: type[M]) -> M:
@@ -98,7 +112,7 @@ class Transport:
         """Runs `send` until the server answers or the time is up."""
         start = time.monotonic()
         deadline = start + (timeout or self.timeout)
-        pause = _FIRST_PAUSE
+        backoff = Backoff()
         failure: UnavailableError | None = None
         while True:
             try:
@@ -108,16 +122,15 @@ class Transport:
                 if failure is None or not isinstance(error, DeadlineExceededError):
                     failure = error
             limit = deadline
-            if not self._has_answered:
+            if not self.has_answered:
                 limit = min(deadline, start + self.channel.endpoint.connect_timeout)
-            wait = pause * _jitter.uniform(0.5, 1)
+            wait = backoff.next()
             if time.monotonic() + wait >= limit:
                 raise failure
             await self.channel.sleep(wait)
-            pause = min(2 * pause, _LONGEST_PAUSE)
 
     async def once(self, attempt: Attempt, method: str, request: Message, response: type[M]) -> M:
-        answer = await self.exchange(attempt, _SERVICE + method, request.SerializeToString())
+        answer = await self.exchange(attempt, SERVICE + method, request.SerializeToString())
         return response.FromString(answer)
 
     async def exchange(self, attempt: Attempt, path: str, request: bytes) -> bytes:
@@ -128,13 +141,13 @@ class Transport:
                 metadata=self.metadata,
                 timeout=max(0, attempt.deadline - time.monotonic()),
                 # Goes the moment that a restarted server is back.
-                wait_for_ready=attempt.is_retry and self._has_answered,
+                wait_for_ready=attempt.is_retry and self.has_answered,
             )
         )
 
     async def upload(self, method: str, requests: Iterator[Message], response: type[M]) -> M:
         serialised = (request.SerializeToString() for request in requests)
-        call = self.channel.upload(_SERVICE + method, serialised, **self._transfer_options())
+        call = self.channel.upload(SERVICE + method, serialised, **self._transfer_options())
         return response.FromString(await self._translate(call))
 
     async def download(
@@ -142,7 +155,7 @@ class Transport:
     ) -> None:
         await self._translate(
             self.channel.download(
-                _SERVICE + method, request.SerializeToString(), receive, **self._transfer_options()
+                SERVICE + method, request.SerializeToString(), receive, **self._transfer_options()
             )
         )
 
@@ -154,7 +167,7 @@ class Transport:
             answer = await call
         except grpc.RpcError as error:
             failure = from_rpc_error(error, self.channel.endpoint.server)
-            self._has_answered |= bool(failure.reason)
+            self.has_answered |= bool(failure.reason)
             raise failure from None
-        self._has_answered = True
+        self.has_answered = True
         return answer

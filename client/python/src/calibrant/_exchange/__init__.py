@@ -1,0 +1,1 @@
+"""Single calls, many at a time on one open call of Exchange."""

@@ -28,7 +28,7 @@ calibrant_program(calibrant
           commands/events.cc commands/payments.cc commands/rehearsal.cc commands/replay.cc
           commands/config_checks.cc commands/config_text.cc commands/output.cc
           commands/backup.cc commands/event_log.cc commands/lost_outcomes.cc
-          commands/replay_result.cc
+          commands/exchange.cc commands/replay_result.cc
           commands/settings.cc commands/setup.cc commands/streams.cc
           process/console.cc process/private_server.cc process/signals.cc
           report/explanation.cc report/json.cc report/page.cc report/summary.cc report/waits.cc

@@ -274,6 +274,12 @@ class CommandLine {
     discard.Moment("--time", event_.time,
                    "When that became known; with no ID it only moves a caller's clock");
     AddDateOrder(discard, event_.date_order);
+
+    Flags exchange =
+        Add("exchange", "Make a call for each line of JSON, and print each answer",
+            " calls.jsonl --stream payments", [this] { return RunExchange(common_, file_); });
+    exchange.Path("FILE", file_, "The calls (standard input)");
+    exchange.Text("--stream", "STREAM", common_.stream, "For the calls that name none");
   }
 
   void AddInspectCommands() {

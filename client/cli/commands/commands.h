@@ -80,6 +80,8 @@ absl::Status RunEvents(const CommonFlags& common, const EventFlags& flags, const
 absl::Status RunObserve(const CommonFlags& common, const EventFlags& flags);
 absl::Status RunDiscard(const CommonFlags& common, const std::vector<std::string>& ids,
                         const EventFlags& flags);
+// Calls that name no stream go to `common.stream`.
+absl::Status RunExchange(const CommonFlags& common, const std::string& file);
 
 struct ReportFlags {
   std::string html;

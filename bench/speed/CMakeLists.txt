@@ -1,6 +1,8 @@
 calibrant_program(speed-core SOURCES core_loop.cc DEPS calibrant_core absl::flags absl::flags_parse)
 calibrant_program(speed-echo SOURCES echo_server.cc DEPS calibrant_grpc)
 calibrant_program(speed-load SOURCES load.cc DEPS calibrant_grpc absl::flags absl::flags_parse)
+calibrant_program(speed-exchange SOURCES exchange_load.cc
+                  DEPS calibrant_client absl::flags absl::flags_parse)
 
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(microhttpd REQUIRED IMPORTED_TARGET libmicrohttpd)

@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from bench.markdown import print_table
+from bench.speed.exchange import load_from_python
 from bench.speed.http_load import ATTRIBUTES, STREAM, load_http
 from bench.speed.peers import time_river, time_vowpal_wabbit
 from tests.support import Server, binary, traffic
@@ -139,6 +140,50 @@ def measure_single_calls(size: float) -> None:
     print_table("Single calls", ["Measure", "Echo", "Calibrant", "Ratio"], rows)
 
 
+def measure_exchange(size: float) -> None:
+    def durable(run: Callable[[str], Figures]) -> Callable[[], Figures]:
+        def measure() -> Figures:
+            with tempfile.TemporaryDirectory(dir="build") as folder, Server(Path(folder)) as server:
+                return run(server.address)
+
+        return measure
+
+    def cpp(events: int, program: str = "speed-exchange", **flags: int) -> Callable[[], Figures]:
+        flags["events"] = int(events * size)
+        return durable(lambda at: figures_of(program, port=at.rpartition(":")[2], **flags))
+
+    def python(events: int, single: bool) -> Callable[[], Figures]:
+        return durable(lambda at: load_from_python(at, int(events * size), single=single))
+
+    pairs = {
+        "C++, 32 predictions in flight": (
+            cpp(40_000, "speed-load", in_flight=32),
+            cpp(200_000, in_flight=32),
+        ),
+        # With their outcomes, many more single calls would overflow the stream's queue.
+        "C++, 512 in flight, against 100": (
+            cpp(40_000, "speed-load", in_flight=100),
+            cpp(400_000, in_flight=512),
+        ),
+        "The same over 100 streams": (
+            cpp(40_000, "speed-load", in_flight=100, streams=100),
+            cpp(200_000, in_flight=512, streams=100),
+        ),
+        "C++, 32 in flight, against `Client` on 32 threads": (
+            cpp(20_000, in_flight=32, single=True),
+            cpp(200_000, in_flight=32),
+        ),
+        "Python, one thread against `Client` on 8": (python(3_000, True), python(30_000, False)),
+    }
+    rows = []
+    for name, pair in pairs.items():
+        single, exchange = (run["events_per_second"] for run in medians(*pair))
+        rows.append([name, f"{single:,.0f}", f"{exchange:,.0f}", f"{exchange / single:.1f}"])
+    print_table(
+        "Events per second, one at a time", ["Caller", "Single calls", "Exchange", "Ratio"], rows
+    )
+
+
 def measure_http(size: float) -> None:
     seconds = max(1, round(3 * size))
 
@@ -228,6 +273,7 @@ PARTS = {
     "core": measure_core,
     "memory": measure_memory,
     "calls": measure_single_calls,
+    "exchange": measure_exchange,
     "http": measure_http,
     "batches": measure_batches,
 }

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <numbers>
 
+#include "core/base/gaps.h"
 #include "core/base/portable_math.h"
 
 namespace calibrant::core {
@@ -66,11 +67,7 @@ double Grid::Clip(double probability) const {
 
 Split Grid::Locate(double probability) const {
   const double clipped = Clip(probability);
-  // A binary search without branches, since the processor could not predict them.
-  uint32_t low = 0;
-  for (uint32_t cells = size() - 1; cells > 1; cells -= cells / 2) {
-    low += points_[low + cells / 2] <= clipped ? cells / 2 : 0;
-  }
+  const auto low = static_cast<uint32_t>(FindGaps<1>({points_}, {clipped})[0] - points_.data());
   return {low, (clipped - points_[low]) / (points_[low + 1] - points_[low])};
 }
 

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <span>
 
+#include "core/base/gaps.h"
 #include "core/measures/sum_vectors.h"
 
 namespace calibrant::core {
@@ -23,30 +24,22 @@ bool IsWithin(Pair weights, Pair most) { return weights[0] <= most[0] && weights
 
 }  // namespace
 
-// It takes no branch on the probability, since the processor could not predict one.
 std::array<size_t, 4> Ranking::Nearest(const std::array<Ranking, 4>& rankings,
                                        const std::array<double, 4>& probabilities) {
   static constexpr std::array<double, 2> kOnlyPlace = {0, 4};
-  std::array<const double*, 4> first = {};
-  std::array<size_t, 4> gaps = {};  // How many between points are left to choose from.
+  std::array<std::span<const double>, 4> lists;
+#pragma GCC unroll 4
   for (size_t i = 0; i < 4; ++i) {
     const std::vector<double>& points = rankings[i].points_;
-    first[i] = points.size() < 2 ? kOnlyPlace.data() : points.data();
-    gaps[i] = std::max<size_t>(points.size(), 2) - 1;
+    lists[i] = {points.size() < 2 ? kOnlyPlace.data() : points.data(),
+                std::max<size_t>(points.size(), 2)};
   }
-  std::array<const double*, 4> low = first;
-  for (size_t most = std::ranges::max(gaps); most > 1; most -= most / 2) {
-#pragma GCC unroll 4
-    for (size_t i = 0; i < 4; ++i) {
-      const double* middle = low[i] + gaps[i] / 2;
-      low[i] = *middle <= probabilities[i] ? middle : low[i];
-      gaps[i] -= gaps[i] / 2;
-    }
-  }
+  const std::array<const double*, 4> low = FindGaps(lists, probabilities);
   std::array<size_t, 4> nearest = {};
+#pragma GCC unroll 4
   for (size_t i = 0; i < 4; ++i) {
     const bool upper = low[i][1] - probabilities[i] < probabilities[i] - low[i][0];
-    nearest[i] = low[i] - first[i] + static_cast<size_t>(upper);
+    nearest[i] = low[i] - lists[i].data() + static_cast<size_t>(upper);
   }
   return nearest;
 }
@@ -63,7 +56,7 @@ void Ranking::Add(size_t nearest, double probability, Pair weights) {
   }
 }
 
-void Ranking::Insert(size_t index, double probability, Pair weights) {
+[[gnu::noinline]] void Ranking::Insert(size_t index, double probability, Pair weights) {
   if (points_.size() == points_.capacity()) {
     const size_t room = std::min(2 * points_.size(), kMostPoints) + 1;
     points_.reserve(room);

@@ -1,7 +1,10 @@
 #include "core/groups/vocabulary.h"
 
 #include <algorithm>
+#include <cstring>
+#include <utility>
 
+#include "absl/hash/hash.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "core/base/display.h"
@@ -17,7 +20,35 @@ uint32_t PositionOf(const std::vector<std::string>& names, std::string_view name
   return std::ranges::find(names, name) - names.begin();
 }
 
+constexpr size_t kShortText = 16;
+
+template <typename Word>
+std::pair<uint64_t, uint64_t> EndWords(std::string_view text) {
+  Word first = 0;
+  Word last = 0;
+  std::memcpy(&first, &text.front(), sizeof first);
+  std::memcpy(&last, &text[text.size() - sizeof last], sizeof last);
+  return {first, last};
+}
+
+// Two words that, with its size, tell apart any text of 1 to kShortText bytes.
+std::pair<uint64_t, uint64_t> ShortWords(std::string_view text) {
+  if (text.size() >= 8) return EndWords<uint64_t>(text);
+  if (text.size() >= 4) return EndWords<uint32_t>(text);
+  return text.size() >= 2 ? EndWords<uint16_t>(text) : EndWords<uint8_t>(text);
+}
+
 }  // namespace
+
+bool Vocabulary::SameText::operator()(std::string_view a, std::string_view b) const {
+  return a.size() == b.size() && (a.size() <= kShortText ? ShortWords(a) == ShortWords(b) : a == b);
+}
+
+size_t Vocabulary::TextHash::operator()(std::string_view text) const {
+  if (text.size() > kShortText) return absl::HashOf(text);
+  const auto [first, last] = ShortWords(text);
+  return absl::HashOf(first, last) + text.size();
+}
 
 uint32_t Vocabulary::AttributeId(std::string_view name) const {
   return PositionOf(attribute_names_, name);
@@ -79,10 +110,10 @@ void Vocabulary::Declare(const Config& config) {
   }
 }
 
-uint32_t Vocabulary::ValueId(uint32_t attribute, std::string_view text) const {
+[[gnu::flatten]] uint32_t Vocabulary::ValueId(uint32_t attribute, std::string_view text) const {
   if (text.empty()) return kMissingValue;
   const auto& ids = attributes_[attribute].ids;
-  const auto found = ids.find(absl::string_view(text.data(), text.size()));
+  const auto found = ids.find(text);
   return found == ids.end() ? kUnknownValue : found->second;
 }
 

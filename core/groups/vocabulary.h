@@ -82,9 +82,19 @@ class Vocabulary {
   size_t MemoryBytes() const { return bytes_; }
 
  private:
+  // Most values are short, and these take no call for them. An empty text never gets this far.
+  struct SameText {
+    using is_transparent = void;  // NOLINT(readability-identifier-naming)
+    bool operator()(std::string_view a, std::string_view b) const;
+  };
+  struct TextHash {
+    using is_transparent = void;  // NOLINT(readability-identifier-naming)
+    size_t operator()(std::string_view text) const;
+  };
+
   struct Attribute {
     std::vector<std::string> texts = std::vector<std::string>(kFirstValue);
-    absl::flat_hash_map<std::string, uint32_t> ids;
+    absl::flat_hash_map<std::string, uint32_t, TextHash, SameText> ids;
     uint64_t overflowed = 0;
   };
 

@@ -95,7 +95,8 @@ void SlimTicket(std::string_view bytes, std::string* slim) {
   ByteCursor(slim->data()).Fixed(static_cast<PartSize>(slim->size()));
 }
 
-bool DecodeTicket(std::string_view bytes, Ticket* ticket) {
+// With every read inlined, the reader stays in registers.
+[[gnu::flatten]] bool DecodeTicket(std::string_view bytes, Ticket* ticket) {
   ByteReader reader(bytes);
   const auto first_part = reader.Fixed<PartSize>();
   ticket->number = reader.VarintUpTo(INT64_MAX);

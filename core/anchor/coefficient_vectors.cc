@@ -26,14 +26,23 @@ HWY_INLINE void Put(hn::Vec<TermTag> lanes, Terms& terms, size_t first) {
   hn::Store(lanes, TermTag(), reinterpret_cast<float*>(&terms) + first);
 }
 
+// As ForEachActive, which cannot take in a `visit` that has other instructions than itself.
+template <typename Visit>
+HWY_INLINE void ForEachScaled(std::span<const ActiveGroup> groups, const Visit& visit) {
+  auto at = groups.begin();
+  for (; at != groups.end() && at->is_plain(); ++at) visit(at->index, hn::Set(TermTag(), 1));
+  for (; at != groups.end(); ++at) {
+    visit(at->index, hn::Set(TermTag(), static_cast<float>(at->value)));
+  }
+}
+
 void AddMeans(const Coefficients* all, std::span<const ActiveGroup> groups, Terms* sum) {
   const TermTag tag;
   for (size_t first = 0; first < kTermCount; first += hn::Lanes(tag)) {
     auto means = Get(*sum, first);
-    for (const auto& [index, value] : groups) {
-      const auto h = hn::Set(tag, static_cast<float>(value));
+    ForEachScaled(groups, [&](uint32_t index, auto h) HWY_ATTR {
       means = hn::Add(means, hn::Mul(Get(all[index].mean, first), h));
-    }
+    });
     Put(means, *sum, first);
   }
 }
@@ -44,11 +53,10 @@ void AddMeansAndVariances(const Coefficients* all, std::span<const ActiveGroup> 
   for (size_t first = 0; first < kTermCount; first += hn::Lanes(tag)) {
     auto means = Get(sum->mean, first);
     auto variances = Get(sum->variance, first);
-    for (const auto& [index, value] : groups) {
-      const auto h = hn::Set(tag, static_cast<float>(value));
+    ForEachScaled(groups, [&](uint32_t index, auto h) HWY_ATTR {
       means = hn::Add(means, hn::Mul(Get(all[index].mean, first), h));
       variances = hn::Add(variances, hn::Mul(Get(all[index].variance, first), hn::Mul(h, h)));
-    }
+    });
     Put(means, sum->mean, first);
     Put(variances, sum->variance, first);
   }
@@ -62,17 +70,17 @@ void StepCoefficients(const FilterStep& filter, const TermsPrior* priors, const 
     const auto step = Get(filter.step, first);
     const auto shrink = Get(filter.shrink, first);
     const auto pace = Get(filter.pace, first);
-    for (const auto& [index, value] : groups) {
+    ForEachScaled(groups, [&](uint32_t index, auto h) HWY_ATTR {
       Coefficients& group = all[index];
       const TermsPrior& prior = priors[kinds[index]];
       const auto variance = Get(group.variance, first);
-      const auto reach = hn::Mul(variance, hn::Mul(input, hn::Set(tag, static_cast<float>(value))));
+      const auto reach = hn::Mul(variance, hn::Mul(input, h));
       Put(hn::Add(Get(group.mean, first), hn::Mul(reach, step)), group.mean, first);
       const auto left = hn::Sub(variance, hn::Mul(hn::Mul(reach, reach), shrink));
       const auto drifted = hn::Add(left, hn::Mul(Get(prior.drift, first), pace));
       // Drift stops at the prior, but an alarm may have raised the variance beyond it.
       Put(hn::Max(left, hn::Min(drifted, Get(prior.variance, first))), group.variance, first);
-    }
+    });
   }
 }
 

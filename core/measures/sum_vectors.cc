@@ -19,8 +19,9 @@ void AddSums(const GroupSums& added, std::span<const ActiveGroup> groups, GroupS
   constexpr size_t kHeaviest = offsetof(GroupSums, heaviest) / sizeof(double);
   const hn::CappedTag<double, 8> wide;
   const hn::CappedTag<double, kHeaviest - kVariance> narrow;
-  const auto* HWY_RESTRICT more = reinterpret_cast<const double*>(&added);
-  for (const auto [index, value] : groups) {
+  const GroupSums copy = added;  // It stays in registers whatever the loops store.
+  const auto* more = reinterpret_cast<const double*>(&copy);
+  const auto add = [&](uint32_t index, double value) HWY_ATTR {
     auto* HWY_RESTRICT sums = reinterpret_cast<double*>(all + index);
 #pragma GCC unroll 8
     for (size_t i = 0; i < kVariance; i += hn::Lanes(wide)) {
@@ -36,7 +37,10 @@ void AddSums(const GroupSums& added, std::span<const ActiveGroup> groups, GroupS
       hn::Store(hn::Add(hn::Load(narrow, variances), variance), narrow, variances);
       hn::Store(hn::Max(hn::Load(narrow, heaviest), weight), narrow, heaviest);
     }
-  }
+  };
+  auto at = groups.begin();
+  for (; at != groups.end() && at->is_plain(); ++at) add(at->index, 1);
+  for (; at != groups.end(); ++at) add(at->index, at->value);
 }
 
 }  // namespace calibrant::core::HWY_NAMESPACE

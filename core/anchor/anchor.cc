@@ -7,6 +7,7 @@
 #include "core/base/bytes.h"
 #include "core/base/portable_math.h"
 #include "core/base/prefetch.h"
+#include "core/base/wide.h"
 
 namespace calibrant::core {
 namespace {
@@ -181,7 +182,7 @@ void Anchor::Preset(uint32_t group, double logit) {
   variance.intercept = Max(variance.intercept, Float8::All(kPresetVariance));
 }
 
-[[gnu::cold]] void Anchor::RaiseAlarm(uint32_t group) {
+[[gnu::cold, gnu::noinline]] void Anchor::RaiseAlarm(uint32_t group) {
   errors_[group] = 0;
   Float8& variance = groups_[group].variance.intercept;
   variance = Max(variance, kAlarmVariance);
@@ -196,6 +197,11 @@ inline Coefficients Anchor::Start(const Input& input) const {
 }
 
 Anchor::Forecast Anchor::Predict(std::span<const ActiveGroup> groups,
+                                 std::optional<double> score) const {
+  return Widely([&] { return Combine(groups, score); });
+}
+
+Anchor::Forecast Anchor::Combine(std::span<const ActiveGroup> groups,
                                  std::optional<double> score) const {
   Forecast forecast;
   forecast.memo.score = ScoreLogit(score);
@@ -234,6 +240,11 @@ float Anchor::Guard(const Memo& memo, Side side, Float8 p, float outcome, float 
 
 void Anchor::Learn(std::span<const ActiveGroup> groups, const Memo& memo, double outcome,
                    double weight, double delay, bool patient) {
+  Widely([&] { Update(groups, memo, outcome, weight, delay, patient); });
+}
+
+void Anchor::Update(std::span<const ActiveGroup> groups, const Memo& memo, double outcome,
+                    double weight, double delay, bool patient) {
   const Side side = SideOf(memo.mean);
   const float y = side.Outcome(static_cast<float>(outcome));
   const auto omega = static_cast<float>(weight);

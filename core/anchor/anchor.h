@@ -112,6 +112,10 @@ class Anchor {
     float toward_next;
   };
 
+  // The work of Predict and of Learn, which they compile by wide.h.
+  Forecast Combine(std::span<const ActiveGroup> groups, std::optional<double> score) const;
+  void Update(std::span<const ActiveGroup> groups, const Memo& memo, double outcome, double weight,
+              double delay, bool patient);
   // What the score and the curve give, to which the groups' coefficients are added.
   Coefficients Start(const Input& input) const;
   void RaiseAlarm(uint32_t group);

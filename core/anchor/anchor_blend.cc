@@ -115,8 +115,7 @@ float AnchorBlend::Logit(const Memo& memo) const {
 
 double AnchorBlend::Probability(const Memo& memo, Side side) const {
   const float mean = Sum(trust_ * Sigmoid(Adjustments(memo) * side.sign)) / Sum(trust_);
-  const double inside = std::min<double>(mean, 1 - 1e-7);
-  return side.sign > 0 ? inside : 1 - inside;
+  return side.Outcome(std::min<double>(mean, 1 - 1e-7));
 }
 
 void AnchorBlend::Learn(const Memo& memo, Side side, float outcome, float weight, double delay,

@@ -38,10 +38,16 @@ inline bool AreShares(Float8 shares) {
 
 // Floats are coarse near 1. So a likely outcome is worked out as its unlikely opposite, whose
 // logits have the other sign. Algorithm 1 always takes the default side.
+// Nothing here branches on the side, which the processor could not guess.
 struct Side {
-  static Side Of(float logit) { return {logit > 0 ? -1.F : 1.F}; }
+  // The sign is -1 for a logit above 0.
+  static Side Of(float logit) { return {std::copysign(1.F, 0 - logit)}; }
 
-  float Outcome(float outcome) const { return sign > 0 ? outcome : 1 - outcome; }
+  // `outcome` as it is, or else one less it.
+  template <typename Number>
+  Number Outcome(Number outcome) const {
+    return (sign - 1) * -0.5F + sign * outcome;
+  }
 
   float sign = 1;
 };

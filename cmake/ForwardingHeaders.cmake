@@ -25,7 +25,7 @@ foreach(header
 endforeach()
 calibrant_forward(anchor_lanes HEADERS base/float8 TEXT "using Lanes = Float8")
 calibrant_forward(simd HEADERS anchor/coefficient_vectors anchor_lanes base/exp_vectors
-                               learners/theta_vectors measures/sum_vectors)
+                               measures/sum_vectors)
 
 # For projects that build Calibrant within their own. Our own sources use the new names.
 if(NOT PROJECT_IS_TOP_LEVEL)

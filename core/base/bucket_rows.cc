@@ -9,7 +9,7 @@ size_t BucketRows::Capacity(uint64_t blocks) const {
   return blocks == 0 ? 0 : std::min(std::bit_ceil(Size(blocks)), Size(whole_));
 }
 
-void BucketRows::Grow(BucketRow& row, uint64_t blocks) {
+[[gnu::noinline]] void BucketRows::Grow(BucketRow& row, uint64_t blocks) {
   // Once there is room for the whole grid, using it all spares every later move.
   if (Capacity(blocks) >= buckets_) blocks = whole_;
   Insert(row, blocks);

@@ -40,45 +40,48 @@ class BucketRows {
     // Zeros for a cell that was never touched.
     Pair Get(const BucketRow& row) const { return (row.blocks_ & bit_) != 0 ? *In(row) : Pair{}; }
 
-    // This cell and the next, which is at `next`.
-    std::array<Pair, 2> GetBoth(const BucketRow& row, const Place& next) const {
-      if (row.blocks_ == whole_) return {row.cells_[bucket_], row.cells_[bucket_ + 1]};
+    // The first number of this cell and of the next, which is at `next`.
+    Pair Firsts(const BucketRow& row, const Place& next) const {
       const uint64_t both = bit_ | next.bit_;
-      if ((row.blocks_ & both) != both) return {Get(row), next.Get(row)};
+      if ((row.blocks_ & both) != both) [[unlikely]]
+        return Pair{Get(row)[0], next.Get(row)[0]};
       const Pair* cells = In(row);
-      return {cells[0], cells[1]};
+      return Pair{cells[0][0], cells[1][0]};
     }
 
-    // Asks for the memory of the cell, or of the place where it would be stored.
-    void Prefetch(const BucketRow& row) const {
+    // Asks for the memory of one or two cells from here, or of the place where they would be
+    // stored.
+    void Prefetch(const BucketRow& row, size_t cells) const {
       // An address and not a pointer, since it may lie past the cells.
-      PrefetchLine(std::bit_cast<const void*>(std::bit_cast<uintptr_t>(row.cells_.get()) +
-                                              Index(row) * sizeof(Pair)));
+      const auto first = std::bit_cast<uintptr_t>(row.cells_.get()) + Index(row) * sizeof(Pair);
+      for (size_t i = 0; i < cells; ++i) {
+        PrefetchLine(std::bit_cast<const void*>(first + i * sizeof(Pair)));
+      }
     }
 
    private:
     friend class BucketRows;
 
-    Place(uint32_t bucket, int shift, uint64_t whole)
-        : bit_(uint64_t{1} << (bucket >> shift)), whole_(whole), bucket_(bucket), shift_(shift) {}
+    Place(uint32_t bucket, int shift)
+        : bit_(uint64_t{1} << (bucket >> shift)),
+          offset_(bucket % (size_t{1} << shift)),
+          shift_(shift) {}
 
     size_t Index(const BucketRow& row) const {
       const auto before = static_cast<size_t>(std::popcount(row.blocks_ & (bit_ - 1)));
-      return (before << shift_) + bucket_ % (size_t{1} << shift_);
+      return (before << shift_) + offset_;
     }
     Pair* In(const BucketRow& row) const { return &row.cells_[Index(row)]; }
 
     uint64_t bit_;
-    uint64_t whole_;
-    size_t bucket_;
+    size_t offset_;  // Within its block.
     int shift_;
   };
 
-  Place PlaceOf(uint32_t bucket) const { return {bucket, shift_, whole_}; }
+  Place PlaceOf(uint32_t bucket) const { return {bucket, shift_}; }
 
   // The cells from `first` to `last`, which is the same bucket or the next.
   Pair* Touch(BucketRow& row, const Place& first, const Place& last) {
-    if (row.blocks_ == whole_) return &row.cells_[first.bucket_];
     const uint64_t needed = first.bit_ | last.bit_;
     if ((row.blocks_ & needed) != needed) [[unlikely]]
       Grow(row, row.blocks_ | needed);
@@ -107,9 +110,8 @@ class BucketRows {
   void Insert(BucketRow& row, uint64_t blocks);
 
   uint32_t buckets_;
-  int shift_;  // The log of the buckets in a block.
-  // The blocks of a row that stores them all. A cell's place is then simply its bucket.
-  uint64_t whole_;
+  int shift_;       // The log of the buckets in a block.
+  uint64_t whole_;  // The blocks of a row that stores them all.
   size_t bytes_ = 0;
 };
 

@@ -3,11 +3,12 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <cstring>
 #include <utility>
 
 #include "core/base/exp_vectors.h"
 #include "core/base/portable_math.h"
-#include "core/learners/theta_vectors.h"
+#include "core/base/wide.h"
 
 namespace calibrant::core {
 namespace {
@@ -26,6 +27,34 @@ constexpr double kMostLearnedSum = 1e20;
 // A weight is never zero or infinite, so neither is their sum.
 constexpr double kMostExponent = 300;
 
+// A step of gradient descent with its own rate for each number:
+//   theta = clip(theta + step / sqrt(1 + squares), -1, 1).
+// A square root and a division take long, so two groups share each. They may be the same one.
+// `values` are their h(x). Returns what each earned with its old thetas.
+Pair StepThetas(Pair* first, Pair* second, Pair values, Pair rewards) {
+  using Quad = double __attribute__((vector_size(2 * sizeof(Pair))));
+  Quad a;
+  Quad b;
+  std::memcpy(&a, first, sizeof a);
+  std::memcpy(&b, second, sizeof b);
+  // The lanes are the two groups at the lower bucket, then at the upper one.
+  const Quad gradient = __builtin_shufflevector(rewards, rewards, 0, 0, 1, 1) *
+                        __builtin_shufflevector(values, values, 0, 1, 0, 1);
+  Quad thetas = __builtin_shufflevector(a, b, 0, 4, 2, 6);
+  const Quad gains = thetas * gradient;
+  const Quad squares = __builtin_shufflevector(a, b, 1, 5, 3, 7) + gradient * gradient;
+  const Quad sum = 1 + squares;
+  const Quad norm = {std::sqrt(sum[0]), std::sqrt(sum[1]), std::sqrt(sum[2]), std::sqrt(sum[3])};
+  thetas += kStepSize * gradient / norm;
+  thetas = thetas < 1 ? thetas : 1;
+  thetas = thetas > -1 ? thetas : -1;
+  a = __builtin_shufflevector(thetas, squares, 0, 4, 2, 6);
+  b = __builtin_shufflevector(thetas, squares, 1, 5, 3, 7);
+  std::memcpy(first, &a, sizeof a);
+  std::memcpy(second, &b, sizeof b);
+  return __builtin_shufflevector(gains, gains, 0, 1) + __builtin_shufflevector(gains, gains, 2, 3);
+}
+
 }  // namespace
 
 double FiniteLearner::ExponentOf(double reward) const {
@@ -36,11 +65,8 @@ double FiniteLearner::WeightOf(const Group& group) const { return Exp(ExponentOf
 
 void FiniteLearner::PrefetchCells(const Context& context, uint32_t low) const {
   if (groups_.size() < kLeastGroupsToPrefetch) return;
-  const BucketRows::Place lower = rows_.PlaceOf(low), upper = rows_.PlaceOf(low + 1);
-  for (const ActiveGroup& active : context.groups) {
-    lower.Prefetch(groups_[active.index].cells);
-    upper.Prefetch(groups_[active.index].cells);
-  }
+  const BucketRows::Place lower = rows_.PlaceOf(low);
+  for (const ActiveGroup& active : context.groups) lower.Prefetch(groups_[active.index].cells, 2);
 }
 
 // Zero, or the reward that has the mean weight if that is less. Otherwise each new group would take
@@ -67,57 +93,53 @@ void FiniteLearner::AddGroup(bool joins_previous) {
 
 Pair FiniteLearner::Tilt(const Context& context, uint32_t low) const {
   PrefetchCells(context, low);
-  const BucketRows::Place lower = rows_.PlaceOf(low), upper = rows_.PlaceOf(low + 1);
-  Pair sum = {};
-  ForEachActive(context.groups, [&](uint32_t index, double value) {
-    const Group& group = groups_[index];
-    const auto [below, above] = lower.GetBoth(group.cells, upper);
-    sum += Pair{below[0], above[0]} * (groups_[group.hypothesis].weight * value);
+  Pair sum = Widely([&] {
+    const BucketRows::Place lower = rows_.PlaceOf(low), upper = rows_.PlaceOf(low + 1);
+    Pair bets = {};
+    for (const auto& [index, value] : context.groups) {
+      const Group& group = groups_[index];
+      bets += lower.Firsts(group.cells, upper) * (groups_[group.hypothesis].weight * value);
+    }
+    return bets;
   });
   // Rounding in the normaliser must not take the mixture outside the unit cube.
   sum /= normaliser_;
   return Pair{std::clamp(sum[0], -1.0, 1.0), std::clamp(sum[1], -1.0, 1.0)};
 }
 
-// A square root and a division take long, so they are done side by side, between gathering the
-// groups' numbers and putting them back.
 double FiniteLearner::Step(std::span<const ActiveGroup> active, uint32_t low, Pair rewards) {
-  if (active.empty()) return 0;
   const BucketRows::Place lower = rows_.PlaceOf(low), upper = rows_.PlaceOf(low + 1);
   std::array<Pair*, kStepGroups> cells;
   std::array<Group*, kStepGroups> hypotheses;
-  std::array<Pair, kStepGroups> thetas, squares, steps;
   std::array<double, kStepGroups> weights;
   Group* const groups = groups_.data();
   for (size_t i = 0; i < active.size(); ++i) {
     Group& group = groups[active[i].index];
-    Pair* const cell = cells[i] = rows_.Touch(group.cells, lower, upper);
-    const Pair gradient = rewards * active[i].value;
-    thetas[i] = Pair{cell[0][0], cell[1][0]};
-    squares[i] = Pair{cell[0][1], cell[1][1]} + gradient * gradient;
-    steps[i] = kStepSize * gradient;
-    const Pair gain = thetas[i] * gradient;
+    cells[i] = rows_.Touch(group.cells, lower, upper);
+    PrefetchLine(cells[i]);
+    PrefetchLine(cells[i] + 1);
     hypotheses[i] = &groups[group.hypothesis];
-    hypotheses[i]->reward += gain[0] + gain[1];
-    weights[i] = hypotheses[i]->reward;
   }
-  StepThetas(std::span(steps).first(active.size()), squares.data(), thetas.data());
+  for (size_t i = 0; i < active.size(); i += 2) {
+    const size_t next = std::min(i + 1, active.size() - 1);
+    const Pair gains =
+        StepThetas(cells[i], cells[next], Pair{active[i].value, active[next].value}, rewards);
+    weights[i] = hypotheses[i]->reward += gains[0];
+    if (next != i) weights[next] = hypotheses[next]->reward += gains[1];
+  }
   for (size_t i = 0; i < active.size(); ++i) weights[i] = ExponentOf(weights[i]);
   ExpInPlace(std::span(weights).first(active.size()));
   double change = 0;
   for (size_t i = 0; i < active.size(); ++i) {
-    cells[i][0] = Pair{thetas[i][0], squares[i][0]};
-    cells[i][1] = Pair{thetas[i][1], squares[i][1]};
     change += weights[i] - std::exchange(hypotheses[i]->weight, weights[i]);
   }
   return change;
 }
 
 void FiniteLearner::Learn(const Context& context, const Reward& reward) {
-  PrefetchCells(context, reward.low);
   for (std::span<const ActiveGroup> rest = context.groups; !rest.empty();) {
     const size_t count = std::min(rest.size(), kStepGroups);
-    normaliser_ += Step(rest.first(count), reward.low, reward.values);
+    normaliser_ += Widely([&] { return Step(rest.first(count), reward.low, reward.values); });
     rest = rest.subspan(count);
   }
   squares_ += reward.values[0] * reward.values[0] + reward.values[1] * reward.values[1];

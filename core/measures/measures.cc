@@ -5,6 +5,7 @@
 #include <numbers>
 
 #include "core/base/portable_math.h"
+#include "core/base/wide.h"
 
 namespace calibrant::core {
 namespace {
@@ -41,7 +42,10 @@ Measures::Measures(const Grid* grid, uint64_t half_life)
 
 void Measures::Advance() {
   scale_ *= growth_;
-  if (scale_ < kEpochScale) return;
+  if (scale_ >= kEpochScale) BeginEpoch();
+}
+
+[[gnu::noinline]] void Measures::BeginEpoch() {
   scale_ /= kEpochScale;
   ++epoch_;
   for (auto& by_window : margins_) by_window[kRecent].clear();
@@ -59,7 +63,7 @@ void Measures::AddGroup() {
   AddItem(sums_);
 }
 
-void Measures::CatchUp(uint32_t index) {
+[[gnu::noinline]] void Measures::CatchUp(uint32_t index) {
   Group& group = groups_[index];
   GroupSums& sums = sums_[index];
   const Pair decay = {1, EpochDecay(epoch_ - group.epoch)};
@@ -104,34 +108,47 @@ void Measures::Prefetch(std::span<const ActiveGroup> groups) const {
 
 void Measures::PrefetchCells(std::span<const ActiveGroup> groups, uint32_t bucket,
                              std::optional<double> score) const {
-  const uint32_t low = grid_->Locate(score.value_or(0)).low;
-  const BucketRows::Place drawn = rows_.PlaceOf(bucket);
-  const BucketRows::Place lower = rows_.PlaceOf(low), upper = rows_.PlaceOf(low + 1);
-  for (const ActiveGroup& active : groups) {
-    const auto& residuals = groups_[active.index].residuals;
-    drawn.Prefetch(residuals[kCalibrated]);
-    lower.Prefetch(residuals[kScore]);
-    upper.Prefetch(residuals[kScore]);
-  }
+  Widely([&] {
+    const BucketRows::Place drawn = rows_.PlaceOf(bucket);
+    const BucketRows::Place lower = rows_.PlaceOf(grid_->Locate(score.value_or(0)).low);
+    for (const ActiveGroup& active : groups) {
+      const auto& residuals = groups_[active.index].residuals;
+      drawn.Prefetch(residuals[kCalibrated], 1);
+      lower.Prefetch(residuals[kScore], 2);
+    }
+  });
   PrefetchActive(sums_, groups);
 }
 
-void Measures::Add(std::span<const ActiveGroup> groups, uint32_t bucket, double mean,
-                   std::optional<double> score, double outcome, double weight) {
+void Measures::AddOutcome(std::span<const ActiveGroup> groups, uint32_t bucket, double mean,
+                          std::optional<double> score, double outcome, double weight) {
   const Grid& grid = *grid_;
-  Advance();
-  // Copies, which stay in registers whatever the loops store.
-  Group* const all = groups_.data();
-  const uint64_t epoch = epoch_;
-  const double scale = scale_;
-  const Pair weights = {weight, weight * scale};
+  const auto [low, upper] = grid.Locate(score.value_or(0));
+  const Pair weights = {weight, weight * scale_};
   GroupSums added;
-
   const double loss = AddLosses(kCalibrated, weights, grid[bucket], outcome);
   losses_[kCalibrated].bucket_weights[bucket] += weights;
   SetSums(kCalibrated, weights, grid[bucket], bucket, outcome, added);
+  double gain = 0;
+  if (score) {
+    gain = AddLosses(kScore, weights, *score, outcome) - loss;
+    losses_[kScore].bucket_weights[low] += weights * (1 - upper);
+    losses_[kScore].bucket_weights[low + 1] += weights * upper;
+    SetSums(kScore, weights, *score, low, outcome, added);
+  } else {
+    SetSums(kScore, Pair{}, 0, 0, 0, added);
+  }
+  comparison_.Add({grid[bucket], mean, score, outcome, weights, gain});
+
+  // Copies, which stay in registers whatever the loop stores.
+  Group* const all = groups_.data();
+  const uint64_t epoch = epoch_;
+  const double scale = scale_;
   const Pair residual = weights * (outcome - grid[bucket]);
+  const Pair below = weights * ((1 - upper) * (outcome - grid[low]));
+  const Pair above = weights * (upper * (outcome - grid[low + 1]));
   const BucketRows::Place drawn = rows_.PlaceOf(bucket);
+  const BucketRows::Place first = rows_.PlaceOf(low), last = rows_.PlaceOf(low + 1);
   ForEachActive(groups, [&](uint32_t index, double value) {
     Group& group = all[index];
     if (group.epoch != epoch) [[unlikely]]
@@ -139,28 +156,18 @@ void Measures::Add(std::span<const ActiveGroup> groups, uint32_t bucket, double 
     ++group.outcomes;
     group.last_scale = scale;
     *rows_.Touch(group.residuals[kCalibrated], drawn, drawn) += residual * value;
+    if (!score) return;
+    Pair* cells = rows_.Touch(group.residuals[kScore], first, last);
+    cells[0] += below * value;
+    cells[1] += above * value;
   });
-
-  double gain = 0;
-  if (score) {
-    const auto [low, upper] = grid.Locate(*score);
-    gain = AddLosses(kScore, weights, *score, outcome) - loss;
-    losses_[kScore].bucket_weights[low] += weights * (1 - upper);
-    losses_[kScore].bucket_weights[low + 1] += weights * upper;
-    SetSums(kScore, weights, *score, low, outcome, added);
-    const Pair below = weights * ((1 - upper) * (outcome - grid[low]));
-    const Pair above = weights * (upper * (outcome - grid[low + 1]));
-    const BucketRows::Place first = rows_.PlaceOf(low), last = rows_.PlaceOf(low + 1);
-    ForEachActive(groups, [&](uint32_t index, double value) {
-      Pair* cells = rows_.Touch(all[index].residuals[kScore], first, last);
-      cells[0] += below * value;
-      cells[1] += above * value;
-    });
-  } else {
-    SetSums(kScore, Pair{}, 0, 0, 0, added);
-  }
   AddSums(added, groups, sums_.data());
-  comparison_.Add({grid[bucket], mean, score, outcome, weights, gain});
+}
+
+void Measures::Add(std::span<const ActiveGroup> groups, uint32_t bucket, double mean,
+                   std::optional<double> score, double outcome, double weight) {
+  Advance();
+  Widely([&] { AddOutcome(groups, bucket, mean, score, outcome, weight); });
 
   if (outcome_count() < (marks_.size() + 1) * period_length_) return;
   marks_.push_back(MarkNow());

@@ -156,7 +156,11 @@ class Measures {
                    uint32_t bucket, const Compared& before, const Compared& after);
   void CorrectCells(std::span<const ActiveGroup> groups, Source source, uint32_t bucket,
                     double share, const Compared& before, const Compared& after);
+  // All of Add that is compiled by wide.h.
+  void AddOutcome(std::span<const ActiveGroup> groups, uint32_t bucket, double mean,
+                  std::optional<double> score, double outcome, double weight);
   void Advance();
+  void BeginEpoch();
   void CatchUp(uint32_t group);
   double Factor(uint32_t group, Window window) const;
   double Weight(uint32_t group, Source source, Window window) const;

@@ -128,8 +128,7 @@ bool Groups::AddCombination(uint32_t parent, const Literal& literal, uint64_t si
   return found == combinations_.end() ? kNoGroup : found->second;
 }
 
-bool Groups::PrepareCache(std::span<const uint32_t> values) const {
-  if (cache_.Suits(values, size())) return true;
+[[gnu::noinline]] bool Groups::PrepareCache(std::span<const uint32_t> values) const {
   if (std::ranges::count(values, kUnknownValue) > 0) return false;
   std::vector<uint32_t> counts(values.size());
   for (uint32_t i = 0; i < counts.size(); ++i) counts[i] = vocabulary_.ValueCount(i);
@@ -137,7 +136,7 @@ bool Groups::PrepareCache(std::span<const uint32_t> values) const {
   return cache_.Suits(values, size());
 }
 
-void Groups::FindUncached(std::span<const uint32_t> values, bool keep) const {
+[[gnu::noinline]] void Groups::FindUncached(std::span<const uint32_t> values, bool keep) const {
   size_t ahead = size() < kLeastGroupsToPrefetch ? found_.size() : 1;
   for (size_t i = 1; i < found_.size(); ++i) {
     for (; ahead < found_.size() && partitions_[ahead].parent < i; ++ahead) {
@@ -152,11 +151,11 @@ void Groups::FindUncached(std::span<const uint32_t> values, bool keep) const {
   }
 }
 
-uint32_t Groups::Find(uint32_t count, Context* context) const {
+[[gnu::flatten]] uint32_t Groups::Find(uint32_t count, Context* context) const {
   std::vector<ActiveGroup>& groups = context->groups;
   groups.resize(partitions_.size());
   groups[0] = {0, 1};
-  const bool cached = PrepareCache(context->values);
+  const bool cached = cache_.Suits(context->values, size()) || PrepareCache(context->values);
   if (!cached || cache_.Find(context->values, groups.data()) >= count) {
     for (size_t i = 1; i < groups.size(); ++i) found_[i] = cached ? groups[i].index : kNoGroup;
     FindUncached(context->values, cached);
@@ -178,7 +177,7 @@ bool Groups::Passes(const Context& context, const Test& test) {
   return context.features[test.input] >= test.min && context.features[test.input] < test.max;
 }
 
-void Groups::FindDeclared(uint32_t count, Context* context) const {
+[[gnu::noinline]] void Groups::FindDeclared(uint32_t count, Context* context) const {
   std::vector<ActiveGroup>& groups = context->groups;
   for (const auto& [first, feature, edges] : bands_) {
     const double value = context->features[feature];

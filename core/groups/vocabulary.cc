@@ -121,9 +121,9 @@ const std::string& Vocabulary::ValueText(const Literal& literal) const {
   return attributes_[literal.attribute].texts[literal.value];
 }
 
-void Vocabulary::Encode(std::span<const std::string_view> attributes,
-                        std::span<const double> features, uint64_t max_values,
-                        EncodedEvent* event) const {
+[[gnu::flatten]] void Vocabulary::Encode(std::span<const std::string_view> attributes,
+                                         std::span<const double> features, uint64_t max_values,
+                                         EncodedEvent* event) const {
   Context& context = event->context;
   context.values.resize(attributes_.size());
   event->new_values.clear();

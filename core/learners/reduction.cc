@@ -41,8 +41,8 @@ double Reduction::Pull(uint64_t number, double active_share, double anchor) cons
   return pull * std::max(1.0, stiffness_by_root / (variance * time));
 }
 
-Choice Reduction::Choose(const Context& context, double anchor, uint64_t number,
-                         uint32_t groups) const {
+[[gnu::flatten]] Choice Reduction::Choose(const Context& context, double anchor, uint64_t number,
+                                          uint32_t groups) const {
   const Grid& grid = *grid_;
   const double target = grid.Clip(anchor);
   const double pull = Pull(number, static_cast<double>(context.groups.size()) / groups, target);
@@ -62,8 +62,8 @@ double Reduction::PeekWeight(double weight) const {
   return weight_sum_ == 0 ? 1 : weight / std::max(typical_weight_, weight / kMostRelativeWeight);
 }
 
-double Reduction::Learn(const Context& context, const Choice& choice, double outcome, double weight,
-                        uint64_t waited) {
+[[gnu::flatten]] double Reduction::Learn(const Context& context, const Choice& choice,
+                                         double outcome, double weight, uint64_t waited) {
   const Grid& grid = *grid_;
   const auto [low, upper] = choice.split;
   const double relative = RelativeWeight(weight);

@@ -30,7 +30,7 @@ void ReadIds(ByteReader& reader, std::vector<uint32_t>* ids) {
 
 }  // namespace
 
-void EncodeTicket(const Ticket& ticket, std::string* bytes) {
+[[gnu::flatten]] void EncodeTicket(const Ticket& ticket, std::string* bytes) {
   const Context& context = ticket.context;
   bytes->clear();
   const size_t most = 64 + sizeof(Anchor::Memo) +

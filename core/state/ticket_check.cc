@@ -4,7 +4,8 @@
 
 namespace calibrant::core {
 
-bool ReadIssuedTicket(const Issuer& issuer, std::string_view bytes, TicketUse use, Ticket& ticket) {
+[[gnu::flatten]] bool ReadIssuedTicket(const Issuer& issuer, std::string_view bytes, TicketUse use,
+                                       Ticket& ticket) {
   const bool fresh = use == TicketUse::kReplay;
   const auto& [config, groups, learner, predictions] = issuer;
   const Vocabulary& vocabulary = groups.vocabulary();

@@ -41,6 +41,7 @@ Prediction Forecaster::Predict(const Event& event, std::string* ticket) {
   p.PrefetchLearned(/*to_learn=*/false);
   const Prediction prediction = p.Choose(p.Forecast().with_trees);
   EncodeTicket(issued, ticket);
+  p.NoteIssued(*ticket);
   return prediction;
 }
 
@@ -51,10 +52,10 @@ absl::Status Forecaster::Observe(std::string_view ticket, double outcome, double
 
 absl::Status Forecaster::Take(std::string_view ticket, double outcome, double weight, Steps steps) {
   if (!IsValid({outcome, weight})) return InvalidOutcome();
-  if (!parts_->Decode(ticket, TicketUse::kOutcome)) return ForeignTicket();
+  if (absl::Status status = Look(ticket); !status.ok()) return status;
   if (steps.learn && parts_->backlog.HasDue(parts_->reduction.outcomes())) {
     parts_->TeachCorrection();
-    parts_->Decode(ticket, TicketUse::kOutcome);
+    Look(ticket).IgnoreError();
   }
   parts_->Take(outcome, Bounded({outcome, weight}).weight, steps);
   return absl::OkStatus();
@@ -72,6 +73,7 @@ absl::Status Forecaster::Correct(std::string_view ticket, const Outcome& earlier
 
 absl::Status Forecaster::Look(std::string_view ticket) {
   Parts& p = *parts_;
+  if (!p.issued.empty() && ticket == p.issued) return absl::OkStatus();
   if (!p.Decode(ticket, TicketUse::kOutcome)) return ForeignTicket();
   p.groups.Find(p.ticket.group_count, &p.ticket.context);
   return absl::OkStatus();
@@ -166,6 +168,7 @@ absl::Status Forecaster::Extend(const Config& config) {
   next.algorithm = p.config.algorithm;
   if (absl::Status status = ValidateExtension(p.config, next); !status.ok()) return status;
   if (absl::Status status = Validate(next); !status.ok()) return status;
+  p.issued.clear();
   p.config = std::move(next);
   p.config_bytes = ConfigBytes(config);
   const size_t inputs = attribute_names().size() + feature_names().size();

@@ -22,6 +22,7 @@ double ExplainedLogit(double probability) { return Logit(std::clamp(probability,
 }  // namespace
 
 Forecaster::Parts::Forecasts Forecaster::Parts::Probe(const Event& event) {
+  issued.clear();
   groups.vocabulary().Encode(event.attributes, event.features, limits.max_values, &ticket);
   for (const auto& added : ticket.new_values)
     ticket.context.values[added.attribute] = kUnknownValue;

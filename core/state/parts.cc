@@ -121,11 +121,20 @@ Prediction Forecaster::Parts::Choose(double forecast) {
   return {grid[ticket.drawn_bucket()], grid.Mean(ticket.choice.split)};
 }
 
+void Forecaster::Parts::NoteIssued(std::string_view bytes) {
+  issued.clear();
+  // The copy pays only if outcomes come at once, as the one before did.
+  if (last_taken + 1 != ticket.number) return;
+  // Whatever Decode might refuse is left to it. With FTPL, Check also overwrites `ticket`.
+  const double score = ticket.score.value_or(0);
+  if (score >= 0 && score <= 1 && ticket.new_values.empty() && !config.ftpl) issued = bytes;
+}
+
 void Forecaster::Parts::Take(double outcome, double weight, Steps steps) {
   KeepApart(steps);
   const Context& context = ticket.context;
   const uint32_t bucket = ticket.drawn_bucket();
-  groups.Find(ticket.group_count, &ticket.context);
+  last_taken = ticket.number;
   if (steps.count && groups.size() >= kLeastGroupsToPrefetch) measures.Prefetch(context.groups);
 
   if (steps.early && early && ticket.memo) {

@@ -36,8 +36,11 @@ struct Forecaster::Parts {
   bool TrackNewGroups();
   // Asks for what the ticket's groups have learned. Returns whether that was worth doing.
   bool PrefetchLearned(bool to_learn);
+  // Sets `issued`, at the end of a prediction.
+  void NoteIssued(std::string_view bytes);
   // Reads `bytes` into `ticket`, if they are fit for this use.
   bool Decode(std::string_view bytes, TicketUse use) {
+    issued.clear();
     return ReadIssuedTicket({config, groups, reduction.learner(), predictions}, bytes, use, ticket);
   }
 
@@ -52,7 +55,7 @@ struct Forecaster::Parts {
   // Sets the choice for the event in `ticket`.
   Prediction Choose(double forecast);
 
-  // Takes the outcome of the event in `ticket`.
+  // Takes the outcome of the event in `ticket`, whose groups have been found.
   void Take(double outcome, double weight, Steps steps);
   // Makes the parts that these steps set apart, or drops them after a long run without any.
   void KeepApart(Steps steps);
@@ -114,6 +117,10 @@ struct Forecaster::Parts {
   uint64_t predictions = 0;
   uint64_t scores_outside_grid = 0;
   Ticket ticket;  // Of the call under way. It is kept so that a call allocates nothing.
+  // Empty, or its bytes while it is as Predict left it. An outcome that comes straight after its
+  // prediction then needs no reading, and no search for its groups. No result depends on these.
+  std::string issued;
+  uint64_t last_taken = 0;  // The number of the latest ticket to have an outcome.
 };
 
 }  // namespace calibrant::core

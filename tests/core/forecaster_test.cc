@@ -23,6 +23,41 @@ TEST(PitfallTest, ScoresOfExactlyZeroAndOne) {
   ExpectFiniteFigures(stream.measures());
 }
 
+TEST(PitfallTest, AnOutcomeThatComesAtOnceTeachesTheSameWhateverCallComesBetween) {
+  Config config = {.attributes = {"a", "b"}};
+  TestStream prompt(config);
+  TestStream reread(config);
+  const std::vector<std::string_view> others = {"0", "other", "0"};
+  Dice dice(1);
+  for (int i = 0; i < 300; ++i) {
+    const TestEvent event = {0.3, {std::to_string(i % 3), std::to_string(i % 4)}};
+    const double outcome = dice.Outcome(0.4);
+    if (i == 200) config.attributes.emplace_back("c");
+    for (TestStream* stream : {&prompt, &reread}) {
+      Forecaster& forecaster = stream->forecaster();
+      const std::string earlier = stream->ticket();
+      stream->Predict(event);
+      const auto attributes = std::span(others).first(forecaster.attribute_names().size());
+      if (i % 7 == 6) forecaster.Peek({0.9, attributes, {}});
+      if (i % 11 == 10) {
+        EXPECT_TRUE(forecaster.Look(earlier).ok());
+      }
+      if (i == 200) {
+        EXPECT_TRUE(forecaster.Extend(config).ok());
+      }
+      if (stream == &reread) {
+        EXPECT_TRUE(forecaster.CheckTicket(stream->ticket()).ok());
+      }
+      stream->Observe(stream->ticket(), outcome);
+    }
+  }
+  EXPECT_EQ(prompt.State(), reread.State());
+
+  prompt.Predict({1.5, {"0", "0"}});
+  EXPECT_FALSE(prompt.forecaster().Observe(prompt.ticket(), 1, 1).ok());
+  EXPECT_FALSE(prompt.forecaster().Observe("", 1, 1).ok());
+}
+
 TEST(PitfallTest, AScoreOfOneIsCounted) {
   TestStream stream({});
   stream.Step({0.95}, 1);

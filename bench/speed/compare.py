@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import functools
 import itertools
 import json
 import os
@@ -25,6 +26,9 @@ BATCH = 256
 BATCH_DELAY = 100_000
 FEW_VALUES, MANY_VALUES = 5, 52  # 406 groups, and 40,873.
 ROUNDS = 5
+# The first has every default, and the second the server's allocator and gRPC settings.
+ECHOES = {"Plain echo": "speed-echo", "Tuned echo": "speed-tuned-echo"}
+RATIOS = [f"Ratio to {name.lower()}" for name in ECHOES]
 
 
 def output_of(program: str, **flags: object) -> str:
@@ -68,9 +72,17 @@ def load(address: str, **flags: object) -> Figures:
     return figures_of("speed-load", port=address.rpartition(":")[2], **flags)
 
 
-def load_echo(**flags: object) -> Figures:
-    with echo_server("speed-echo") as (address, _):
+def load_echo(program: str, **flags: object) -> Figures:
+    with echo_server(program) as (address, _):
         return load(address, **flags)
+
+
+def echo_loads(**flags: object) -> list[Callable[[], Figures]]:
+    return [functools.partial(load_echo, program, **flags) for program in ECHOES.values()]
+
+
+def ratios(figure: float, floors: Sequence[float]) -> list[str]:
+    return [f"{figure / floor:.2f}" for floor in floors]
 
 
 def load_calibrant(*server_flags: str, **flags: object) -> Figures:
@@ -118,26 +130,24 @@ def measure_memory(size: float) -> None:
 
 
 def measure_single_calls(size: float) -> None:
-    paced = {"events": int(8_000 * size), "rate": 2_000}
-    flat_out = {"events": int(40_000 * size), "in_flight": 32}
-    echo, ours, echo_flat_out, ours_flat_out = medians(
-        lambda: load_echo(**paced),
-        lambda: load_calibrant(**paced),
-        lambda: load_echo(**flat_out),
-        lambda: load_calibrant(**flat_out),
-    )
-    rows = [
+    def runs(**flags: int) -> list[Figures]:
+        return medians(*echo_loads(**flags), lambda: load_calibrant(**flags))
+
+    paced = runs(events=int(8_000 * size), rate=2_000)
+    flat_out = runs(events=int(40_000 * size), in_flight=32)
+    table = {
+        "`Predict` p50, µs": [run["p50_us"] for run in paced],
+        "`Predict` p99, µs": [run["p99_us"] for run in paced],
+        "Calls per second": [2 * run["events_per_second"] for run in flat_out],
+    }
+    print_table(
+        "Single calls",
+        ["Measure", *ECHOES, "Calibrant", *RATIOS],
         [
-            f"`Predict` {p}, µs",
-            f"{echo[name]:,.0f}",
-            f"{ours[name]:,.0f}",
-            f"{ours[name] / echo[name]:.2f}",
-        ]
-        for p, name in (("p50", "p50_us"), ("p99", "p99_us"))
-    ]
-    floor, calls = (2 * run["events_per_second"] for run in (echo_flat_out, ours_flat_out))
-    rows.append(["Calls per second", f"{floor:,.0f}", f"{calls:,.0f}", f"{calls / floor:.2f}"])
-    print_table("Single calls", ["Measure", "Echo", "Calibrant", "Ratio"], rows)
+            [name, *(f"{figure:,.0f}" for figure in row), *ratios(row[-1], row[:-1])]
+            for name, row in table.items()
+        ],
+    )
 
 
 def measure_exchange(size: float) -> None:
@@ -219,10 +229,10 @@ def measure_http(size: float) -> None:
 
 def measure_batches(size: float) -> None:
     shape = {"batch": BATCH, "delay": int(BATCH_DELAY * size)}
-    echo, memory = (
+    *echoes, memory = (
         run["events_per_second"]
         for run in medians(
-            lambda: load_echo(events=int(1_000_000 * size), **shape),
+            *echo_loads(events=int(1_000_000 * size), **shape),
             lambda: load_calibrant("--in-memory", events=int(1_000_000 * size), **shape),
         )
     )
@@ -233,15 +243,12 @@ def measure_batches(size: float) -> None:
     scattered = load_calibrant(events=2 * late, batch=BATCH, delay=late, scatter=late // 3)[
         "steady_events_per_second"
     ]
+    rates = dict(zip(ECHOES, echoes, strict=True))
+    rates |= {"In memory": memory, "Durable": durable, "Durable, scattered": scattered}
     print_table(
         "Batches",
-        ["Server", "Events per second", "Ratio to echo"],
-        [
-            ["Echo", f"{echo:,.0f}", "1"],
-            ["In memory", f"{memory:,.0f}", f"{memory / echo:.2f}"],
-            ["Durable", f"{durable:,.0f}", f"{durable / echo:.2f}"],
-            ["Durable, scattered", f"{scattered:,.0f}", f"{scattered / echo:.2f}"],
-        ],
+        ["Server", "Events per second", *RATIOS],
+        [[name, f"{rate:,.0f}", *ratios(rate, echoes)] for name, rate in rates.items()],
     )
 
     def durable_run(events: int, **flags: int) -> Callable[[], Figures]:

@@ -1,6 +1,8 @@
 // The floor for any server of this API: it parses each request and sends an answer of the real
 // shape, on gRPC's callback API, and does nothing else. It prints its loopback address, and serves
 // until its standard input ends.
+//
+// speed-echo has every default. speed-tuned-echo has the server's allocator and gRPC settings.
 
 #include <grpcpp/grpcpp.h>
 
@@ -8,6 +10,7 @@
 #include <memory>
 
 #include "calibrant/v1/service.grpc.pb.h"
+#include "server/rpc/grpc_settings.h"
 
 namespace calibrant::bench {
 namespace {
@@ -62,9 +65,12 @@ class EchoService final : public v1::CalibrationService::CallbackService {
 }  // namespace calibrant::bench
 
 int main() {
+  namespace ours = calibrant::server;
+  if constexpr (CALIBRANT_TUNED) ours::ConfigureGrpcProcess();
   calibrant::bench::EchoService service;
   int port = 0;
   grpc::ServerBuilder builder;
+  if constexpr (CALIBRANT_TUNED) ours::ConfigureGrpc({}, builder);
   builder.AddListeningPort("127.0.0.1:0", grpc::InsecureServerCredentials(), &port);
   builder.RegisterService(&service);
   const std::unique_ptr<grpc::Server> server = builder.BuildAndStart();

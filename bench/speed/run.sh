@@ -3,7 +3,8 @@
 # shellcheck source=bench/peers.sh
 source "$(dirname "$0")/../peers.sh"
 
-build release calibrant-server speed-core speed-echo speed-exchange speed-http-echo speed-load >&2
+build release calibrant-server speed-core speed-echo speed-exchange speed-http-echo speed-load \
+  speed-probe speed-streams speed-tuned-echo >&2
 need_packages speed
 need_peers speed
 python -m bench.speed.compare "$@"

@@ -5,21 +5,16 @@
 #include <cstdio>
 #include <exception>
 
-#include "absl/synchronization/mutex.h"
 #include "server/common/refusal.h"
 #include "server/main/flags.h"
 #include "server/main/inspect.h"
 #include "server/main/life_cycle.h"
 #include "server/main/logging.h"
-
-// jemalloc reads this. Its own thread gives unused memory back, even when no call comes.
-// NOLINTNEXTLINE(readability-identifier-naming)
-extern "C" const char* const malloc_conf = "background_thread:true";
+#include "server/rpc/grpc_settings.h"
 
 int main(int argc, char** argv) try {
   namespace server = calibrant::server;
-  // Debian's Abseil otherwise checks the order of locks at each of gRPC's many.
-  absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
+  server::ConfigureGrpcProcess();
   server::Flags flags;
   if (const auto exit_code = server::ParseFlags(argc, argv, flags)) return *exit_code;
   server::StartLogging(flags.log_level, flags.log_format);

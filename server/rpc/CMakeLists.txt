@@ -19,11 +19,14 @@ calibrant_library(calibrant_server_admission
   SOURCES in_flight.cc listener.cc transfer_watch.cc
   DEPS calibrant_server_guard Threads::Threads)
 
+calibrant_library(calibrant_server_grpc_settings
+  SOURCES grpc_settings.cc
+  DEPS gRPC::grpc++ absl::synchronization)
+
 calibrant_library(calibrant_server_rpc
-  SOURCES forward.cc grpc_invocation.cc handlers.cc invocation.cc listing.cc peers.cc router.cc
-          rpc_server.cc tls_credentials.cc transfers.cc unary_call.cc
-  DEPS calibrant_server_admission calibrant_server_metrics calibrant_server_streams calibrant_grpc
-       calibrant_health_proto gRPC::grpc++_reflection)
-target_sources(calibrant_server_rpc PRIVATE exchange_reactor.cc relay.cc)
-target_link_libraries(calibrant_server_rpc PUBLIC calibrant_server_exchange)
+  SOURCES exchange_reactor.cc forward.cc grpc_invocation.cc handlers.cc invocation.cc listing.cc
+          peers.cc relay.cc router.cc rpc_server.cc tls_credentials.cc transfers.cc unary_call.cc
+  DEPS calibrant_server_admission calibrant_server_exchange calibrant_server_metrics
+       calibrant_server_streams calibrant_grpc calibrant_server_grpc_settings calibrant_health_proto
+       gRPC::grpc++_reflection)
 calibrant_compile_in_batches(calibrant_server_admission calibrant_server_rpc)

@@ -5,13 +5,12 @@
 #include <grpcpp/grpcpp.h>
 #include <grpcpp/health_check_service_interface.h>
 
-#include <algorithm>
-#include <climits>
 #include <optional>
 
 #include "calibrant/v1/service.pb.h"
 #include "server/common/refusal.h"
 #include "server/guard/guard.h"
+#include "server/rpc/grpc_settings.h"
 #include "server/rpc/heartbeat.h"
 #include "server/rpc/router.h"
 #include "server/rpc/tls_credentials.h"
@@ -25,36 +24,6 @@ constexpr char kServiceName[] = "calibrant.v1.CalibrationService";
 // service.proto has no message, so nothing else would link the descriptor that reflection serves.
 [[gnu::used]] const void* const kServiceDescriptor =
     &descriptor_table_calibrant_2fv1_2fservice_2eproto;
-
-void BoundResources(const RpcOptions& options, grpc::ServerBuilder& builder) {
-  // Up to this size a message reaches its handler, whose refusal names the flag.
-  const uint64_t largest = std::clamp<uint64_t>(4 * options.max_message_bytes, 4 << 20, INT_MAX);
-  builder.SetMaxReceiveMessageSize(static_cast<int>(largest));
-  builder.AddChannelArgument(GRPC_ARG_MAX_CONCURRENT_STREAMS,
-                             static_cast<int>(options.max_calls_per_connection));
-
-  // Only reflection runs on threads from the quota, one for each open call.
-  constexpr int kReflectionThreads = 32;
-  builder.SetResourceQuota(grpc::ResourceQuota("calibrant")
-                               .Resize(options.max_in_flight_bytes + 2 * largest)
-                               .SetMaxThreads(kReflectionThreads));
-
-  // gRPC checks a message's size before inflating it, and would inflate it without bound.
-  builder.SetCompressionAlgorithmSupportStatus(GRPC_COMPRESS_DEFLATE, false);
-  builder.SetCompressionAlgorithmSupportStatus(GRPC_COMPRESS_GZIP, false);
-  builder.AddChannelArgument(GRPC_ARG_ENABLE_PER_MESSAGE_DECOMPRESSION, 0);
-
-  // Find peers that have vanished, and let clients do the same.
-  builder.AddChannelArgument(GRPC_ARG_SERVER_HANDSHAKE_TIMEOUT_MS, 20'000);
-  builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_TIME_MS, 60'000);
-  builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_TIMEOUT_MS, 60'000);
-  builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_PERMIT_WITHOUT_CALLS, 1);
-  builder.AddChannelArgument(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0);
-  builder.AddChannelArgument(GRPC_ARG_HTTP2_MIN_RECV_PING_INTERVAL_WITHOUT_DATA_MS, 500);
-
-  // Nothing reads its counters, which every call would update.
-  builder.AddChannelArgument(GRPC_ARG_ENABLE_CHANNELZ, 0);
-}
 
 }  // namespace
 
@@ -86,7 +55,7 @@ absl::StatusOr<std::unique_ptr<RpcServer>> RpcServer::Start(std::unique_ptr<List
   grpc::EnableDefaultHealthCheckService(true);
   grpc::reflection::InitProtoReflectionServerBuilderPlugin();
   grpc::ServerBuilder builder;
-  BoundResources(options, builder);
+  ConfigureGrpc(options, builder);
 
   auto parts = std::make_unique<Parts>(backend, options);
   parts->handlers = NewHandlers(backend, options, &parts->router, &parts->watch, &parts->unary);

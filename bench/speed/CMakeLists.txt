@@ -8,6 +8,10 @@ target_compile_definitions(speed-tuned-echo PRIVATE CALIBRANT_TUNED=true)
 calibrant_program(speed-load SOURCES load.cc DEPS calibrant_grpc absl::flags absl::flags_parse)
 calibrant_program(speed-exchange SOURCES exchange_load.cc
                   DEPS calibrant_client absl::flags absl::flags_parse)
+calibrant_program(speed-streams
+  SOURCES streams_loop.cc
+  DEPS calibrant_server_streams calibrant_server_storage calibrant_server_allocator absl::flags
+       absl::flags_parse)
 
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(microhttpd REQUIRED IMPORTED_TARGET libmicrohttpd)

@@ -1,5 +1,6 @@
 #include "server/rpc/grpc_invocation.h"
 
+#include <google/protobuf/io/coded_stream.h>
 #include <grpcpp/impl/codegen/proto_utils.h>
 
 #include "absl/strings/str_cat.h"
@@ -60,6 +61,20 @@ grpc::ByteBuffer BufferOf(const std::string& bytes) {
 
 bool Deserialize(grpc::ByteBuffer* bytes, google::protobuf::Message* message) {
   return Wire::Deserialize(bytes, message).ok();
+}
+
+std::optional<std::string> LeadingStreamId(grpc::ByteBuffer* bytes) {
+  constexpr uint32_t kTagOfFirstString = 0x0A;
+  constexpr uint32_t kLongestId = 4 << 10;
+  grpc::ProtoBufferReader reader(bytes);
+  google::protobuf::io::CodedInputStream input(&reader);
+  uint32_t size = 0;
+  std::string id;
+  if (input.ReadTag() != kTagOfFirstString || !input.ReadVarint32(&size) || size > kLongestId ||
+      !input.ReadString(&id, static_cast<int>(size))) {
+    return std::nullopt;
+  }
+  return id;
 }
 
 }  // namespace calibrant::server

@@ -40,6 +40,9 @@ absl::Status Serialize(const google::protobuf::Message& message, grpc::ByteBuffe
 grpc::ByteBuffer BufferOf(const std::string& bytes);
 bool Deserialize(grpc::ByteBuffer* bytes, google::protobuf::Message* message);
 
+// Field 1 of a request, if it comes first, as Protobuf's own libraries put it. Keeps `bytes`.
+std::optional<std::string> LeadingStreamId(grpc::ByteBuffer* bytes);
+
 }  // namespace calibrant::server
 
 #endif  // CALIBRANT_SERVER_RPC_GRPC_INVOCATION_H_

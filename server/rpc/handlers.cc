@@ -59,6 +59,13 @@ class GrpcCall final : public UnaryCall {
   }
 
  private:
+  std::optional<Glimpse> Peek() const override {
+    if (!invocation_.CheckSize(in_->Length()).ok()) return std::nullopt;
+    std::optional<std::string> stream_id = LeadingStreamId(in_);
+    if (!stream_id) return std::nullopt;
+    return Glimpse{*std::move(stream_id), in_->Length()};
+  }
+
   absl::StatusOr<uint64_t> Read(Message* request) override {
     const uint64_t size = in_->Length();
     CALIBRANT_RETURN_IF_ERROR(invocation_.Parse(in_, request));

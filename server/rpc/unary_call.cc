@@ -13,6 +13,15 @@ bool IsListing(const UnaryMethod& method) {
   return method.request == &v1::ListStreamsRequest::default_instance();
 }
 
+bool IsBatchPredict(const UnaryMethod& method) {
+  return method.request == &v1::BatchPredictRequest::default_instance();
+}
+
+bool IsBatch(const UnaryMethod& method) {
+  return IsBatchPredict(method) || method.request == &v1::BatchObserveRequest::default_instance() ||
+         method.request == &v1::BackfillRequest::default_instance();
+}
+
 }  // namespace
 
 struct UnaryCall::Forwarding {
@@ -41,9 +50,22 @@ absl::Status UnaryCall::Relay(grpc::ByteBuffer* answer, Message* response) {
   return absl::InternalError("another node's answer cannot be parsed");
 }
 
+// Parsing is most of what it costs to refuse a batch. Every check is made again after it.
+absl::Status UnaryCall::ShedUnread(const Scope& scope) const {
+  const std::optional<Glimpse> glimpse = IsBatch(method_) ? Peek() : std::nullopt;
+  if (!glimpse || !scope.Check(glimpse->stream_id).ok()) return absl::OkStatus();
+  const auto& [stream_id, sent_bytes] = *glimpse;
+  CALIBRANT_RETURN_IF_ERROR(method_.in_flight->CheckUnread(stream_id, sent_bytes));
+  const absl::StatusOr<Destination> destination = method_.router->ToStream(*invocation_, stream_id);
+  if (!destination.ok() || destination->local == nullptr) return absl::OkStatus();
+  return destination->local->CheckCanQueue(stream_id, IsBatchPredict(method_),
+                                           invocation_->Deadline());
+}
+
 absl::Status UnaryCall::AuthorizeAndReserve() {
   const absl::StatusOr<Scope> scope = invocation_->Authorize();
   if (!scope.ok()) return scope.status();
+  CALIBRANT_RETURN_IF_ERROR(ShedUnread(*scope));
   const absl::StatusOr<uint64_t> sent_bytes = Read(request_);
   if (!sent_bytes.ok()) return sent_bytes.status();
   // Long strings are not in the arena, and the size as it was sent stands for them.
@@ -53,7 +75,7 @@ absl::Status UnaryCall::AuthorizeAndReserve() {
         scope->Narrow(static_cast<v1::ListStreamsRequest*>(request_)->mutable_prefix()));
   }
   CALIBRANT_RETURN_IF_ERROR(scope->Check(Subject()));
-  CALIBRANT_RETURN_IF_ERROR(method_.in_flight->Reserve(Subject(), size));
+  CALIBRANT_RETURN_IF_ERROR(method_.in_flight->Reserve(Subject(), size, *sent_bytes));
   reserved_bytes_ = size;
   return absl::OkStatus();
 }
@@ -72,7 +94,11 @@ void UnaryCall::Delegate() {
     return forwarding_->forward.Unary(*request_, &forwarding_->answer, done);
   }
   service_ = destination->local;
-  method_.operation(*service_, *request_, response_, invocation_->Then(done));
+  Call call = invocation_->Then(done);
+  if (const grpc::CallbackServerContext* context = invocation_->context()) {
+    call.abandoned = [context] { return context->IsCancelled(); };
+  }
+  method_.operation(*service_, *request_, response_, std::move(call));
 }
 
 void UnaryCall::Finish(absl::Status status) {

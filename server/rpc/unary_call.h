@@ -10,6 +10,7 @@
 #include <deque>
 #include <functional>
 #include <memory>
+#include <optional>
 #include <string>
 
 #include "server/rpc/in_flight.h"
@@ -56,7 +57,14 @@ class UnaryCall {
   // Ends in End, at once or on another thread. `invocation` must live until then.
   void Run(Invocation* invocation);
 
+  // A request's stream and size, where those can be told without reading all of it.
+  struct Glimpse {
+    std::string stream_id;
+    uint64_t sent_bytes;
+  };
+
  private:
+  virtual std::optional<Glimpse> Peek() const { return std::nullopt; }
   // Gives the size that the request had as it was sent.
   virtual absl::StatusOr<uint64_t> Read(Message* request) = 0;
   virtual absl::Status Write(const Message& response) = 0;
@@ -66,6 +74,7 @@ class UnaryCall {
   virtual void End(const absl::Status& status, uint64_t rows) = 0;
 
   const std::string& Subject() const { return method_.subject_of(*request_); }
+  absl::Status ShedUnread(const Scope& scope) const;
   absl::Status AuthorizeAndReserve();
   void Delegate();
   void Finish(absl::Status status);

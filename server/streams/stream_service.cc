@@ -194,6 +194,14 @@ void StreamService::ListEvents(const v1::ListEventsRequest& request,
   });
 }
 
+absl::Status StreamService::CheckCanQueue(std::string_view stream_id, bool only_predicts,
+                                          std::chrono::system_clock::time_point deadline) {
+  const auto found = impl_->registry.Find(stream_id);
+  if (!found.ok()) return absl::OkStatus();
+  return impl_->dispatcher.CheckCanQueue(
+      *(*found)->calls, only_predicts ? Durability::kPrediction : Durability::kOutcome, deadline);
+}
+
 void StreamService::CreateStream(const v1::CreateStreamRequest& request, v1::Stream* response,
                                  Call call) {
   auto work = [this, &request, response] {

@@ -56,6 +56,10 @@ class StreamService {
   void ListEvents(const v1::ListEventsRequest& request, v1::ListEventsResponse* response,
                   Call call);
 
+  // Not OK if a batch for this stream would now be shed, which saves parsing it.
+  absl::Status CheckCanQueue(std::string_view stream_id, bool only_predicts,
+                             std::chrono::system_clock::time_point deadline);
+
   void CreateStream(const v1::CreateStreamRequest& request, v1::Stream* response, Call call);
   void GetStream(const v1::GetStreamRequest& request, v1::Stream* response, Call call);
   void ListStreams(const v1::ListStreamsRequest& request, v1::ListStreamsResponse* response,

@@ -7,6 +7,8 @@
 namespace calibrant::server {
 namespace {
 
+using std::chrono::system_clock;
+
 absl::Status Overloaded(uint64_t calls, std::string_view where, std::string_view flag) {
   return Refusal(v1::REASON_OVERLOADED,
                  fmt::format("{} calls are waiting {}, which is the limit ({}): retry with the "
@@ -77,35 +79,49 @@ void Dispatcher::AfterSync(std::function<void(absl::Status)> done) {
   });
 }
 
+absl::Status Dispatcher::CheckCanQueue(TaskQueue& queue, Durability durability,
+                                       Pace::Time deadline) {
+  CALIBRANT_RETURN_IF_ERROR(CheckCanBegin(durability));
+  const uint64_t ahead = queue.open_calls;
+  // A stream with nothing queued always gets in, however much room the busy ones have taken.
+  if (ahead == 0) return absl::OkStatus();
+  const Limits& limits = env_.options.limits;
+  if (ahead >= limits.max_queued_calls_per_stream) {
+    return Overloaded(ahead, "on this stream", "--max-queued-calls-per-stream");
+  }
+  if (const uint64_t all = queued_; all >= limits.max_queued_calls) {
+    return Overloaded(all, "on the server", "--max-queued-calls");
+  }
+  return queue.lateness.CheckArrival(system_clock::now(), queue.pace.WaitBehind(ahead), deadline,
+                                     durability == Durability::kPrediction);
+}
+
+absl::Status Dispatcher::TakeTurn(const std::function<absl::Status()>& work, const Call& call,
+                                  Pace::Time queued, TaskQueue& queue) {
+  if (env_.stopping) return Stopping();
+  CALIBRANT_RETURN_IF_ERROR(queue.lateness.CheckTurn(queued, system_clock::now(), call.deadline,
+                                                     call.abandoned && call.abandoned()));
+  absl::Status status = work();
+  const Pace::Time finished = system_clock::now();
+  queue.pace.NoteCall(queued, finished);
+  queue.lateness.NoteFinish(finished, call.deadline);
+  return status;
+}
+
 void Dispatcher::Submit(const std::shared_ptr<TaskQueue>& queue, Pool pool, Durability durability,
                         std::function<absl::Status()> work, Call call) {
-  const Limits& limits = env_.options.limits;
-  absl::Status admitted = CheckCanBegin(durability);
-  const uint64_t ahead = queue->open_calls;
-  if (admitted.ok() && ahead >= limits.max_queued_calls_per_stream) {
-    admitted = Overloaded(ahead, "on this stream", "--max-queued-calls-per-stream");
-  }
-  // A stream with nothing queued always gets in, however much room the busy ones have taken.
-  if (const uint64_t all = queued_; admitted.ok() && ahead > 0 && all >= limits.max_queued_calls) {
-    admitted = Overloaded(all, "on the server", "--max-queued-calls");
-  }
+  absl::Status admitted = CheckCanQueue(*queue, durability, call.deadline);
   if (!admitted.ok()) return call.done(std::move(admitted));
 
   const uint64_t epoch = env_.epoch;
   const auto shared_call = std::make_shared<Call>(std::move(call));
-  auto task = [this, durability, epoch, shared_call, &open_calls = queue->open_calls,
+  // The scheduler holds the queue while its task runs.
+  auto task = [this, durability, epoch, shared_call, &own = *queue, queued = system_clock::now(),
                work = std::move(work)]() mutable {
-    absl::Status status;
-    if (env_.stopping) {
-      status = Stopping();
-    } else if (std::chrono::system_clock::now() >= shared_call->deadline) {
-      status = DeadlinePassed();
-    } else {
-      status = work();
-    }
+    absl::Status status = TakeTurn(work, *shared_call, queued, own);
     work = nullptr;
     --queued_;
-    --open_calls;
+    --own.open_calls;
     Finish(durability, epoch, std::move(status), std::move(*shared_call));
   };
   ++queued_;

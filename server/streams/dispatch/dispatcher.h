@@ -13,6 +13,7 @@
 #include "absl/status/status.h"
 #include "server/streams/base/environment.h"
 #include "server/streams/call.h"
+#include "server/streams/dispatch/lateness.h"
 #include "server/streams/dispatch/scheduler.h"
 
 namespace calibrant::server {
@@ -34,6 +35,9 @@ class Dispatcher {
   // Checks and finishes a call that has only read.
   void Answer(absl::Status status, Call call);
 
+  // Whether Submit would take a call now.
+  absl::Status CheckCanQueue(TaskQueue& queue, Durability durability, Pace::Time deadline);
+
   // Checks a call, runs `work` in the queue's turn, and finishes it.
   void Submit(const std::shared_ptr<TaskQueue>& queue, Pool pool, Durability durability,
               std::function<absl::Status()> work, Call call);
@@ -45,6 +49,8 @@ class Dispatcher {
 
  private:
   bool NeedsSync(Durability durability) const;
+  absl::Status TakeTurn(const std::function<absl::Status()>& work, const Call& call,
+                        Pace::Time queued, TaskQueue& queue);
   void AfterSync(std::function<void(absl::Status)> done);
 
   Environment& env_;

@@ -16,6 +16,8 @@
 #include <thread>
 #include <vector>
 
+#include "server/streams/dispatch/lateness.h"
+
 namespace calibrant::server {
 
 // Separate pools keep work that may take seconds from holding up work that takes microseconds.
@@ -28,8 +30,11 @@ class TaskQueue {
   // How many tasks are waiting or running.
   size_t size() const { return size_; }
 
-  // How many of them are calls that have no result yet. The dispatcher keeps the count.
+  // How many of them are calls that have no result yet, and how those fare. The dispatcher keeps
+  // all three.
   std::atomic<size_t> open_calls = 0;
+  Pace pace;
+  Lateness lateness;
 
  private:
   friend class Scheduler;

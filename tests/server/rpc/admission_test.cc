@@ -42,6 +42,20 @@ TEST(InFlightTest, ARequestLargerThanTheBudgetRunsAloneAndSmallOnesStillPass) {
   EXPECT_TRUE(in_flight.Reserve("b", 5 * kMiB).ok());
 }
 
+TEST(InFlightTest, ARequestLikeOneThatDidNotFitIsRefusedUnreadUntilThereIsRoom) {
+  InFlight in_flight(8 * kMiB);
+  ASSERT_TRUE(in_flight.Reserve("a", kMiB).ok());
+  ASSERT_TRUE(in_flight.Reserve("a", 2 * kMiB).ok());
+  EXPECT_TRUE(in_flight.CheckUnread("a", kMiB / 2).ok());
+  ASSERT_FALSE(in_flight.Reserve("a", 2 * kMiB, /*sent_bytes=*/kMiB / 2).ok());
+
+  EXPECT_EQ(ReasonOf(in_flight.CheckUnread("a", kMiB / 2)), v1::REASON_OVERLOADED);
+  EXPECT_TRUE(in_flight.CheckUnread("a", kMiB / 4).ok());
+  EXPECT_TRUE(in_flight.CheckUnread("b", kMiB / 2).ok());
+  in_flight.Release("a", 2 * kMiB);
+  EXPECT_TRUE(in_flight.CheckUnread("a", kMiB / 2).ok());
+}
+
 class TransferWatchTest : public testing::Test {
  protected:
   void Pass(seconds time) {

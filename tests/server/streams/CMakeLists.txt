@@ -6,6 +6,7 @@ calibrant_test(streams_test
           session/corrections_test.cc session/event_listing_test.cc session/modes_test.cc
           session/restart_test.cc
   DEPS streams_harness)
-calibrant_test(streams_concurrency_test SOURCES dispatch/concurrency_test.cc session/trees_test.cc
+calibrant_test(streams_concurrency_test
+  SOURCES dispatch/concurrency_test.cc dispatch/lateness_test.cc session/trees_test.cc
   DEPS streams_harness)
 calibrant_compile_in_batches(streams_test streams_concurrency_test)

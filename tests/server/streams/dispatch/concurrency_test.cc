@@ -163,6 +163,23 @@ TEST_F(ConcurrencyTest, AFullQueueShedsItsOwnCallsAndNoOtherStreams) {
   service->Stop();
 }
 
+TEST_F(ConcurrencyTest, AQueuedCallWhoseCallerHasGoneIsNotApplied) {
+  ASSERT_TRUE(Create("s", "").ok());
+  const auto request = Text<v1::DeleteStreamRequest>("stream_id: 's'");
+  v1::DeleteStreamResponse response;
+  std::latch finished(1);
+  Call call;
+  call.abandoned = [] { return true; };
+  call.done = [&](const absl::Status& status) {
+    EXPECT_TRUE(absl::IsCancelled(status)) << status;
+    finished.count_down();
+  };
+  service->DeleteStream(request, &response, std::move(call));
+  finished.wait();
+  EXPECT_TRUE(Predict(NthEvent("s", 0)).ok());
+  service->Stop();
+}
+
 TEST_F(ConcurrencyTest, ACallerThatWaitsForEachAnswerIsNeverShed) {
   options.limits.max_queued_calls_per_stream = 1;
   options.limits.max_queued_calls = 1;

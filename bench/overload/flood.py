@@ -1,165 +1,90 @@
-"""Twice the sustainable load: is memory flat, and is all that was acknowledged there?
+"""Twice the peak load: is the work kept up, is memory flat, and is all that was acknowledged there?
 
-A job is a BatchPredict and then, if that was acknowledged, its BatchObserve. Jobs start on a
-schedule whether or not earlier ones are answered, and nothing is retried. The schedule is twice the
-rate that the server has just shown, so the test holds on a machine whose speed varies.
+Work is calls answered OK within their deadline. The peak is the most that a closed loop gets done,
+on a store that is already in use. It is measured before the flood and after it, and the greater
+counts.
 """
 
-import collections
-import functools
-import queue
+import resource
 import statistics
 import time
 from pathlib import Path
-from typing import Any
 
-from calibrant.v1 import events_pb2, service_pb2
+from bench.markdown import print_table
+from bench.overload.jobs import Jobs, Period, Shape
+from tests.support import Server
 
-from tests.support import Server, reason_of, traffic
-
-ROWS = 500
-# With depth 3, about 300 groups an event. A job must cost the server far more than it costs the
-# client, or one machine could not offer twice what it serves.
-ATTRIBUTES = 12
-STREAMS = traffic.ids("flood", 4)
+SHAPES = {
+    # About 300 groups an event, so that a call costs far more than its transport.
+    "costly": Shape(rows=500, attributes=12, depth=3),
+    "batches": Shape(rows=256, attributes=6, depth=2),
+    "single": Shape(rows=1, attributes=6, depth=2),
+}
+IN_FLIGHT = (8, 32, 128)
 PERIODS = 10
-MIB = 1 << 20
-# Stands for the job's number in the ids of a serialised request.
-MARK = "#" * 8
-SERVICE = service_pb2.DESCRIPTOR.services_by_name["CalibrationService"].full_name
+SHEDDING = {"OVERLOADED", "DEADLINE_PASSED", "DEADLINE_EXCEEDED"}
 
 
-@functools.cache
-def template(method: str, stream: str) -> bytes:
-    events = traffic.ids(MARK, ROWS)
-    if method == "BatchPredict":
-        return bytes(traffic.batch_predict(stream, events, ATTRIBUTES).SerializeToString())
-    return bytes(traffic.batch_observe(stream, events).SerializeToString())
+def run_closed(jobs: Jobs, seconds: float, in_flight: int) -> Period:
+    # The first fifth fills the queues.
+    return Period.mean(jobs.run(seconds, 5, in_flight=in_flight)[1:])
 
 
-def request_of(method: str, job: int) -> bytes:
-    return template(method, STREAMS[job % len(STREAMS)]).replace(MARK.encode(), b"%08d" % job)
+def describe(period: Period) -> str:
+    work, processors = period.work, period.processors
+    each = 1e6 * processors / max(work, 1)
+    return f"{work:,.0f} events a second, on {processors:.2f} processors, at {each:.1f} µs each"
 
 
-class Load:
-    def __init__(self, server: Server) -> None:
-        self.open_calls = 0
-        self.jobs = 0
-        self.acknowledged: dict[str, list[int]] = {"BatchPredict": [], "BatchObserve": []}
-        self.refusals: collections.Counter[str] = collections.Counter()
-        self._methods: dict[str, Any] = {
-            m: server.channel.unary_unary(f"/{SERVICE}/{m}") for m in self.acknowledged
-        }
-        self._finished: queue.SimpleQueue[tuple[str, int, Any]] = queue.SimpleQueue()
-
-    def start_job(self) -> None:
-        self._send("BatchPredict", self.jobs)
-        self.jobs += 1
-
-    def _send(self, method: str, job: int) -> None:
-        self.open_calls += 1
-        call = self._methods[method].future(request_of(method, job), timeout=300)
-        call.add_done_callback(lambda done: self._finished.put((method, job, done)))
-
-    def take_answer(self, timeout: float) -> None:
-        try:
-            method, job, call = self._finished.get(timeout=max(timeout, 0))
-        except queue.Empty:
-            return
-        self.open_calls -= 1
-        if call.code().name != "OK":
-            self.refusals[reason_of(call) or call.code().name] += 1
-            return
-        self.acknowledged[method].append(job)
-        if method == "BatchPredict":
-            self._send("BatchObserve", job)
-
-    def drain(self) -> None:
-        while self.open_calls:
-            self.take_answer(1)
-
-    def served(self) -> float:
-        """The work done so far, in jobs."""
-        return sum(map(len, self.acknowledged.values())) / 2
-
-    def run_closed(self, seconds: float) -> float:
-        """Keeps the server just busy, and returns the jobs that it does in a second."""
-        start, before = time.monotonic(), self.served()
-        while time.monotonic() < start + seconds:
-            while self.open_calls < 4 * len(STREAMS):
-                self.start_job()
-            self.take_answer(1)
-        self.drain()
-        return (self.served() - before) / (time.monotonic() - start)
-
-    def run_open(self, seconds: float, rate: float) -> float:
-        """Starts `rate` jobs a second, and returns the jobs that the server does in a second."""
-        start, first, before = time.monotonic(), self.jobs, self.served()
-        while (elapsed := time.monotonic() - start) < seconds:
-            wait = (self.jobs - first) / rate - elapsed
-            if wait <= 0:
-                self.start_job()
-            self.take_answer(wait)
-        return (self.served() - before) / seconds
+def children_seconds() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
 
 
-def all_is_there(server: Server, load: Load) -> bool:
-    """Sends every acknowledged call again, which must find each of its rows already applied."""
-    reports = [traffic.report(server.stub, stream) for stream in STREAMS]
-    stored = [sum(r.events.predicted for r in reports), sum(r.outcome_count for r in reports)]
-    acknowledged = [ROWS * len(jobs) for jobs in load.acknowledged.values()]
-    print(f"predictions and outcomes: acknowledged {acknowledged}, after a kill {stored}")
-
-    # An outcome's repeat shows that its prediction is there too.
-    observed = set(load.acknowledged["BatchObserve"])
-    unobserved = set(load.acknowledged["BatchPredict"]) - observed
-    results: set[int] = set()
-    for method, jobs in [("BatchObserve", observed), ("BatchPredict", unobserved)]:
-        send: Any = server.channel.unary_unary(f"/{SERVICE}/{method}")
-        for call in traffic.pipelined(send, (request_of(method, job) for job in sorted(jobs)), 8):
-            response = getattr(events_pb2, f"{method}Response").FromString(call.result())
-            results.update(getattr(response, "predictions", response).results)
-    return stored == acknowledged and results == {events_pb2.ROW_RESULT_REPEAT}
-
-
-def measure(directory: Path, seconds: float) -> dict[str, bool]:
+def measure(directory: Path, seconds: float, shape: Shape, timeout: float) -> dict[str, bool]:
     with Server(directory) as server:
-        for stream in STREAMS:
-            traffic.create(
-                server.stub, stream, attributes=traffic.attribute_names(ATTRIBUTES), depth=3
-            )
-        load = Load(server)
-        load.run_closed(seconds / 120)
-        rate = load.run_closed(seconds / 20)
-        print(f"sustainable: {rate * ROWS:,.0f} events a second, predicted and observed")
-        print("second  offered/s  predicted/s  observed/s  resident MiB")
+        jobs = Jobs(server, shape, timeout)
+        jobs.run(seconds / 15, in_flight=IN_FLIGHT[0])
+        # The best of several runs is partly luck, so these only choose how to measure.
+        in_flight = max(IN_FLIGHT, key=lambda count: run_closed(jobs, seconds / 30, count).work)
+        before = run_closed(jobs, seconds / 6, in_flight)
+        start, used = time.monotonic(), children_seconds()
+        periods = jobs.run(seconds, PERIODS, events_a_second=2 * before.work)
+        sender = (children_seconds() - used) / (time.monotonic() - start)
+        after = run_closed(jobs, seconds / 6, in_flight)
+        peak = max(before.work, after.work)
 
-        resident, period, sustainable = [], seconds / PERIODS, rate
-        first_job, first_served = load.jobs, load.served()
-        for number in range(1, PERIODS + 1):
-            before = [load.jobs, *map(len, load.acknowledged.values())]
-            samples = []
-            for _ in range(10):
-                rate = load.run_open(period / 10, 2 * max(rate, sustainable))
-                samples.append(server.resident_bytes() / MIB)
-            resident.append(statistics.mean(samples))
-            after = [load.jobs, *map(len, load.acknowledged.values())]
-            rates = (
-                f"{(a - b) * ROWS / period:11,.0f}" for a, b in zip(after, before, strict=True)
-            )
-            print(f"{number * period:6.0f}", *rates, f"{resident[-1]:12.0f}", flush=True)
-        offered = (load.jobs - first_job) / (load.served() - first_served)
-        load.drain()
-        print(f"offered {offered:.2f} times what was served; refusals: {dict(load.refusals)}")
+        print_table(
+            "Events a second at twice the peak",
+            ["Second", "Offered", "Predicted", "Observed", "Work to peak", "Processors", "MiB"],
+            [
+                [
+                    f"{number * seconds / PERIODS:.0f}",
+                    *(f"{rate:,.0f}" for rate in (p.offered, p.predicted, p.observed)),
+                    f"{p.work / peak:.2f}",
+                    f"{p.processors:.2f}",
+                    f"{p.mebibytes:.0f}",
+                ]
+                for number, p in enumerate(periods, 1)
+            ],
+        )
+        flood = Period.mean(periods)
+        print(f"\npeak before: {describe(before)}")
+        print(f"flood:       {describe(flood)}")
+        print(f"peak after:  {describe(after)}")
+        print(f"the work done was {flood.work / peak:.2f} of the peak")
+        print(f"the sender took {sender:.2f} of a processor; failures: {dict(jobs.failures)}")
 
-        server.kill()
-        server.start()
         # The first periods fill the queues and the store's buffers.
+        resident = [period.mebibytes for period in periods]
         growth = statistics.mean(resident[-3:]) / statistics.mean(resident[3:6])
         print(f"memory in the last three periods is {growth:.2f} times that in periods 4 to 6")
+        server.kill()
+        server.start()
         return {
-            "twice the sustainable load was offered": offered > 1.9,
-            "the excess was shed, and nothing else failed": set(load.refusals) == {"OVERLOADED"},
+            "twice the peak was offered": flood.offered > 1.9 * before.work,
+            "the work done was at least 90% of the peak": flood.work >= 0.9 * peak,
+            "the excess was shed, and nothing else failed": set() < set(jobs.failures) <= SHEDDING,
             "memory grew by less than a tenth": growth < 1.1,
-            "all that was acknowledged is there, and no more": all_is_there(server, load),
+            "all that was acknowledged is there, and no more": jobs.all_is_there(),
         }

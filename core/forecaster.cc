@@ -91,6 +91,7 @@ std::optional<double> Forecaster::score() const { return parts_->ticket.score; }
 absl::Status Forecaster::CountUnanswered(std::string_view ticket) {
   if (absl::Status status = Look(ticket); !status.ok()) return status;
   Parts& p = *parts_;
+  p.BeforeChangingGroups();
   for (const ActiveGroup& group : p.ticket.context.groups) ++p.unanswered[group.index];
   return absl::OkStatus();
 }
@@ -101,7 +102,10 @@ absl::Status Forecaster::AdoptFit(std::string_view fit) {
              : absl::InvalidArgumentError("the fit is damaged, or none was asked for");
 }
 
-void Forecaster::DropEarlyAnchor() { parts_->early.reset(); }
+void Forecaster::DropEarlyAnchor() {
+  if (parts_->early) parts_->BeforeDroppingTables();
+  parts_->early.reset();
+}
 
 void Forecaster::Forget() { parts_->Forget(); }
 
@@ -184,7 +188,28 @@ absl::Status Forecaster::Extend(const Config& config) {
 void Forecaster::Save(std::string* state) const {
   state->clear();
   state->reserve(MemoryBytes());
-  parts_->Save(state);
+  ByteWriter writer(state);
+  parts_->Save(writer);
+}
+
+std::shared_ptr<SlicedSave> Forecaster::BeginSave(std::string room) const {
+  // Rows that are half full are saved whole.
+  return parts_->Begin(&Parts::Save, std::move(room), 2 * MemoryBytes());
+}
+
+std::shared_ptr<SlicedSave> Forecaster::BeginOutline() const {
+  constexpr size_t kGroupBytes = 320;
+  const size_t measures = parts_->mature ? 2 : 1;
+  return parts_->Begin(&Parts::SaveOutline, {}, measures * groups().size() * kGroupBytes);
+}
+
+Forecaster::Progress Forecaster::Continue(SlicedSave& save) const {
+  auto& saves = parts_->saves;
+  const auto found = std::ranges::find(saves, &save, [](const auto& one) { return one.get(); });
+  if (found == saves.end()) return Progress::kLost;
+  if (save.Step()) return Progress::kMore;
+  saves.erase(found);
+  return Progress::kDone;
 }
 
 absl::StatusOr<std::unique_ptr<Forecaster>> Forecaster::Load(const Config& config,
@@ -224,14 +249,14 @@ bool Forecaster::restricts_events() const { return config().ftpl.has_value(); }
 const Config& Forecaster::config() const { return parts_->config; }
 const Grid& Forecaster::grid() const { return parts_->grid; }
 const Groups& Forecaster::groups() const { return parts_->groups; }
-const Measures& Forecaster::measures() const { return parts_->measures; }
+const Measures& Forecaster::measures() const { return parts_->measures.Get(); }
 const Sample& Forecaster::sample() const { return parts_->sample; }
 uint64_t Forecaster::scores_outside_grid() const { return parts_->scores_outside_grid; }
-uint64_t Forecaster::unanswered(uint32_t group) const { return parts_->unanswered[group]; }
+std::span<const uint64_t> Forecaster::unanswered() const { return parts_->unanswered; }
 
 const Measures& Forecaster::mature_measures() const {
   const Parts& p = *parts_;
-  return p.mature ? *p.mature : p.measures;
+  return (p.mature ? *p.mature : p.measures).Get();
 }
 
 bool Forecaster::has_early_anchor() const { return parts_->early.has_value(); }

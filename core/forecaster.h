@@ -30,6 +30,7 @@ class Grid;
 class Groups;
 class Measures;
 class Sample;
+class SlicedSave;
 class TreeKeeper;
 struct Inputs;
 struct Preview;
@@ -163,10 +164,25 @@ class Forecaster {
   // than copying it.
   void Save(std::string* state) const;
 
+  // Save in slices, between which any other calls may come. The bytes are those of this moment.
+  // `room` is memory that has been touched, for the part that is written at once.
+  std::shared_ptr<SlicedSave> BeginSave(std::string room = {}) const;
+  // The same for the bytes of an Outline.
+  std::shared_ptr<SlicedSave> BeginOutline() const;
+  // Writes a slice. Each save must be continued until it is done, and slows outcomes until then.
+  // It is lost if another forecaster began it.
+  enum class Progress { kMore, kDone, kLost };
+  Progress Continue(SlicedSave& save) const;
+  // Writes all the slices that are left.
+  void Complete(SlicedSave& save) const {
+    while (Continue(save) == Progress::kMore) continue;
+  }
+
   // An estimate, in constant time.
   size_t MemoryBytes() const;
 
-  // For report.h and audit.h.
+  // For report.h and audit.h. Asking for the measures of a young forecaster makes it larger, which
+  // an Outline does not.
   const Config& config() const;
   const Grid& grid() const;
   const Groups& groups() const;
@@ -174,7 +190,8 @@ class Forecaster {
   const Measures& mature_measures() const;
   const Sample& sample() const;
   uint64_t scores_outside_grid() const;
-  uint64_t unanswered(uint32_t group) const;
+  uint64_t unanswered(uint32_t group) const { return unanswered()[group]; }
+  std::span<const uint64_t> unanswered() const;
   bool has_early_anchor() const;
   // The share of the forecast that comes from it.
   double early_share() const;

@@ -62,28 +62,28 @@ Verdict Judge(const std::optional<GroupFigures>& calibrated,
   return much_larger(*calibrated->net_sigmas, before) ? Verdict::kWorse : Verdict::kOff;
 }
 
-std::optional<double> ErrorOverClass(const Forecaster& forecaster, size_t function_class,
-                                     Source source, Window window) {
-  const Measures& measures = forecaster.measures();
+std::optional<double> ErrorOverClass(const Measured& measured, size_t function_class, Source source,
+                                     Window window) {
+  const Measures& measures = measured.measures;
   if (!measures.OfGroup(0, source, window)) return std::nullopt;
-  const FunctionClass& functions = forecaster.config().classes[function_class];
+  const FunctionClass& functions = measured.config.classes[function_class];
   std::vector<double> errors(MemberCount(functions));
-  uint32_t group = forecaster.groups().FirstMember(function_class);
+  uint32_t group = measured.groups.FirstMember(function_class);
   for (double& error : errors) {
     error = measures.OfGroup(group++, source, window).value_or(GroupFigures()).error;
   }
   return ClassError(functions, errors);
 }
 
-std::vector<UnansweredGroup> FindUnansweredGroups(const Forecaster& forecaster, double share,
+std::vector<UnansweredGroup> FindUnansweredGroups(const Measured& measured, double share,
                                                   size_t count) {
   constexpr double kLeastOddsRatio = 1.5;
-  const Measures& measures = forecaster.measures();
+  const Measures& measures = measured.measures;
   const double noise = NoiseSigmas(measures.group_count(), kMonitorsChance);
   std::vector<UnansweredGroup> found;
   for (uint32_t group = 1; group < measures.group_count(); ++group) {
     // The outcomes include those of younger events, which can only hide a group.
-    const auto unanswered = static_cast<double>(forecaster.unanswered(group));
+    const auto unanswered = static_cast<double>(measured.unanswered[group]);
     const auto answered = static_cast<double>(measures.outcome_count(group));
     if (unanswered * (1 - share) <= kLeastOddsRatio * answered * share) continue;
     const double events = unanswered + answered;

@@ -6,12 +6,37 @@
 #include <cstddef>
 #include <cstdint>
 #include <optional>
+#include <span>
 #include <vector>
 
 #include "core/forecaster.h"
 #include "core/measures/measures.h"
 
 namespace calibrant::core {
+
+// What reports are made from: a view of a forecaster, or of its Outline.
+struct Measured {
+  Measured(const Config& config, const Groups& groups, const Measures& measures,
+           const Measures& mature, std::span<const uint64_t> unanswered,
+           uint64_t scores_outside_grid)
+      : config(config),
+        groups(groups),
+        measures(measures),
+        mature(mature),
+        unanswered(unanswered),
+        scores_outside_grid(scores_outside_grid) {}
+  Measured(const Forecaster& forecaster)  // NOLINT(google-explicit-constructor)
+      : Measured(forecaster.config(), forecaster.groups(), forecaster.measures(),
+                 forecaster.mature_measures(), forecaster.unanswered(),
+                 forecaster.scores_outside_grid()) {}
+
+  const Config& config;
+  const Groups& groups;
+  const Measures& measures;
+  const Measures& mature;  // The same object, if all outcomes were prompt.
+  std::span<const uint64_t> unanswered;
+  uint64_t scores_outside_grid;
+};
 
 // The largest first, by the figures of the probabilities returned. In sigmas, significant groups
 // come before the others, and those with too few outcomes to judge come last.
@@ -28,8 +53,8 @@ Verdict Judge(const std::optional<GroupFigures>& calibrated,
               const std::optional<GroupFigures>& score);
 
 // The error over one of the configuration's classes; absent without outcomes.
-std::optional<double> ErrorOverClass(const Forecaster& forecaster, size_t function_class,
-                                     Source source, Window window);
+std::optional<double> ErrorOverClass(const Measured& measured, size_t function_class, Source source,
+                                     Window window);
 
 // A group whose events go unanswered far more often than its stream's.
 struct UnansweredGroup {
@@ -39,7 +64,7 @@ struct UnansweredGroup {
 };
 
 // At most `count` of them, the clearest first. The stream's own `share` is from 0 to 1.
-std::vector<UnansweredGroup> FindUnansweredGroups(const Forecaster& forecaster, double share,
+std::vector<UnansweredGroup> FindUnansweredGroups(const Measured& measured, double share,
                                                   size_t count);
 
 }  // namespace calibrant::core

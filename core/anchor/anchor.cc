@@ -309,23 +309,31 @@ void Anchor::Update(std::span<const ActiveGroup> groups, const Memo& memo, doubl
 
 void Anchor::Save(std::string* state) const {
   ByteWriter writer(state);
-  blend_.Save(&writer);
-  writer.Fixed(curve_);
-  writer.Varint(groups_.size());
-  writer.Array(std::span(groups_));
-  writer.Array(std::span(errors_));
-  writer.Array(std::span(kinds_));
-  if (algorithm_ < 2) return;
-  gate_.Save(writer);
-  floor_.Save(writer);
-  writer.Fixed(swing_);
-  writer.Fixed(information_);
+  Save(writer);
 }
 
-void Anchor::SaveAsText(ByteWriter& writer) const {
-  std::string state;
-  Save(&state);
-  writer.Text(state);
+void Anchor::Write(ByteWriter& writer, bool as_text) const {
+  std::string first;
+  ByteWriter before(&first);
+  blend_.Save(&before);
+  before.Fixed(curve_);
+  before.Varint(groups_.size());
+  std::string last;
+  if (algorithm_ >= 2) {
+    ByteWriter after(&last);
+    gate_.Save(after);
+    floor_.Save(after);
+    after.Fixed(swing_);
+    after.Fixed(information_);
+  }
+  constexpr size_t kGroupBytes = sizeof(Coefficients) + sizeof(errors_[0]) + sizeof(kinds_[0]);
+  if (as_text) writer.Varint(first.size() + groups_.size() * kGroupBytes + last.size());
+  writer.Array(std::span(first));
+  writer.EachGroup(groups_.size(),
+                   [this](uint32_t group, ByteWriter& out) { out.Fixed(groups_[group]); });
+  writer.Array(std::span(errors_));
+  writer.Array(std::span(kinds_));
+  writer.Array(std::span(last));
 }
 
 absl::StatusOr<Anchor> Anchor::Load(std::string_view state, uint32_t algorithm) {

@@ -87,7 +87,8 @@ class Anchor {
   // Coefficients, errors and kinds. Algorithm 2 adds the Gate, the Floor, the swing and a float of
   // the information.
   void Save(std::string* state) const;
-  void SaveAsText(ByteWriter& writer) const;
+  void Save(ByteWriter& writer) const { Write(writer, /*as_text=*/false); }
+  void SaveAsText(ByteWriter& writer) const { Write(writer, /*as_text=*/true); }
 
   size_t MemoryBytes() const {
     return sizeof(*this) + groups_.capacity() * (sizeof(Coefficients) + sizeof(float) + 1);
@@ -124,6 +125,7 @@ class Anchor {
   float Restlessness() const;
   // Teaches the guards, given the corrections' probabilities `p` on this `side`. Returns the pace.
   float Guard(const Memo& memo, Side side, Float8 p, float outcome, float weight);
+  void Write(ByteWriter& writer, bool as_text) const;
 
   // By group.
   std::vector<Coefficients> groups_;

@@ -1,17 +1,21 @@
 #include "core/base/bucket_rows.h"
 
 #include <algorithm>
+#include <cstring>
 #include <utility>
 
 namespace calibrant::core {
 
 size_t BucketRows::Capacity(uint64_t blocks) const {
-  return blocks == 0 ? 0 : std::min(std::bit_ceil(Size(blocks)), Size(whole_));
+  // Four sizes to each doubling, as allocators have. Most rows never use the grid's ends.
+  const size_t size = Size(blocks);
+  const size_t step = std::max<size_t>(std::bit_floor(size) / 4, size > 2 ? 4 : 1);
+  return std::min((size + step - 1) & ~(step - 1), Size(whole_));
 }
 
 [[gnu::noinline]] void BucketRows::Grow(BucketRow& row, uint64_t blocks) {
   // Once there is room for the whole grid, using it all spares every later move.
-  if (Capacity(blocks) >= buckets_) blocks = whole_;
+  if (Capacity(blocks) >= Size(whole_)) blocks = whole_;
   Insert(row, blocks);
 }
 
@@ -34,8 +38,22 @@ void BucketRows::Insert(BucketRow& row, uint64_t blocks) {
 }
 
 void BucketRows::Save(const BucketRow& row, ByteWriter& writer) const {
-  writer.Fixed(row.blocks_);
-  writer.Array(Cells(row));
+  const std::span<const Pair> cells = Cells(row);
+  if (cells.empty() || std::bit_ceil(cells.size()) < buckets_) {
+    writer.Fixed(row.blocks_);
+    return writer.Array(cells);
+  }
+  writer.Fixed(whole_);
+  const size_t block_bytes = Size(1) * sizeof(Pair);
+  char* const start = writer.Zeros(Size(whole_) * sizeof(Pair));
+  const Pair* next = cells.data();
+  for (uint64_t left = row.blocks_; left != 0;) {
+    const int first = std::countr_zero(left);
+    const int run = std::countr_one(left >> first);
+    std::memcpy(start + first * block_bytes, next, run * block_bytes);
+    next += run * Size(1);
+    left &= left + (uint64_t{1} << first);
+  }
 }
 
 void BucketRows::Load(ByteReader& reader, Pair least, Pair most, BucketRow& row) {

@@ -94,7 +94,8 @@ class BucketRows {
     return {row.cells_.get(), Size(row.blocks_)};
   }
 
-  // Eight bytes with a bit for each stored block, then the stored cells.
+  // Eight bytes with a bit for each stored block, then the stored cells. A row with more than about
+  // half of the grid is written whole.
   void Save(const BucketRow& row, ByteWriter& writer) const;
   // Into an empty row. Requires each cell to lie from `least` to `most`.
   void Load(ByteReader& reader, Pair least, Pair most, BucketRow& row);

@@ -11,11 +11,13 @@
 #include <cstddef>
 #include <cstdint>
 #include <cstring>
+#include <functional>
 #include <span>
 #include <string>
 #include <string_view>
 #include <type_traits>
 #include <utility>
+#include <vector>
 
 namespace calibrant::core {
 
@@ -24,7 +26,17 @@ static_assert(std::endian::native == std::endian::little, "Fixed values are copi
 // Appends to a string.
 class ByteWriter {
  public:
-  explicit ByteWriter(std::string* bytes) : bytes_(bytes) {}
+  // A place that is left to be filled later, by one of the two functions. See sliced_save.h.
+  struct Gap {
+    size_t offset = 0;
+    uint32_t groups = 0;
+    std::function<void(uint32_t, ByteWriter&)> write_row;
+    std::function<void(ByteWriter&)> write_copy;
+  };
+
+  // Without `gaps` it leaves none.
+  explicit ByteWriter(std::string* bytes, std::vector<Gap>* gaps = nullptr)
+      : bytes_(bytes), gaps_(gaps) {}
 
   void Varint(uint64_t value) {
     for (; value >= 0x80; value >>= 7) bytes_->push_back(static_cast<char>(value | 0x80));
@@ -49,8 +61,29 @@ class ByteWriter {
     bytes_->append(text);
   }
 
+  // Gives their start, so that some may be set before the next call.
+  char* Zeros(size_t count) {
+    bytes_->append(count, '\0');
+    return bytes_->data() + bytes_->size() - count;
+  }
+
+  // Has `write(group, writer)` called for each group, now or before that group next changes.
+  template <typename Write>
+  void EachGroup(uint32_t groups, Write write) {
+    if (gaps_ != nullptr) return gaps_->push_back({bytes_->size(), groups, std::move(write), {}});
+    for (uint32_t group = 0; group < groups; ++group) write(group, *this);
+  }
+
+  // Has `write(writer)` called at any time, so it must own all that it reads.
+  template <typename Write>
+  void FromCopy(Write write) {
+    if (gaps_ != nullptr) return gaps_->push_back({bytes_->size(), 0, {}, std::move(write)});
+    write(*this);
+  }
+
  private:
   std::string* bytes_;
+  std::vector<Gap>* gaps_;
 };
 
 // Writes the same encoding into memory that has room, for what is written at every event.

@@ -54,9 +54,11 @@ void Groups::Save(ByteWriter& writer) const {
   vocabulary_.Save(writer);
   for (const uint64_t events : blamed_) writer.Varint(events);
   writer.Varint(size());
-  for (const Origin& origin : std::span(origins_).subspan(1)) {
-    if (origin.kind == GroupKind::kCombination || origin.part == 0) SaveStep(origin, writer);
-  }
+  writer.EachGroup(size(), [this](uint32_t group, ByteWriter& out) {
+    const Origin& origin = origins_[group];
+    const bool begins_step = origin.kind == GroupKind::kCombination || origin.part == 0;
+    if (group > 0 && begins_step) SaveStep(origin, out);
+  });
   chooser_.Save(writer);
 }
 

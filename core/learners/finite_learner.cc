@@ -57,6 +57,9 @@ Pair StepThetas(Pair* first, Pair* second, Pair values, Pair rewards) {
 
 }  // namespace
 
+FiniteLearner::FiniteLearner(uint32_t buckets, uint32_t algorithm)
+    : rows_(buckets), algorithm_(algorithm), lists_(kStepSize) {}
+
 double FiniteLearner::ExponentOf(double reward) const {
   return std::min(std::max(rate_ * reward - shift_, -kMostExponent), kMostExponent);
 }
@@ -89,9 +92,13 @@ void FiniteLearner::AddGroup(bool joins_previous) {
     log_hypotheses_ = Log(static_cast<double>(++hypotheses_) + 1);
   }
   AddItem(groups_) = std::move(group);
+  if (!lists_) return;
+  lists_->AddGroup();
+  EndListsIfFull();
 }
 
 Pair FiniteLearner::Tilt(const Context& context, uint32_t low) const {
+  if (lists_) return TiltWithLists(context, low);
   PrefetchCells(context, low);
   Pair sum = Widely([&] {
     const BucketRows::Place lower = rows_.PlaceOf(low), upper = rows_.PlaceOf(low + 1);
@@ -137,6 +144,7 @@ double FiniteLearner::Step(std::span<const ActiveGroup> active, uint32_t low, Pa
 }
 
 void FiniteLearner::Learn(const Context& context, const Reward& reward) {
+  if (lists_) LendCells(context, reward.low);
   for (std::span<const ActiveGroup> rest = context.groups; !rest.empty();) {
     const size_t count = std::min(rest.size(), kStepGroups);
     normaliser_ += Widely([&] { return Step(rest.first(count), reward.low, reward.values); });
@@ -144,6 +152,7 @@ void FiniteLearner::Learn(const Context& context, const Reward& reward) {
   }
   squares_ += reward.values[0] * reward.values[0] + reward.values[1] * reward.values[1];
   ++outcomes_;
+  if (lists_) ListReward(context, reward);
   if (NeedsRetuning()) Retune();
 }
 
@@ -174,13 +183,14 @@ void FiniteLearner::Save(ByteWriter& writer) const {
   writer.Varint(outcomes_);
   writer.Varint(retune_at_);
   for (const double number : {squares_, rate_, shift_, normaliser_}) writer.Fixed(number);
-  for (const Group& group : groups_) {
-    writer.Fixed(group.reward);
-    rows_.Save(group.cells, writer);
-  }
+  writer.EachGroup(groups_.size(), [this](uint32_t index, ByteWriter& out) {
+    out.Fixed(groups_[index].reward);
+    SaveRow(index, out);
+  });
 }
 
 void FiniteLearner::Load(ByteReader& reader) {
+  lists_.reset();
   outcomes_ = reader.VarintUpTo(INT64_MAX);
   retune_at_ = reader.Varint();
   squares_ = reader.DoubleIn(1, kMostLearnedSum);
@@ -195,7 +205,8 @@ void FiniteLearner::Load(ByteReader& reader) {
 }
 
 size_t FiniteLearner::MemoryBytes() const {
-  return sizeof(*this) + groups_.capacity() * sizeof(Group) + rows_.MemoryBytes();
+  return sizeof(*this) + groups_.capacity() * sizeof(Group) + rows_.MemoryBytes() +
+         (lists_ ? lists_->MemoryBytes() : 0);
 }
 
 }  // namespace calibrant::core

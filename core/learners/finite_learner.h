@@ -9,17 +9,19 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 #include <span>
 #include <vector>
 
 #include "core/base/bucket_rows.h"
 #include "core/learners/learner.h"
+#include "core/learners/reward_lists.h"
 
 namespace calibrant::core {
 
 class FiniteLearner final : public Learner {
  public:
-  FiniteLearner(uint32_t buckets, uint32_t algorithm) : rows_(buckets), algorithm_(algorithm) {}
+  FiniteLearner(uint32_t buckets, uint32_t algorithm);
 
   void AddGroup(bool joins_previous) override;
   void Upgrade(uint32_t algorithm) override { algorithm_ = algorithm; }
@@ -56,9 +58,19 @@ class FiniteLearner final : public Learner {
   bool NeedsRetuning() const;
   void Retune();
 
+  // In finite_learner_young.cc. All but the last need `lists_`.
+  Pair TiltWithLists(const Context& context, uint32_t low) const;
+  // Before and after the steps of a round, for which a listed group has a row of just two cells.
+  void LendCells(const Context& context, uint32_t low);
+  void ListReward(const Context& context, const Reward& reward);
+  void MakeRow(uint32_t group);
+  void EndListsIfFull();
+  void SaveRow(uint32_t group, ByteWriter& writer) const;
+
   BucketRows rows_;
   uint32_t algorithm_;
   std::vector<Group> groups_;
+  std::optional<RewardLists> lists_;  // While it is young, and has not been loaded.
   uint64_t hypotheses_ = 0;
   double log_hypotheses_ = 0;  // L, which is Log(hypotheses_ + 1).
   uint64_t outcomes_ = 0;

@@ -189,6 +189,7 @@ double Measures::Residual(uint32_t group, Source source, Window window) const {
   double sum = 0;
   for (const Pair cell : rows_.Cells(groups_[group].residuals[source]))
     sum += std::abs(cell[window]);
+  if (!outlines_.empty()) sum = outlines_[group][source].magnitudes[window];
   // Only a correction, which recent sums take as new, can bring it above the weight.
   const double most = sums_[group].weight[source][window] * (1 + kRoundingRoom);
   return std::min(sum, most) * Factor(group, window);
@@ -210,7 +211,21 @@ double Measures::Range(uint32_t group, Source source, Window window) const {
     lowest = std::min(lowest, sum);
     highest = std::max(highest, sum);
   }
-  return std::min(highest - lowest, sums_[group].weight[source][window]);
+  const double range =
+      outlines_.empty() ? highest - lowest : outlines_[group][source].range[window];
+  return std::min(range, sums_[group].weight[source][window]);
+}
+
+// The loops of Residual and Range, for both windows at once.
+Measures::RowOutline Measures::OutlineOf(const BucketRow& row) const {
+  Pair magnitudes = {}, sum = {}, lowest = {}, highest = {};
+  for (const Pair cell : rows_.Cells(row)) {
+    magnitudes += cell < 0 ? -cell : cell;
+    sum += cell;
+    lowest = sum < lowest ? sum : lowest;
+    highest = highest < sum ? sum : highest;
+  }
+  return {magnitudes, highest - lowest};
 }
 
 std::optional<GroupFigures> Measures::OfGroup(uint32_t group, Source source, Window window,

@@ -117,6 +117,11 @@ class Measures {
   void Load(ByteReader& reader);
   void LoadErrors(ByteReader& reader);
 
+  // As Save, with each row cut down to what figures are made from. It is never stored.
+  void SaveOutline(ByteWriter& writer) const;
+  // Into measures without groups, which then give the same figures and can take no outcome.
+  void LoadOutline(ByteReader& reader, uint32_t groups);
+
   size_t MemoryBytes() const;
 
  private:
@@ -131,6 +136,12 @@ class Measures {
     uint64_t epoch = 0;
     double last_scale = 1;               // At its latest outcome.
     std::array<BucketRow, 2> residuals;  // By Source.
+  };
+
+  // Of a row's cells, by Window.
+  struct RowOutline {
+    Pair magnitudes = {};  // Their sum.
+    Pair range = {};       // Of the running sum.
   };
 
   struct Losses {
@@ -170,11 +181,15 @@ class Measures {
   double Range(uint32_t group, Source source, Window window) const;
   double Residual(uint32_t group, Source source, Window window) const;
   Marks MarkNow() const;
+  RowOutline OutlineOf(const BucketRow& row) const;
+  void Write(ByteWriter& writer, bool outline) const;
 
   const Grid* grid_;
   BucketRows rows_;
   std::vector<Group> groups_;
   std::vector<GroupSums> sums_;
+  // After LoadOutline, by group and Source. Only everyone's rows have cells then.
+  std::vector<std::array<RowOutline, 2>> outlines_;
   std::array<Losses, 2> losses_;
   Comparison comparison_;
   double growth_;  // Of the scale, for each outcome.

@@ -17,7 +17,14 @@ void Measures::Save(ByteWriter& writer) const {
   comparison_.Save(writer);
 }
 
-void Measures::SaveErrors(ByteWriter& writer) const {
+void Measures::SaveOutline(ByteWriter& writer) const {
+  Write(writer, /*outline=*/true);
+  comparison_.Save(writer);
+}
+
+void Measures::SaveErrors(ByteWriter& writer) const { Write(writer, /*outline=*/false); }
+
+void Measures::Write(ByteWriter& writer, bool outline) const {
   writer.Varint(epoch_);
   writer.Fixed(scale_);
   for (const Losses& losses : losses_) {
@@ -25,14 +32,17 @@ void Measures::SaveErrors(ByteWriter& writer) const {
     writer.Fixed(losses.log);
     writer.Array(std::span(losses.bucket_weights));
   }
-  for (uint32_t index = 0; index < group_count(); ++index) {
+  writer.EachGroup(group_count(), [this, outline](uint32_t index, ByteWriter& out) {
     const Group& group = groups_[index];
-    writer.Varint(group.outcomes);
-    writer.Varint(group.epoch);
-    writer.Fixed(group.last_scale);
-    for (const BucketRow& residuals : group.residuals) rows_.Save(residuals, writer);
-    writer.Fixed(sums_[index]);
-  }
+    out.Varint(group.outcomes);
+    out.Varint(group.epoch);
+    out.Fixed(group.last_scale);
+    for (const Source source : {kCalibrated, kScore}) {
+      if (outline) out.Fixed(OutlineOf(group.residuals[source]));
+      if (!outline || index == 0) rows_.Save(group.residuals[source], out);
+    }
+    out.Fixed(sums_[index]);
+  });
   writer.Array(std::span(marks_));
 }
 
@@ -41,7 +51,15 @@ void Measures::Load(ByteReader& reader) {
   comparison_.Load(reader);
 }
 
+void Measures::LoadOutline(ByteReader& reader, uint32_t groups) {
+  groups_.resize(groups);
+  sums_.resize(groups);
+  outlines_.resize(groups);
+  Load(reader);
+}
+
 void Measures::LoadErrors(ByteReader& reader) {
+  const bool outline = !outlines_.empty();
   constexpr Pair kMost = {kMostMeasuredSum, kMostMeasuredSum};
   epoch_ = reader.VarintUpTo(INT64_MAX);
   scale_ = reader.DoubleIn(1, kEpochScale);
@@ -55,7 +73,10 @@ void Measures::LoadErrors(ByteReader& reader) {
     group.outcomes = reader.VarintUpTo(INT64_MAX);
     group.epoch = reader.VarintUpTo(epoch_);
     group.last_scale = reader.DoubleIn(1, kEpochScale);
-    for (BucketRow& residuals : group.residuals) rows_.Load(reader, -kMost, kMost, residuals);
+    for (const Source source : {kCalibrated, kScore}) {
+      if (outline) outlines_[index][source] = reader.Fixed<RowOutline>();
+      if (!outline || index == 0) rows_.Load(reader, -kMost, kMost, group.residuals[source]);
+    }
     for (const auto member : kGroupSumMembers) {
       for (Pair& sum : sums_[index].*member) sum = LoadSum(reader);
     }

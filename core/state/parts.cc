@@ -114,7 +114,7 @@ Forecaster::Parts::Forecasts Forecaster::Parts::Forecast() {
 }
 
 Prediction Forecaster::Parts::Choose(double forecast) {
-  if (!backlog.empty()) forecast = backlog.Shift(forecast, ticket.context.groups, measures);
+  if (!backlog.empty()) forecast = backlog.Shift(forecast, ticket.context.groups, measures.Get());
   ticket.choice = reduction.Choose(ticket.context, forecast, ticket.number, ticket.group_count);
   Random random(config.seed, Random::kPrediction, ticket.number);
   ticket.drew_upper = random.Uniform() < ticket.choice.split.upper;
@@ -137,6 +137,7 @@ void Forecaster::Parts::Take(double outcome, double weight, Steps steps) {
   last_taken = ticket.number;
   if (steps.count && groups.size() >= kLeastGroupsToPrefetch) measures.Prefetch(context.groups);
 
+  BeforeChangingGroups();
   if (steps.early && early && ticket.memo) {
     early->Learn(context.groups, ticket.early_memo ? ticket.early_memo->anchor : *ticket.memo,
                  outcome, reduction.PeekWeight(weight), predictions - ticket.number, steps.guess);
@@ -165,24 +166,19 @@ void Forecaster::Parts::TrackDiscovered(const Region& region, double error) {
 void Forecaster::Parts::KeepApart(Steps steps) {
   if (steps.count && steps.early && steps.learn && steps.mature) {
     if ((!mature && !early) || ++whole_steps < kPromptRun) return;
+    BeforeDroppingTables();
     mature.reset();
     early.reset();
   }
   whole_steps = 0;
-  if (steps.count && !steps.mature && !mature) {
-    std::string state;
-    ByteWriter writer(&state);
-    measures.Save(writer);
-    ByteReader reader(state);
-    AddEmptyMatureMeasures().Load(reader);
-  }
+  if (steps.count && !steps.mature && !mature) AddEmptyMatureMeasures().CopyFrom(measures);
   if (steps.early && !steps.learn && !early && config.anchor && config.algorithm >= 2) {
     early.emplace(anchor);
   }
 }
 
-Measures& Forecaster::Parts::AddEmptyMatureMeasures() {
-  Measures& added = mature.emplace(&grid, config.recent_half_life);
+DeferredMeasures& Forecaster::Parts::AddEmptyMatureMeasures() {
+  DeferredMeasures& added = mature.emplace(&grid, config.recent_half_life);
   for (uint32_t group = 0; group < groups.size(); ++group) added.AddGroup();
   return added;
 }
@@ -219,6 +215,7 @@ void Forecaster::Parts::TeachForecasts(double outcome, double relative_weight) {
 }
 
 void Forecaster::Parts::Forget() {
+  BeforeDroppingTables();
   reduction =
       Reduction(&grid, MakeLearner(config, groups.vocabulary()), config.anchor, config.algorithm);
   anchor = NewAnchor();
@@ -244,6 +241,7 @@ Anchor Forecaster::Parts::NewAnchor() const {
 
 void Forecaster::Parts::SetUpTrees() {
   if (trees && config.trees) return;
+  if (tree_anchor) BeforeDroppingTables();
   trees.reset();
   tree_anchor.reset();
   if (config.trees) trees.emplace(&config);
@@ -260,29 +258,33 @@ bool Forecaster::Parts::AdoptFit(std::string_view fit) {
   return true;
 }
 
-void Forecaster::Parts::Save(std::string* state) const {
-  ByteWriter writer(state);
+void Forecaster::Parts::SaveUnanswered(ByteWriter& writer) const {
+  writer.EachGroup(unanswered.size(),
+                   [this](uint32_t group, ByteWriter& out) { out.Varint(unanswered[group]); });
+}
+
+void Forecaster::Parts::Save(ByteWriter& writer) const {
   const bool fits_layout1 =
       config.algorithm == 1 && !mature && unanswered[0] == 0 && backlog.empty();
   if (fits_layout1) {
     writer.Varint(kComparisonAndLayout1);
-    measures.comparison().Save(writer);
+    measures.Get().comparison().Save(writer);
   }
   writer.Varint(fits_layout1 ? 1 : kStateLayout);
   if (!fits_layout1) writer.Varint(config.algorithm);
   writer.Varint(predictions);
   groups.Save(writer);
   reduction.Save(writer);
-  fits_layout1 ? measures.SaveErrors(writer) : measures.Save(writer);
+  fits_layout1 ? measures.Get().SaveErrors(writer) : measures.Save(writer);
   sample.Save(writer);
   if (fits_layout1) {
-    if (config.anchor) anchor.Save(state);
+    if (config.anchor) anchor.Save(writer);
     return;
   }
   if (config.anchor) anchor.SaveAsText(writer);
   writer.Varint(whole_steps);
   writer.Varint(scores_outside_grid);
-  for (const uint64_t count : unanswered) writer.Varint(count);
+  SaveUnanswered(writer);
   writer.Varint(mature ? 1 : 0);
   if (mature) mature->Save(writer);
   writer.Varint(early ? 1 : 0);
@@ -314,8 +316,9 @@ std::unique_ptr<Forecaster::Parts> Forecaster::Parts::Load(Config config, const 
   Parts& p = *parts;
   p.predictions = predictions;
   p.reduction.Load(reader);
-  p.measures.comparison() = std::move(comparison);
-  layout == 1 ? p.measures.LoadErrors(reader) : p.measures.Load(reader);
+  Measures& measures = p.measures.Get();
+  measures.comparison() = std::move(comparison);
+  layout == 1 ? measures.LoadErrors(reader) : measures.Load(reader);
   p.sample.Load(reader, p.groups.vocabulary(), p.grid.size());
   if (config.anchor) {
     absl::StatusOr<Anchor> anchor =
@@ -327,7 +330,7 @@ std::unique_ptr<Forecaster::Parts> Forecaster::Parts::Load(Config config, const 
     p.whole_steps = reader.VarintUpTo(INT64_MAX);
     p.scores_outside_grid = reader.VarintUpTo(predictions);
     for (uint64_t& count : p.unanswered) count = reader.VarintUpTo(INT64_MAX);
-    if (reader.VarintUpTo(1) != 0) p.AddEmptyMatureMeasures().Load(reader);
+    if (reader.VarintUpTo(1) != 0) p.AddEmptyMatureMeasures().Get().Load(reader);
     if (reader.VarintUpTo(1) != 0) {
       p.early = EarlyAnchor::Load(reader, config.algorithm);
       reader.Require(config.anchor && p.early->anchor().group_count() == p.groups.size());

@@ -15,10 +15,11 @@
 #include "core/anchor/early_anchor.h"
 #include "core/base/bytes.h"
 #include "core/base/grid.h"
+#include "core/base/sliced_save.h"
 #include "core/forecaster.h"
 #include "core/groups/groups.h"
 #include "core/learners/reduction.h"
-#include "core/measures/measures.h"
+#include "core/measures/deferred_measures.h"
 #include "core/measures/sample.h"
 #include "core/state/backlog.h"
 #include "core/state/ticket_check.h"
@@ -76,7 +77,7 @@ struct Forecaster::Parts {
   void WidenSample();
 
   EarlyAnchor::Evidence evidence() const { return {reduction.outcomes(), reduction.delay()}; }
-  Measures& AddEmptyMatureMeasures();
+  DeferredMeasures& AddEmptyMatureMeasures();
 
   // In the terms of bytes.h, with each part described in its header:
   //
@@ -90,10 +91,25 @@ struct Forecaster::Parts {
   // Layout 1 is of algorithm 1. It does not name that, has no Comparison in its Measures, and ends
   // with the Anchor as plain bytes. It is still written wherever it can hold the rest of the state,
   // after a varint 3 and the Comparison.
-  void Save(std::string* state) const;
+  void Save(ByteWriter& writer) const;
+  void SaveUnanswered(ByteWriter& writer) const;
+  // In outline.cc.
+  void SaveOutline(ByteWriter& writer) const;
   // Null if the state is damaged.
   static std::unique_ptr<Parts> Load(Config config, const GroupLimits& limits,
                                      std::string_view state);
+
+  // In parts_slices.cc.
+  std::shared_ptr<SlicedSave> Begin(void (Parts::*save)(ByteWriter&) const, std::string room,
+                                    size_t expected_bytes);
+  // Must come before any change to what is saved of the groups of the event in `ticket`.
+  void BeforeChangingGroups() {
+    if (!saves.empty()) [[unlikely]]
+      KeepActiveRows();
+  }
+  void KeepActiveRows();
+  // Must come before a part that has groups is dropped or replaced.
+  void BeforeDroppingTables();
 
   Config config;
   size_t config_bytes;
@@ -102,17 +118,18 @@ struct Forecaster::Parts {
   Groups groups;
   Reduction reduction;
   Anchor anchor;
-  Measures measures;
+  DeferredMeasures measures;
   Sample sample;
   Backlog backlog;
   // A stream whose outcomes are all prompt has neither of these, and pays nothing for them.
-  std::optional<Measures> mature;
+  std::optional<DeferredMeasures> mature;
   std::optional<EarlyAnchor> early;
   std::optional<TreeKeeper> trees;
   std::optional<TreeAnchor> tree_anchor;  // From the first fit that has any trees.
   uint64_t whole_steps = 0;          // How many outcomes in a row have taken every step at once.
   std::vector<uint64_t> unanswered;  // By group.
   std::vector<uint64_t> marks;       // By group: its bit of Traits::marks, or 0.
+  std::vector<std::shared_ptr<SlicedSave>> saves;  // Those that have rows left to write.
   uint64_t next_mark = 1;
   uint64_t predictions = 0;
   uint64_t scores_outside_grid = 0;

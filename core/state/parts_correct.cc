@@ -23,12 +23,13 @@ void Forecaster::Parts::Correct(std::string slim, const Outcome& earlier, const 
                                 Steps steps) {
   const Context& context = ticket.context;
   groups.Find(ticket.group_count, &ticket.context);
+  BeforeChangingGroups();
   const auto correct = [&](Measures& some) {
     some.Correct(context.groups, ticket.drawn_bucket(), grid.Mean(ticket.choice.split),
                  ticket.score, {earlier.value, earlier.weight}, {later.value, later.weight});
   };
-  if (steps.count) correct(measures);
-  if (steps.mature && mature) correct(*mature);
+  if (steps.count) correct(measures.Get());
+  if (steps.mature && mature) correct(mature->Get());
   if (!steps.learn) return;
 
   const auto row = [&](const Outcome& outcome) {
@@ -50,6 +51,7 @@ void Forecaster::Parts::TeachCorrection() {
   if (!Decode(item.ticket, TicketUse::kReading)) return;
   const Context& context = ticket.context;
   groups.Find(ticket.group_count, &ticket.context);
+  BeforeChangingGroups();
   backlog.NoteTaught(item, context.groups);
 
   const double p = ClipForScoring(Forecast().with_trees);

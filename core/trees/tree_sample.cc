@@ -103,8 +103,10 @@ void TreeSample::Thaw(size_t capacity) {
 void TreeSample::Save(ByteWriter& writer) const {
   writer.Varint(frozen_.size());
   writer.Varint(closed_.size());
-  for (const auto& chunk : frozen_) SaveRows(*chunk, writer);
-  for (const auto& chunk : closed_) SaveRows(*chunk, writer);
+  writer.FromCopy([frozen = frozen_, closed = closed_](ByteWriter& out) {
+    for (const auto& chunk : frozen) SaveRows(*chunk, out);
+    for (const auto& chunk : closed) SaveRows(*chunk, out);
+  });
   SaveRows(open_, writer);
 }
 

@@ -104,6 +104,14 @@ class StreamService::Impl {
                       [stream = *found, work] { return work(*stream); }, std::move(call));
   }
 
+  void RequestSummary(const std::shared_ptr<Stream>& stream) {
+    if (stream->RequestSummary() || stream->summary_queued.exchange(true)) return;
+    scheduler.Submit(stream->reports, Pool::kWaiting, [stream] {
+      stream->Summarize();
+      stream->summary_queued = false;
+    });
+  }
+
   Environment env;
   Registry registry;
   Scheduler scheduler;
@@ -165,9 +173,14 @@ void StreamService::Backfill(const v1::BackfillRequest& request, v1::BackfillRes
 
 void StreamService::GetReport(const v1::GetReportRequest& request, v1::Report* response,
                               Call call) {
-  impl_->OnStream(
-      request.stream_id(), Durability::kReadOnly, std::move(call),
-      [&request, response](const auto& stream) { return stream->Report(request, response); });
+  const auto found = impl_->registry.Find(request.stream_id());
+  if (!found.ok()) return impl_->dispatcher.Answer(found.status(), std::move(call));
+  const std::shared_ptr<Stream>& stream = *found;
+  const bool beside = stream->large();
+  impl_->dispatcher.Submit(
+      beside ? stream->reports : stream->calls, beside ? Pool::kWaiting : stream->pool(),
+      Durability::kReadOnly,
+      [stream, &request, response] { return stream->Report(request, response); }, std::move(call));
 }
 
 void StreamService::FindWorstGroups(const v1::FindWorstGroupsRequest& request,
@@ -294,13 +307,13 @@ void StreamService::FinishImport(std::shared_ptr<Importer> importer, v1::Stream*
 
 std::vector<std::shared_ptr<const StreamSummary>> StreamService::Summaries() {
   const std::vector<std::shared_ptr<Stream>> streams = impl_->registry.All();
-  for (const auto& stream : streams) stream->RequestSummary();
+  for (const auto& stream : streams) impl_->RequestSummary(stream);
   const auto give_up = std::chrono::steady_clock::now() + kLongestSummaryWait;
   std::vector<std::shared_ptr<const StreamSummary>> summaries;
   for (const auto& stream : streams) {
     while (stream->facts().summary_pending() && std::chrono::steady_clock::now() < give_up) {
       std::this_thread::sleep_for(kSummaryPollInterval);
-      if (stream->facts().summary_pending()) stream->RequestSummary();
+      if (stream->facts().summary_pending()) impl_->RequestSummary(stream);
     }
     if (auto summary = stream->facts().summary()) summaries.push_back(std::move(summary));
   }

@@ -141,15 +141,15 @@ void FillGroupWindow(const core::Measures& measures, uint32_t group, core::Windo
 
 // Calls `fill(measures, window, part)` for the four windows of a Report or a GroupReport.
 template <typename Report, typename Fill>
-void FillWindows(const core::Forecaster& forecaster, const Fill& fill, Report* report) {
-  fill(forecaster.measures(), core::kLifetime, report->mutable_lifetime());
-  fill(forecaster.measures(), core::kRecent, report->mutable_recent());
-  if (&forecaster.mature_measures() == &forecaster.measures()) {
+void FillWindows(const core::Measured& measured, const Fill& fill, Report* report) {
+  fill(measured.measures, core::kLifetime, report->mutable_lifetime());
+  fill(measured.measures, core::kRecent, report->mutable_recent());
+  if (&measured.mature == &measured.measures) {
     *report->mutable_mature() = report->lifetime();
     *report->mutable_mature_recent() = report->recent();
   } else {
-    fill(forecaster.mature_measures(), core::kLifetime, report->mutable_mature());
-    fill(forecaster.mature_measures(), core::kRecent, report->mutable_mature_recent());
+    fill(measured.mature, core::kLifetime, report->mutable_mature());
+    fill(measured.mature, core::kRecent, report->mutable_mature_recent());
   }
 }
 
@@ -171,29 +171,29 @@ void FillRegion(const core::Vocabulary& vocabulary, const core::Region& region, 
   }
 }
 
-void FillGroup(const core::Forecaster& forecaster, uint32_t group, double chance,
+void FillGroup(const core::Measured& measured, uint32_t group, double chance,
                v1::GroupReport* report) {
-  const core::Groups& groups = forecaster.groups();
+  const core::Groups& groups = measured.groups;
   report->set_name(groups.Name(group));
   report->set_kind(ToApiKind(groups.kind(group)));
   FillRegion(groups.vocabulary(), groups.RegionOf(group), report);
   report->set_tracked_since_prediction(groups.since(group));
-  report->set_outcome_count(forecaster.measures().outcome_count(group));
-  report->set_mature_outcome_count(forecaster.mature_measures().outcome_count(group));
+  report->set_outcome_count(measured.measures.outcome_count(group));
+  report->set_mature_outcome_count(measured.mature.outcome_count(group));
   FillWindows(
-      forecaster,
+      measured,
       [&](const core::Measures& measures, core::Window window, v1::GroupWindow* part) {
         FillGroupWindow(measures, group, window, chance, part);
       },
       report);
 }
 
-void FillClass(const core::Forecaster& forecaster, size_t index, v1::ClassReport* report) {
-  const core::FunctionClass& functions = forecaster.config().classes[index];
+void FillClass(const core::Measured& measured, size_t index, v1::ClassReport* report) {
+  const core::FunctionClass& functions = measured.config.classes[index];
   report->set_name(functions.name);
   report->set_exact(functions.kind == core::FunctionClass::Kind::kPolynomial);
   const auto error = [&](core::Source source, core::Window window) {
-    return core::ErrorOverClass(forecaster, index, source, window);
+    return core::ErrorOverClass(measured, index, source, window);
   };
   if (auto k = error(core::kCalibrated, core::kLifetime)) report->set_lifetime_error(*k);
   if (auto k = error(core::kCalibrated, core::kRecent)) report->set_recent_error(*k);
@@ -255,7 +255,7 @@ void RunAudit(const AuditInput& input, v1::FindWorstGroupsResponse* response) {
 
 }  // namespace
 
-absl::Status FillReport(const core::Forecaster& forecaster, const v1::GetReportRequest& request,
+absl::Status FillReport(const core::Measured& measured, const v1::GetReportRequest& request,
                         v1::Report* report) {
   const std::optional<core::GroupOrder> order = ToCoreOrder(request.order());
   if (!order) {
@@ -276,13 +276,13 @@ absl::Status FillReport(const core::Forecaster& forecaster, const v1::GetReportR
   const size_t page_size =
       request.page_size() == 0 ? kDefaultGroupPage : std::min(request.page_size(), kMaxGroupPage);
 
-  const core::Measures& measures = forecaster.measures();
+  const core::Measures& measures = measured.measures;
   report->set_outcome_count(measures.outcome_count());
-  report->set_scores_outside_grid(forecaster.scores_outside_grid());
-  const core::Measures& mature = forecaster.mature_measures();
+  report->set_scores_outside_grid(measured.scores_outside_grid);
+  const core::Measures& mature = measured.mature;
   report->set_mature_outcome_count(mature.outcome_count());
   FillWindows(
-      forecaster,
+      measured,
       [chance](const core::Measures& some, core::Window window, v1::WindowReport* part) {
         FillStreamWindow(some, window, chance, part);
       },
@@ -296,28 +296,28 @@ absl::Status FillReport(const core::Forecaster& forecaster, const v1::GetReportR
                          request.order() == v1::GetReportRequest::ORDER_MATURE_RECENT_SIGMAS;
   for (const uint32_t group :
        core::RankGroups(by_mature ? mature : measures, *order, skipped, page_size, chance)) {
-    FillGroup(forecaster, group, chance, report->add_groups());
+    FillGroup(measured, group, chance, report->add_groups());
   }
   if (skipped + page_size < measures.group_count()) {
     report->set_next_page_token(absl::StrCat(skipped + page_size));
   }
-  for (size_t i = 0; i < forecaster.config().classes.size(); ++i) {
-    FillClass(forecaster, i, report->add_classes());
+  for (size_t i = 0; i < measured.config.classes.size(); ++i) {
+    FillClass(measured, i, report->add_classes());
   }
-  FillInputCounts(forecaster.groups(), report);
+  FillInputCounts(measured.groups, report);
   for (const core::Period& period : measures.History()) FillPeriod(period, report->add_history());
   for (const core::Period& period : mature.History())
     FillPeriod(period, report->add_mature_history());
   return absl::OkStatus();
 }
 
-void FillUnansweredGroups(const core::Forecaster& forecaster, v1::UnansweredReport* report) {
+void FillUnansweredGroups(const core::Measured& measured, v1::UnansweredReport* report) {
   constexpr size_t kMostGroups = 5;
   if (report->share() == 0) return;
-  for (const auto& found : core::FindUnansweredGroups(forecaster, report->share(), kMostGroups)) {
+  for (const auto& found : core::FindUnansweredGroups(measured, report->share(), kMostGroups)) {
     v1::UnansweredGroup* group = report->add_groups();
-    group->set_name(forecaster.groups().Name(found.group));
-    group->set_count(forecaster.unanswered(found.group));
+    group->set_name(measured.groups.Name(found.group));
+    group->set_count(measured.unanswered[found.group]);
     group->set_share(found.share);
     report->set_looks_different(true);
   }

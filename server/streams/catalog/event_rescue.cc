@@ -93,6 +93,7 @@ absl::Status RewriteWithReadableEvents(Session& session, uint64_t id_key, uint64
 
   Capture capture;
   session.BeginCheckpoint(&capture);
+  session.forecaster().Complete(*capture.forecaster);
   storage::v1::EventSnapshot& saved = capture.event_snapshot;
   v1::EventCounts& counts = *saved.mutable_counts();
   counts.set_expired(counts.expired() + counts.awaited() - kept.awaited);

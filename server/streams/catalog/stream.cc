@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <thread>
 
+#include "core/groups/groups.h"
 #include "server/common/refusal.h"
 #include "server/streams/catalog/queue_limit.h"
 #include "server/streams/session/event_listing.h"
@@ -19,6 +20,11 @@ using std::chrono::steady_clock;
 constexpr size_t kDueSlice = 256;
 constexpr auto kLongestSearchReplay = std::chrono::seconds(2);
 constexpr auto kPauseForCalls = std::chrono::microseconds(200);
+constexpr auto kLeastSliceTime = std::chrono::microseconds(50);
+// A report of this many takes about a millisecond.
+constexpr uint32_t kMostGroupsOfSmallStream = 1'024;
+// Enough for what a save writes at once, unless the sample has many features.
+constexpr size_t kMostRoomBytes = size_t{4} << 20;
 
 }  // namespace
 
@@ -91,11 +97,22 @@ absl::Status Stream::ChangeNow(Session& session, Edit edit) {
 }
 
 absl::Status Stream::Report(const v1::GetReportRequest& request, v1::Report* report) {
-  return WithSession([&](Session& session) {
+  std::optional<ReportDraft> draft;
+  const auto begin = [&](Session& session) {
     upkeep_.NoteUse(env_.Now());
-    report->set_stream_id(id_);
-    return FillStreamReport(session, request, report);
-  });
+    draft.emplace(session);
+    return absl::OkStatus();
+  };
+  std::unique_lock lock = LockForCall();
+  CALIBRANT_RETURN_IF_ERROR(Run(begin));
+  if (!SaveInSlices(draft->save(), lock)) {
+    CALIBRANT_RETURN_IF_ERROR(Run(begin));
+    session_->forecaster().Complete(draft->save());
+  }
+  lock.unlock();
+  CALIBRANT_RETURN_IF_ERROR(draft->Finish(request, report));
+  report->set_stream_id(id_);
+  return absl::OkStatus();
 }
 
 absl::Status Stream::FindWorstGroups(const v1::FindWorstGroupsRequest& request,
@@ -231,13 +248,17 @@ absl::Status Stream::Checkpoint() {
   // Most of the time of a large copy goes to fresh pages of memory, so they are touched first.
   const size_t state_bytes = session_->forecaster().MemoryBytes();
   lock.unlock();
-  capture.forecaster.resize(state_bytes + state_bytes / 16);
+  capture.room.resize(std::min(state_bytes, kMostRoomBytes));
   lock.lock();
   if (!session_) return absl::OkStatus();
   session_->BeginCheckpoint(&capture);
   search_time_ = {};
   writing_checkpoint_ = true;
   Publish();
+  if (!SaveInSlices(*capture.forecaster, lock)) {
+    writing_checkpoint_ = false;
+    return StoreRecovering();
+  }
 
   lock.unlock();
   absl::Status status = WriteCheckpoint(env_.store, env_.stopping, &capture);
@@ -294,8 +315,36 @@ void Stream::RetireLocked(const absl::Status& reason) {
 }
 
 absl::Status Stream::WithSession(Work work) {
-  const std::lock_guard lock(mutex_);
+  const std::unique_lock lock = LockForCall();
   return Run(work);
+}
+
+std::unique_lock<std::mutex> Stream::LockForCall() {
+  std::unique_lock lock(mutex_, std::try_to_lock);
+  if (lock) return lock;
+  ++waiting_calls_;
+  lock.lock();
+  --waiting_calls_;
+  return lock;
+}
+
+bool Stream::SaveInSlices(core::SlicedSave& save, std::unique_lock<std::mutex>& lock) {
+  using Progress = core::Forecaster::Progress;
+  auto until = steady_clock::now() + kLeastSliceTime;
+  while (session_) {
+    const Progress progress = session_->forecaster().Continue(save);
+    if (progress != Progress::kMore) return progress == Progress::kDone;
+    if (steady_clock::now() < until) continue;
+    lock.unlock();
+    save.Gather();
+    if (waiting_calls_ > 0) std::this_thread::sleep_for(kPauseForCalls);
+    const auto asked = steady_clock::now();
+    lock.lock();
+    // Among long calls a slice is long too, or the save would hardly move.
+    const auto now = steady_clock::now();
+    until = now + std::max<steady_clock::duration>(kLeastSliceTime, (now - asked) / 2);
+  }
+  return false;
 }
 
 absl::Status Stream::Run(Work work) {
@@ -308,12 +357,14 @@ absl::Status Stream::Run(Work work) {
   const uint64_t tail_bytes = session_->tail_bytes();
   absl::Status status = work(*session_);
   if (session_->tail_bytes() != tail_bytes) {
+    ++changes_;
     facts_.OutdateSummary();
     if (searches_) search_time_ += steady_clock::now() - start;
   }
   if (session_->uncommitted()) session_ = nullptr;
+  if (session_) session_->mutable_events().Shrink();
   if (session_) LogFindings();
-  if (session_ && facts_.summary_pending()) RefreshSummary();
+  if (session_ && !large_ && facts_.summary_pending()) RefreshSummary();
   Publish();
   return status.ok() ? status : Fail(status);
 }
@@ -358,24 +409,57 @@ Moment Stream::Now() const {
 }
 
 void Stream::Publish() {
+  if (!large_ && session_ && session_->forecaster().groups().size() > kMostGroupsOfSmallStream) {
+    large_ = true;
+  }
   memory_bytes_.Set(sizeof *this + summary_bytes_ + (session_ ? session_->MemoryBytes() : 0));
   upkeep_.Update(session_.get(), env_.options.checkpoint_bytes, grace_,
                  search_time_ >= kLongestSearchReplay);
 }
 
-void Stream::RequestSummary() {
-  if (!facts_.AskForSummary()) return;
-  const std::unique_lock lock(mutex_, std::try_to_lock);
-  if (!lock || !session_) return;
-  RefreshSummary();
+bool Stream::RequestSummary() {
+  if (!facts_.AskForSummary() || summary_queued) return true;
+  std::unique_lock lock(mutex_, std::try_to_lock);
+  if (!lock) return !large_;
+  SummarizeInSlices(lock);
+  return true;
+}
+
+void Stream::Summarize() {
+  std::unique_lock lock = LockForCall();
+  if (facts_.summary_pending()) SummarizeInSlices(lock);
+}
+
+void Stream::SummarizeInSlices(std::unique_lock<std::mutex>& lock) {
+  if (!session_) return;
+  if (!large_) {
+    RefreshSummary();
+    return Publish();
+  }
+  const uint64_t changes = changes_;
+  std::optional<ReportDraft> draft(*session_);
+  if (!SaveInSlices(draft->save(), lock)) return;
+  lock.unlock();
+  std::shared_ptr<StreamSummary> summary = draft->Summarize(env_.options.summary_groups);
+  draft.reset();
+  lock.lock();
+  if (!retired_) SetSummary(std::move(summary), changes);
   Publish();
 }
 
 void Stream::RefreshSummary() {
-  std::shared_ptr<StreamSummary> summary = Summarize(*session_, env_.options.summary_groups);
+  ReportDraft draft(*session_);
+  session_->forecaster().Complete(draft.save());
+  SetSummary(draft.Summarize(env_.options.summary_groups), changes_);
+}
+
+void Stream::SetSummary(std::shared_ptr<StreamSummary> summary, uint64_t changes) {
+  if (changes < summarized_changes_) return;
+  summarized_changes_ = changes;
   summary->report.set_stream_id(id_);
   summary_bytes_ = sizeof *summary + 3 * summary->report.ByteSizeLong();
   facts_.SetSummary(std::move(summary));
+  if (changes < changes_) facts_.OutdateSummary();
 }
 
 }  // namespace calibrant::server

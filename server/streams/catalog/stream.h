@@ -75,23 +75,30 @@ class Stream {
   // Waits for running work. A stream that is already retired keeps its first reason.
   void Retire(const absl::Status& reason);
 
-  // If the stream is busy, the summary follows when its present work ends.
-  void RequestSummary();
+  // If the stream is busy, the summary follows when its present work ends. But a large one gives
+  // false then, and needs a call of Summarize, which waits for it.
+  bool RequestSummary();
+  void Summarize();
 
   const StreamFacts& facts() const { return facts_; }
   const Upkeep& upkeep() const { return upkeep_; }
   const std::string& id() const { return id_; }
   uint64_t owner() const { return owner_; }
+  // Whether it has so many groups that its calls must not wait for a report.
+  bool large() const { return large_; }
   Pool pool() const { return searches_ ? Pool::kSlow : Pool::kQuick; }
   // Rows that may wait for a fit of trees must not take the workers of other streams' calls.
   Pool PoolFor(const Rows& rows) const;
 
-  // Calls that change or read the session; audits and exports; checkpoints.
+  // Calls that change or read the session; audits and exports; reports of a large stream;
+  // checkpoints.
   const std::shared_ptr<TaskQueue> calls = std::make_shared<TaskQueue>();
   const std::shared_ptr<TaskQueue> side_calls = std::make_shared<TaskQueue>();
+  const std::shared_ptr<TaskQueue> reports = std::make_shared<TaskQueue>();
   const std::shared_ptr<TaskQueue> checkpoints = std::make_shared<TaskQueue>();
-  // Whether a call of DoDueWork is queued.
+  // Whether a call of DoDueWork is queued, and one of Summarize.
   std::atomic<bool> due_work_queued = false;
+  std::atomic<bool> summary_queued = false;
   // How many of `calls` carry events or outcomes, and are no Backfill.
   std::atomic<uint64_t> queued_live_calls = 0;
 
@@ -99,6 +106,12 @@ class Stream {
   using Work = absl::FunctionRef<absl::Status(Session&)>;
 
   absl::Status WithSession(Work work);
+  std::unique_lock<std::mutex> LockForCall();
+
+  // Each takes `lock` on `mutex_`, gives it up between slices, and returns with it. The first is
+  // false if the session went meanwhile.
+  bool SaveInSlices(core::SlicedSave& save, std::unique_lock<std::mutex>& lock);
+  void SummarizeInSlices(std::unique_lock<std::mutex>& lock);
 
   // These need `mutex_`.
   absl::Status Run(Work work);
@@ -112,6 +125,7 @@ class Stream {
   // Brings `upkeep_` and the count of memory up to date.
   void Publish();
   void RefreshSummary();
+  void SetSummary(std::shared_ptr<StreamSummary> summary, uint64_t changes);
   Moment Now() const;
 
   Environment& env_;
@@ -122,6 +136,8 @@ class Stream {
 
   StreamFacts facts_;
   Upkeep upkeep_;
+  std::atomic<bool> large_ = false;
+  std::atomic<uint32_t> waiting_calls_ = 0;  // For `mutex_`.
 
   // Held while a checkpoint is written, which calls go on through. Taken before `mutex_`.
   std::mutex checkpoint_mutex_;
@@ -134,6 +150,9 @@ class Stream {
   bool retired_ = false;
   // How long a replay of the tail would take, where that does not follow from its size.
   std::chrono::steady_clock::duration search_time_{};
+  // How many calls have changed the stream: by now, and by the moment of its summary.
+  uint64_t changes_ = 0;
+  uint64_t summarized_changes_ = 0;
   uint64_t summary_bytes_ = 0;
   Share memory_bytes_{env_.usage->stream_bytes};
 };

@@ -18,10 +18,6 @@ absl::Status Overloaded(uint64_t calls, std::string_view where, std::string_view
 
 }  // namespace
 
-absl::Status DeadlinePassed() {
-  return Refusal(v1::REASON_DEADLINE_PASSED, "the deadline passed while the call was waiting");
-}
-
 bool Dispatcher::NeedsSync(Durability durability) const {
   const SyncLevel level = env_.options.sync;
   const Tenure tenure = env_.store.tenure();

@@ -22,8 +22,6 @@ namespace calibrant::server {
 // A result of kLater is never held back: whoever gets it passes its parts to Finish.
 enum class Durability : uint8_t { kReadOnly, kPrediction, kOutcome, kLater };
 
-absl::Status DeadlinePassed();
-
 class Dispatcher {
  public:
   Dispatcher(Environment& env, Scheduler& scheduler) : env_(env), scheduler_(scheduler) {}

@@ -19,6 +19,10 @@ constexpr Pace::Time::duration kShortWait = std::chrono::milliseconds(50);
 
 }  // namespace
 
+absl::Status DeadlinePassed() {
+  return Refusal(v1::REASON_DEADLINE_PASSED, "the deadline passed while the call was waiting");
+}
+
 void Pace::NoteCall(Time queued, Time finished) {
   const Time::duration turn = turn_;
   // One long pause, such as a stream's loading, says little about the next calls.
@@ -42,7 +46,7 @@ absl::Status Lateness::CheckArrival(Time now, Time::duration wait, Time deadline
 absl::Status Lateness::CheckTurn(Time queued, Time now, Time deadline, bool abandoned) {
   if (now >= deadline) {
     KeepShedding(now);
-    return Refusal(v1::REASON_DEADLINE_PASSED, "the deadline passed while the call was waiting");
+    return DeadlinePassed();
   }
   const Time::duration longest = (deadline - queued) / 4 * 3;
   if (!abandoned) return CheckWait(now, now - queued, longest);

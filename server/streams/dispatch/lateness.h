@@ -15,6 +15,8 @@
 
 namespace calibrant::server {
 
+absl::Status DeadlinePassed();
+
 // How fast one queue moves. One thread at a time may note, and any may ask.
 class Pace {
  public:

@@ -14,6 +14,8 @@ namespace {
 constexpr uint64_t kBlocksInOneRead = 64;
 // Besides that of each queue.
 constexpr size_t kWalks = 4;
+// A longer log is left to its checkpoints, which would do the same work again.
+constexpr uint64_t kMostEventsToShrink = 16'384;
 
 size_t BlockMemoryBytes(const EventBlock& block) { return sizeof block + block.bytes().capacity(); }
 
@@ -160,6 +162,23 @@ bool EventLog::Forget(uint64_t number) {
 std::unique_ptr<BlockCache> EventLog::ReviewCache() {
   if (cache_ && !BlockCache::MustGiveWay(env_) && cache_->PaidItsWay()) return nullptr;
   return std::move(cache_);
+}
+
+void EventLog::Shrink() {
+  if (queues_.end() > kMostEventsToShrink) return;
+  unshrunk_block_ = std::max(unshrunk_block_, first_block_);
+  for (; unshrunk_block_ < queues_.end() / kBlockEvents; ++unshrunk_block_) {
+    const auto fates = recent_->fates.find(unshrunk_block_);
+    if (fates == recent_->fates.end() || fates->second.finished() != UINT32_MAX) return;
+    // A new block, since a checkpoint may be reading the old one.
+    std::shared_ptr<EventBlock>& block = blocks_[unshrunk_block_ - first_block_];
+    std::string bytes = block->WithoutTickets(UINT32_MAX);
+    bytes.shrink_to_fit();
+    std::optional<EventBlock> shrunk = EventBlock::Parse(std::move(bytes), kBlockEvents);
+    if (!shrunk) continue;
+    full_block_bytes_ += BlockMemoryBytes(*shrunk) - BlockMemoryBytes(*block);
+    block = std::make_shared<EventBlock>(*std::move(shrunk));
+  }
 }
 
 absl::StatusOr<std::optional<RememberedEvent>> EventLog::NextExpired(Micros now) {

@@ -89,6 +89,10 @@ class EventLog {
   // The event to forget next, if its deadline is `now` or earlier. It lives as Get's does.
   absl::StatusOr<std::optional<RememberedEvent>> NextExpired(Micros now);
 
+  // Frees the tickets that nothing needs, in a log that is too short to have had a checkpoint soon.
+  // It ends the life of all results.
+  void Shrink();
+
   void OpenExpiryQueue() { queues_.Open(); }
   const ExpiryQueues& queues() const { return queues_; }
 
@@ -138,6 +142,7 @@ class EventLog {
   uint64_t first_block_ = 0;
   std::vector<std::shared_ptr<EventBlock>> blocks_;
   size_t full_block_bytes_ = 0;
+  uint64_t unshrunk_block_ = 0;
 
   // The stored blocks that Get has read since the last checkpoint ended, and their size.
   absl::flat_hash_map<uint64_t, std::shared_ptr<const StoredBlock>> walked_;

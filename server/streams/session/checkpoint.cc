@@ -30,7 +30,7 @@ absl::Status WriteCheckpoint(Store& store, const std::atomic<bool>& stopping, Ca
   CALIBRANT_RETURN_IF_ERROR(capture->events->Write(store, writer));
   capture->events->index().Save(&capture->event_snapshot);
 
-  std::string snapshot = std::move(capture->forecaster);
+  std::string snapshot = capture->forecaster->Finish();
   next.set_slot(1 - previous.slot());
   next.set_forecaster_bytes(snapshot.size());
   capture->event_snapshot.AppendToString(&snapshot);

@@ -15,6 +15,7 @@
 
 #include "absl/status/statusor.h"
 #include "calibrant/storage/v1/records.pb.h"
+#include "core/base/sliced_save.h"
 #include "server/storage/store.h"
 #include "server/streams/events/event_changes.h"
 
@@ -25,7 +26,8 @@ struct Capture {
   uint64_t owner = 0;
   storage::v1::Checkpoint previous;
   storage::v1::Checkpoint next;  // WriteCheckpoint fills in the slot, the sizes and the checksum.
-  std::string forecaster;
+  std::string room;              // For Forecaster::BeginSave.
+  std::shared_ptr<core::SlicedSave> forecaster;  // WriteCheckpoint needs it to be done.
   storage::v1::EventSnapshot event_snapshot;
   std::unique_ptr<EventChanges> events;
 };

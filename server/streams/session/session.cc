@@ -222,7 +222,7 @@ void Session::BeginCheckpoint(Capture* capture) {
   *capture->next.mutable_config() = config_;
   capture->next.set_journal_start(next_journal_number_);
   capture->next.set_id_key(checkpoint_.id_key());
-  forecaster_->Save(&capture->forecaster);
+  capture->forecaster = forecaster_->BeginSave(std::move(capture->room));
   counter_.Save(&capture->event_snapshot);
   timeline_.Save(&capture->event_snapshot);
   rollout_.Save(&capture->event_snapshot);

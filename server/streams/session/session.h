@@ -111,7 +111,8 @@ class Session {
   // Whether the last CatchUp ran out of budget.
   bool catching_up() const { return catching_up_; }
 
-  // Calls go on between these two, while another thread writes the capture.
+  // Calls go on between these two, while another thread continues the save of the forecaster and
+  // then writes the capture.
   void BeginCheckpoint(Capture* capture);
   void EndCheckpoint(const Capture& capture);
 

@@ -1,7 +1,9 @@
 #include "server/streams/session/stream_report.h"
 
 #include <algorithm>
+#include <utility>
 
+#include "core/outline.h"
 #include "server/common/refusal.h"
 #include "server/translate/report.h"
 #include "server/translate/tree_report.h"
@@ -46,25 +48,36 @@ void DropReliability(v1::WindowReport* window) {
 
 }  // namespace
 
-absl::Status FillStreamReport(const Session& session, const v1::GetReportRequest& request,
-                              v1::Report* report) {
-  CALIBRANT_RETURN_IF_ERROR(FillReport(session.forecaster(), request, report));
+ReportDraft::ReportDraft(const Session& session)
+    : config_(session.forecaster().config()), save_(session.forecaster().BeginOutline()) {
+  v1::Report* report = &summary_.report;
   session.counter().Fill(report);
   FillWaits(session, report->mutable_waits());
   session.rollout().Fill(session.config().mode(), report->mutable_guard());
   // The server's clock would make the same calls give different reports.
   if (!session.has_caller_clock()) report->mutable_guard()->clear_change_time();
   FillTreeReport(session.forecaster(), report);
-  FillUnansweredGroups(session.forecaster(), report->mutable_unanswered());
+
+  session.counter().FillDelays(&summary_);
+  summary_.outcome_window_seconds = ToSeconds(ToMicros(session.config().outcome_window()));
+  summary_.mode = session.config().mode();
+  summary_.has_default_outcome = session.config().has_default_outcome();
+}
+
+absl::Status ReportDraft::Finish(const v1::GetReportRequest& request, v1::Report* report) {
+  const core::Outline outline(std::move(config_), save_->Finish());
+  *report = std::move(summary_.report);
+  CALIBRANT_RETURN_IF_ERROR(FillReport(outline.measured(), request, report));
+  FillUnansweredGroups(outline.measured(), report->mutable_unanswered());
   return absl::OkStatus();
 }
 
-std::shared_ptr<StreamSummary> Summarize(const Session& session, uint32_t groups) {
+std::shared_ptr<StreamSummary> ReportDraft::Summarize(uint32_t groups) {
   v1::GetReportRequest request;
   request.set_order(v1::GetReportRequest::ORDER_MATURE_RECENT_SIGMAS);
   request.set_page_size(std::max(groups, 1U));
   v1::Report full;
-  FillStreamReport(session, request, &full).IgnoreError();
+  Finish(request, &full).IgnoreError();
   full.clear_history();
   if (full.has_trees()) full.mutable_trees()->clear_inputs();
   full.clear_mature_history();
@@ -72,12 +85,8 @@ std::shared_ptr<StreamSummary> Summarize(const Session& session, uint32_t groups
   DropReliability(full.mutable_lifetime());
   DropReliability(full.mutable_mature());
 
-  auto summary = std::make_shared<StreamSummary>();
+  auto summary = std::make_shared<StreamSummary>(std::move(summary_));
   summary->report = full;  // A copy, since clearing frees nothing.
-  session.counter().FillDelays(summary.get());
-  summary->outcome_window_seconds = ToSeconds(ToMicros(session.config().outcome_window()));
-  summary->mode = session.config().mode();
-  summary->has_default_outcome = session.config().has_default_outcome();
   return summary;
 }
 

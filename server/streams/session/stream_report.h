@@ -7,17 +7,31 @@
 #include <memory>
 
 #include "absl/status/status.h"
+#include "core/base/sliced_save.h"
 #include "server/streams/session/session.h"
 #include "server/streams/stats.h"
 
 namespace calibrant::server {
 
-// Fills in all of `report` but `stream_id`. Refuses a bad page or order.
-absl::Status FillStreamReport(const Session& session, const v1::GetReportRequest& request,
-                              v1::Report* report);
+// A report of one moment, made in three stages so that calls need not wait for it: this takes what
+// is quick, the session's forecaster continues `save()` until it is done, and the rest needs no
+// session.
+class ReportDraft {
+ public:
+  explicit ReportDraft(const Session& session);
 
-// For the metrics, with so many of the worst groups. Likewise without `stream_id`.
-std::shared_ptr<StreamSummary> Summarize(const Session& session, uint32_t groups);
+  core::SlicedSave& save() { return *save_; }
+
+  // One of these two, once. Fills in all of `report` but `stream_id`. Refuses a bad page or order.
+  absl::Status Finish(const v1::GetReportRequest& request, v1::Report* report);
+  // For the metrics, with so many of the worst groups. Likewise without `stream_id`.
+  std::shared_ptr<StreamSummary> Summarize(uint32_t groups);
+
+ private:
+  core::Config config_;
+  std::shared_ptr<core::SlicedSave> save_;
+  StreamSummary summary_;  // Its report lacks what comes from the measures.
+};
 
 }  // namespace calibrant::server
 

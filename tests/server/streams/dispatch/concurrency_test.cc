@@ -80,6 +80,40 @@ TEST_F(ConcurrencyTest, AnExportUnderLoadIsAPrefixOfTheHistory) {
   }
 }
 
+TEST_F(ConcurrencyTest, ALargeStreamsReportsAndCheckpointsAreEachOfOneMoment) {
+  constexpr int kFirst = 150;
+  constexpr int kEvents = 500;
+  ASSERT_TRUE(Create("s", R"(attributes: ["a", "b", "c", "d"] depth: 3 seed: 1)").ok());
+  const auto step = [&](int n) {
+    v1::PredictRequest event = NthEvent("s", n);
+    for (const auto& [name, values] : {std::pair("a", 11), {"b", 13}, {"c", 17}, {"d", 19}}) {
+      (*event.mutable_attributes())[name] = std::to_string(n % values);
+    }
+    EXPECT_TRUE(Predict(event).ok() && Observe(NthOutcome("s", n)).ok());
+  };
+  for (int n = 0; n < kFirst; ++n) step(n);
+  ASSERT_GT(Report("s").group_count(), 1'024);
+  const auto summary = [&] {
+    const auto all = service->Summaries();
+    return all.empty() ? v1::Report() : all[0]->report;
+  };
+  std::atomic<bool> done = false;
+  InParallel(3, [&](int thread) {
+    for (int n = kFirst; thread == 0 && n < kEvents; ++n) step(n);
+    if (thread == 0) done = true;
+    while (!done) {
+      const v1::Report report = thread == 1 ? Report("s") : summary();
+      // One side is from the session's counts, and the other from the forecaster's rows.
+      EXPECT_EQ(report.events().predicted() - report.events().awaited(), report.outcome_count());
+    }
+  });
+  const v1::Report last = Report("s");
+  EXPECT_EQ(last.outcome_count(), kEvents);
+  while (summary().outcome_count() != kEvents) continue;
+  Restart();
+  EXPECT_EQ(Report("s").DebugString(), last.DebugString());
+}
+
 TEST_F(ConcurrencyTest, DeletingUpdatingAndExpiringUnderLoadGiveOnlyCleanResults) {
   const auto expect_clean = [](const absl::Status& status) {
     EXPECT_TRUE(status.ok() || absl::IsNotFound(status)) << status;

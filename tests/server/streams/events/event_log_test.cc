@@ -158,6 +158,26 @@ TEST_P(EventLogTest, AgreesWithAPlainList) {
   EXPECT_EQ(env_.usage->block_cache_bytes, 0);
 }
 
+TEST(ShortEventLogTest, FreesTheTicketsOfBlocksThatNeedNone) {
+  const std::unique_ptr<Store> store = NewMemoryStore();
+  Environment env(*store, ServiceOptions());
+  EventLog log(env, 1, 77);
+  const std::string ticket(100, 't');
+  for (uint64_t number = 0; number < 2 * kBlockEvents; ++number) {
+    const std::string id = std::to_string(number);
+    log.Add({.id = id, .ticket = ticket}, log.Hash(id));
+    const bool last = number + 1 == 2 * kBlockEvents;
+    ASSERT_TRUE(log.Settle(number, {last ? EventState::kHeld : EventState::kLearned, 1}));
+  }
+  const size_t before = log.MemoryBytes();
+  log.Shrink();
+  EXPECT_LE(log.MemoryBytes(), before - kBlockEvents * ticket.size());
+  EXPECT_EQ(log.Get(5)->record.id, "5");
+  EXPECT_EQ(log.Get(5)->record.ticket, "");
+  EXPECT_EQ(log.Get(5)->fate.outcome, 1);
+  EXPECT_EQ(log.Get(2 * kBlockEvents - 1)->record.ticket, ticket);
+}
+
 INSTANTIATE_TEST_SUITE_P(Seeds, EventLogTest, testing::Range(1, 5));
 
 }  // namespace

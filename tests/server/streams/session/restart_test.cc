@@ -150,7 +150,7 @@ TEST(UnloadTest, IdleStreamsLeaveMemoryAndComeBackTheSame) {
   const std::vector<double> second = roomy.Drive("s", 300, 400, 100);
 
   Harness tight(Harness::Kind::kRocks);
-  tight.options.limits.memory_budget = uint64_t{6} << 20;
+  tight.options.limits.memory_budget = uint64_t{3} << 20;
   tight.Restart();
   for (int i = 0; i < kStreams; ++i) {
     ASSERT_TRUE(tight.Create("s" + std::to_string(i), config).ok());

@@ -12,6 +12,7 @@ calibrant_program(speed-streams
   SOURCES streams_loop.cc
   DEPS calibrant_server_streams calibrant_server_storage calibrant_server_allocator absl::flags
        absl::flags_parse)
+calibrant_program(speed-probe SOURCES probe.cc DEPS calibrant_grpc absl::flags absl::flags_parse)
 
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(microhttpd REQUIRED IMPORTED_TARGET libmicrohttpd)

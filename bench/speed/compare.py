@@ -18,6 +18,7 @@ from bench.markdown import print_table
 from bench.speed.exchange import load_from_python
 from bench.speed.http_load import ATTRIBUTES, STREAM, load_http
 from bench.speed.peers import time_river, time_vowpal_wabbit
+from bench.speed.state import measure_pauses, measure_streams
 from tests.support import Server, binary, traffic
 from tests.support.http import HTTP
 
@@ -323,6 +324,8 @@ def measure_scaling(size: float) -> None:
 PARTS = {
     "core": measure_core,
     "memory": measure_memory,
+    "streams": measure_streams,
+    "pauses": measure_pauses,
     "calls": measure_single_calls,
     "exchange": measure_exchange,
     "http": measure_http,

@@ -9,7 +9,7 @@ namespace calibrant::core {
 namespace {
 
 // A longer list would be slow to read, and its row no longer much larger.
-constexpr size_t kLongestRewardList = 128;
+constexpr size_t kLongestRewardList = 64;
 constexpr size_t kFirstRewardListRoom = 16;
 // These keep the making of all rows, which one call pays for, to a few milliseconds.
 constexpr size_t kMostListedRounds = 4'096;
@@ -50,10 +50,14 @@ void RewardLists::Add(std::span<const ActiveGroup> groups, const Reward& reward)
   values_.push_back(reward.values);
 }
 
-void RewardLists::Step(double gradient, Pair& cell) const {
-  const double squares = cell[1] + gradient * gradient;
-  const double theta = cell[0] + step_size_ * gradient / std::sqrt(1 + squares);
-  cell = Pair{std::clamp(theta, -1.0, 1.0), squares};
+inline void RewardLists::Step(Pair gradients, Pair* cells) const {
+  const Pair squares = Pair{cells[0][1], cells[1][1]} + gradients * gradients;
+  const Pair norms = {std::sqrt(1 + squares[0]), std::sqrt(1 + squares[1])};
+  Pair thetas = Pair{cells[0][0], cells[1][0]} + step_size_ * gradients / norms;
+  thetas = thetas < 1 ? thetas : 1;
+  thetas = thetas > -1 ? thetas : -1;
+  cells[0] = Pair{thetas[0], squares[0]};
+  cells[1] = Pair{thetas[1], squares[1]};
 }
 
 std::array<Pair, 2> RewardLists::Cells(uint32_t group, uint32_t low) const {
@@ -66,9 +70,7 @@ std::array<Pair, 2> RewardLists::Cells(uint32_t group, uint32_t low) const {
   }
   std::array<Pair, 4> cells = {};  // From the bucket before `low`.
   for (const uint16_t round : std::span(near).first(count)) {
-    const size_t first = lows_[round] + 1U - low;
-    Step(values_[round][0], cells[first]);
-    Step(values_[round][1], cells[first + 1]);
+    Step(values_[round], &cells[lows_[round] + 1U - low]);
   }
   return {cells[1], cells[2]};
 }
@@ -76,8 +78,7 @@ std::array<Pair, 2> RewardLists::Cells(uint32_t group, uint32_t low) const {
 void RewardLists::FillRow(uint32_t group, BucketRows& rows, BucketRow& row) const {
   for (const uint16_t round : rounds_[group]) {
     Pair* cells = rows.Touch(row, rows.PlaceOf(lows_[round]), rows.PlaceOf(lows_[round] + 1U));
-    Step(values_[round][0], cells[0]);
-    Step(values_[round][1], cells[1]);
+    Step(values_[round], cells);
   }
 }
 

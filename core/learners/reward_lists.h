@@ -42,7 +42,8 @@ class RewardLists {
   size_t MemoryBytes() const;
 
  private:
-  void Step(double gradient, Pair& cell) const;
+  // Of two neighbouring cells.
+  void Step(Pair gradients, Pair* cells) const;
 
   double step_size_;
   size_t outcomes_ = 0;

@@ -7,6 +7,7 @@
 
 #include "core/groups/groups.h"
 #include "server/common/refusal.h"
+#include "server/streams/base/low_priority.h"
 #include "server/streams/catalog/queue_limit.h"
 #include "server/streams/session/event_listing.h"
 #include "server/streams/session/stream_report.h"
@@ -20,6 +21,10 @@ using std::chrono::steady_clock;
 constexpr size_t kDueSlice = 256;
 constexpr auto kLongestSearchReplay = std::chrono::seconds(2);
 constexpr auto kPauseForCalls = std::chrono::microseconds(200);
+constexpr auto kPauseForProcessor = std::chrono::microseconds(1);
+// After each piece of a snapshot, which makes about 100 MiB a second, unless the stream is idle.
+constexpr auto kPauseForStore = std::chrono::milliseconds(2);
+constexpr Micros kIdleTime = 1'000'000;
 constexpr auto kLeastSliceTime = std::chrono::microseconds(50);
 // A report of this many takes about a millisecond.
 constexpr uint32_t kMostGroupsOfSmallStream = 1'024;
@@ -110,9 +115,14 @@ absl::Status Stream::Report(const v1::GetReportRequest& request, v1::Report* rep
     session_->forecaster().Complete(draft->save());
   }
   lock.unlock();
-  CALIBRANT_RETURN_IF_ERROR(draft->Finish(request, report));
+  absl::Status status;
+  const auto finish = [&] {
+    status = draft->Finish(request, report);
+    draft.reset();
+  };
+  large_ ? AtLowPriority(finish) : finish();
   report->set_stream_id(id_);
-  return absl::OkStatus();
+  return status;
 }
 
 absl::Status Stream::FindWorstGroups(const v1::FindWorstGroupsRequest& request,
@@ -251,6 +261,13 @@ absl::Status Stream::Checkpoint() {
   capture.room.resize(std::min(state_bytes, kMostRoomBytes));
   lock.lock();
   if (!session_) return absl::OkStatus();
+  // At full speed a large snapshot would fill the store's buffers, and stall the calls' writes.
+  if (!upkeep_.checkpoint_overdue()) {
+    capture.rest = [this] {
+      if (upkeep_.checkpoint_overdue() || env_.Now() - upkeep_.last_used() > kIdleTime) return;
+      std::this_thread::sleep_for(kPauseForStore);
+    };
+  }
   session_->BeginCheckpoint(&capture);
   search_time_ = {};
   writing_checkpoint_ = true;
@@ -337,7 +354,12 @@ bool Stream::SaveInSlices(core::SlicedSave& save, std::unique_lock<std::mutex>& 
     if (steady_clock::now() < until) continue;
     lock.unlock();
     save.Gather();
-    if (waiting_calls_ > 0) std::this_thread::sleep_for(kPauseForCalls);
+    // This thread takes the lock, so it must keep its priority. It leaves the processor instead.
+    if (waiting_calls_ > 0) {
+      std::this_thread::sleep_for(kPauseForCalls);
+    } else if (large_) {
+      std::this_thread::sleep_for(kPauseForProcessor);
+    }
     const auto asked = steady_clock::now();
     lock.lock();
     // Among long calls a slice is long too, or the save would hardly move.
@@ -440,8 +462,11 @@ void Stream::SummarizeInSlices(std::unique_lock<std::mutex>& lock) {
   std::optional<ReportDraft> draft(*session_);
   if (!SaveInSlices(draft->save(), lock)) return;
   lock.unlock();
-  std::shared_ptr<StreamSummary> summary = draft->Summarize(env_.options.summary_groups);
-  draft.reset();
+  std::shared_ptr<StreamSummary> summary;
+  AtLowPriority([&] {
+    summary = draft->Summarize(env_.options.summary_groups);
+    draft.reset();
+  });
   lock.lock();
   if (!retired_) SetSummary(std::move(summary), changes);
   Publish();

@@ -5,11 +5,14 @@
 #include "core/config.h"
 #include "server/common/refusal.h"
 #include "server/streams/base/environment.h"
+#include "server/streams/base/low_priority.h"
 
 namespace calibrant::server {
 namespace {
 
 constexpr size_t kSnapshotPieceBytes = size_t{256} << 10;
+// The store's buffers take so many at once without holding up other writes.
+constexpr uint64_t kPiecesWithoutRest = 16;
 
 uint64_t SnapshotBytes(const storage::v1::Checkpoint& checkpoint) {
   return checkpoint.forecaster_bytes() + checkpoint.events_bytes();
@@ -35,10 +38,12 @@ absl::Status WriteCheckpoint(Store& store, const std::atomic<bool>& stopping, Ca
   next.set_forecaster_bytes(snapshot.size());
   capture->event_snapshot.AppendToString(&snapshot);
   next.set_events_bytes(snapshot.size() - next.forecaster_bytes());
-  next.set_checksum(StableHash(snapshot));
+  const auto hash = [&] { next.set_checksum(StableHash(snapshot)); };
+  SnapshotPieces(next) > kPiecesWithoutRest ? AtLowPriority(hash) : hash();
   for (uint64_t piece = 0; piece < SnapshotPieces(next); ++piece) {
     writer.Put(table(TableKind::kSnapshot), NumberKey(next.slot(), piece),
                std::string_view(snapshot).substr(piece * kSnapshotPieceBytes, kSnapshotPieceBytes));
+    if (piece >= kPiecesWithoutRest && capture->rest && writer.ok()) capture->rest();
   }
 
   writer.Put(table(TableKind::kCheckpoint), "", next.SerializeAsString());

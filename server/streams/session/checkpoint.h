@@ -9,6 +9,7 @@
 
 #include <atomic>
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <string>
 #include <vector>
@@ -30,6 +31,8 @@ struct Capture {
   std::shared_ptr<core::SlicedSave> forecaster;  // WriteCheckpoint needs it to be done.
   storage::v1::EventSnapshot event_snapshot;
   std::unique_ptr<EventChanges> events;
+  // If set, it is called between the pieces of a large snapshot, and may sleep.
+  std::function<void()> rest;
 };
 
 // Gives up, leaving the previous checkpoint in force or this one, if `stopping` becomes true.

@@ -10,6 +10,7 @@ from calibrant.v1 import events_pb2, exchange_pb2, reason_pb2, service_pb2_grpc
 from tests.support import assert_refused, bearer, refusal, traffic, wait_until
 from tests.support.cli import cli, start_cli
 from tests.support.exchanges import OpenExchange, exchange, in_order, message
+from tests.support.relay import Relay
 from tests.support.traffic import ids, observe, predict
 
 
@@ -167,3 +168,19 @@ def test_the_command_keeps_the_order_of_a_file(server, tmp_path):
     assert [json.loads(line)["predict"]["event_id"] for line in lines[::2]] == events
     assert traffic.report(server.stub, "s").outcome_count == len(events)
     assert "absent" in cli("exchange", tmp_path / "absent", code=3)
+
+
+def test_the_command_opens_a_new_exchange_only_after_a_second_of_silence(server):
+    # The relay answers nothing on an exchange that is still open.
+    with Relay(server.channel) as relay:
+        start = time.monotonic()
+        with start_cli("exchange", "--server", relay.address, "--timeout", "20ms") as process:
+
+            def has_reopened():
+                process.stdin.write(b'{"predict": {}}\n')
+                process.stdin.flush()
+                assert json.loads(process.stdout.readline())["refusal"]["code"] == 4
+                return relay.calls["Exchange"] > 1
+
+            wait_until(has_reopened, "a second exchange")
+            assert time.monotonic() - start >= 1

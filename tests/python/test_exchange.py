@@ -2,6 +2,7 @@
 
 import asyncio
 import signal
+import time
 
 import calibrant
 import pytest
@@ -108,6 +109,18 @@ def test_deadlines_hold_while_the_server_is_frozen(server):
         finally:
             server.process.send_signal(signal.SIGCONT)
         wait_until(lambda: not exchange.predict("s", 0.3).result().fallback, "an answer")
+
+
+def test_late_calls_open_a_new_exchange_only_after_a_second_of_silence(relay):
+    # The relay answers nothing on an exchange that is still open.
+    client = calibrant.Client(relay.address, fallback_to_score=True, fallback_timeout=0.01)
+    start = time.monotonic()
+    with client.exchange() as exchange:
+        wait_until(
+            lambda: exchange.predict("s", 0.3).result().fallback and relay.calls["Exchange"] > 1,
+            "a second exchange",
+        )
+    assert time.monotonic() - start >= 1
 
 
 def test_what_ends_an_exchange_fails_only_the_calls_that_it_must(start_server, tmp_path):

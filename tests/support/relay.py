@@ -1,7 +1,7 @@
 """A relay in front of a real server, which can lose requests and answers."""
 
 import time
-from collections import defaultdict
+from collections import Counter, defaultdict
 from concurrent.futures import ThreadPoolExecutor
 
 import grpc
@@ -14,6 +14,7 @@ class Relay(grpc.GenericRpcHandler):
         self.lacks = set()  # The methods that it does not know, as an older server.
         self.delays = {}  # The seconds that each call is held up, by method.
         self.code = grpc.StatusCode.UNAVAILABLE  # What the caller hears of a loss.
+        self.calls = Counter()  # How many have begun, by method.
         self.requests = defaultdict(list)  # Serialised, by method.
         self._server = grpc.server(ThreadPoolExecutor(4), handlers=[self])
         self.address = f"127.0.0.1:{self._server.add_insecure_port('127.0.0.1:0')}"
@@ -35,6 +36,7 @@ class Relay(grpc.GenericRpcHandler):
 
     def service(self, details):
         method = details.method.rsplit("/", 1)[1]
+        self.calls[method] += 1
         if method in self.lacks:
             return None
 

@@ -10,6 +10,9 @@ namespace {
 constexpr size_t kMostMessageBytes = 64 << 10;
 // How often it looks for calls whose pause or whose time is up.
 constexpr std::chrono::milliseconds kTick(10);
+// A server that is merely slow keeps each cancelled exchange until its stream's turn comes, so a
+// new one for every late call would use up --max-exchanges.
+constexpr std::chrono::seconds kLongestSilence(1);
 // The server may have been upgraded by then.
 constexpr std::chrono::minutes kTimeOfSingleCalls(1);
 
@@ -67,11 +70,12 @@ void Courier::Run() {
   while (Collect()) {
     const Deadline now = std::chrono::steady_clock::now();
     if (now >= ledger_.earliest_deadline()) {
+      if (ledger_.Expire(now)) overdue_ = true;
+    } else if (overdue_ && now >= heard_at_ + kLongestSilence) {
       // The server, or the way to it, may be dead with no sign of it.
-      if (ledger_.Expire(now)) {
-        pipe_.Cancel();
-        ledger_.Rewind(absl::OkStatus());
-      }
+      overdue_ = false;
+      pipe_.Cancel();
+      ledger_.Rewind(absl::OkStatus());
     } else if (ledger_.size() > 0 && now < reopen_at_) {
       transport_->Pause(kTick);
     } else if (ledger_.size() > 0 && !pipe_.is_open() && now < singly_until_) {
@@ -96,19 +100,28 @@ bool Courier::Collect() {
 
 void Courier::Converse(Deadline now) {
   const bool idle = ledger_.size() == 0;
-  if (!idle && !pipe_.is_open()) pipe_.Open();
+  if (!idle && !pipe_.is_open()) {
+    pipe_.Open();
+    NoteSignOfLife(now);
+  }
   if (pipe_.can_write()) {
     const std::string request = ledger_.Take(now, kMostMessageBytes);
     if (!request.empty()) pipe_.Write(request);
   }
-  const auto ended = pipe_.Wait(idle ? Deadline::max() : now + kTick, &response_);
+  const auto ended = pipe_.Wait(idle && !overdue_ ? Deadline::max() : now + kTick, &response_);
   now = std::chrono::steady_clock::now();
   for (v1::ExchangeAnswer& answer : *response_.mutable_answers()) {
     ledger_.Answer(answer.tag(), StatusOf(answer), &answer, now);
     backoff_ = {};
+    NoteSignOfLife(now);
   }
   response_.Clear();
   if (ended) Recover(*ended, now);
+}
+
+void Courier::NoteSignOfLife(Deadline now) {
+  heard_at_ = now;
+  overdue_ = false;
 }
 
 void Courier::SendSingly(Deadline now) {

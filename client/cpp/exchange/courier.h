@@ -31,6 +31,7 @@ class Courier {
   // Takes the new calls. False if there will be nothing more to do.
   bool Collect();
   void Converse(Deadline now);
+  void NoteSignOfLife(Deadline now);
   void SendSingly(Deadline now);
   void Recover(const absl::Status& status, Deadline now);
 
@@ -50,6 +51,8 @@ class Courier {
   Backoff backoff_;
   Deadline reopen_at_;
   Deadline singly_until_;
+  Deadline heard_at_;     // The pipe's last answer, or its opening.
+  bool overdue_ = false;  // Since then, the time of a call that was sent has run out.
 
   std::thread thread_;
 };

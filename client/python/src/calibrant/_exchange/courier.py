@@ -21,6 +21,9 @@ _MOST_MESSAGE_BYTES = 64 << 10  # Every server takes a message of this size.
 _TICK = 0.02  # How often it looks for calls whose pause or whose time is up.
 _TIME_OF_SINGLE_CALLS = 60  # The server may have been upgraded by then.
 _TIME_TO_PART = 0.25
+# A server that is merely slow keeps each cancelled exchange until its stream's turn comes, so a
+# new one for every late call would use up --max-exchanges.
+_LONGEST_SILENCE = 1
 _REASONS = {number: name.removeprefix("REASON_") for name, number in reason_pb2.Reason.items()}
 
 
@@ -28,6 +31,8 @@ _REASONS = {number: name.removeprefix("REASON_") for name, number in reason_pb2.
 class _Connection:
     """One call of Exchange, or one spell of single calls."""
 
+    heard_at: float  # Its last answer, or its opening.
+    overdue: bool = False  # Since then, the time of a call that was sent has run out.
     call: Any = None
 
 
@@ -109,22 +114,30 @@ class Courier:
                 self._disconnect()
                 return False
             if self._idle or self._connection is not None or time.monotonic() < self._reopen_at:
-                self._changed.wait(None if self._idle else _TICK)
+                overdue = self._connection is not None and self._connection.overdue
+                self._changed.wait(None if self._idle and not overdue else _TICK)
             self._idle = False
             now = time.monotonic()
-            if self._ledger.expire(now):
-                # The server, or the way to it, may be dead with no sign of it.
-                if self._connection is not None and self._connection.call is not None:
-                    self._connection.call.cancel()
-                self._disconnect()
+            self._expire(now)
             if self._ledger and self._connection is None and now >= self._reopen_at:
-                self._connection = _Connection()
+                self._connection = _Connection(now)
                 work = self._send_singly if now < self._singly_until else self._converse
                 reader = threading.Thread(target=work, args=[self._connection], daemon=True)
                 self._readers = [*filter(threading.Thread.is_alive, self._readers), reader]
                 reader.start()
             self._sendable.notify()
             return True
+
+    def _expire(self, now: float) -> None:
+        any_sent = self._ledger.expire(now)
+        if (connection := self._connection) is None:
+            return
+        connection.overdue |= any_sent
+        # The server, or the way to it, may be dead with no sign of it.
+        if connection.overdue and now >= connection.heard_at + _LONGEST_SILENCE:
+            if connection.call is not None:
+                connection.call.cancel()
+            self._disconnect()
 
     def _disconnect(self, cause: CalibrantError | None = None) -> None:
         self._connection = None
@@ -202,6 +215,7 @@ class Courier:
                 return
             for tag, result in results:
                 self._ledger.answer(tag, result, now)
+            connection.heard_at, connection.overdue = now, False
             self._backoff.reset()
             self._sendable.notify()
         self._hand_over()

@@ -2,6 +2,7 @@
 
 import json
 import os
+import socket
 import time
 
 import grpc
@@ -184,3 +185,15 @@ def test_the_command_opens_a_new_exchange_only_after_a_second_of_silence(server)
 
             wait_until(has_reopened, "a second exchange")
             assert time.monotonic() - start >= 1
+
+
+def test_the_command_reads_a_socket_and_a_byte_order_mark(server):
+    traffic.create(server.stub, "s")
+    ours, theirs = socket.socketpair()
+    with ours:
+        ours.sendall(b'\xef\xbb\xbf{"predict": {"event_id": "one"}}\r\n')
+    arguments = ["exchange", "--stream", "s", "--server", server.address]
+    with theirs, start_cli(*arguments, stdin=theirs) as process:
+        output, errors = process.communicate()
+    assert process.returncode == 0, errors
+    assert json.loads(output)["predict"]["event_id"] == "one"

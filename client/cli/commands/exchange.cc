@@ -6,6 +6,7 @@
 #include <condition_variable>
 #include <deque>
 #include <fstream>
+#include <iostream>
 #include <mutex>
 #include <thread>
 #include <utility>
@@ -134,15 +135,21 @@ FutureAnswer Refused(const absl::Status& status) {
 }  // namespace
 
 absl::Status RunExchange(const CommonFlags& common, const std::string& file) {
-  const std::string path = PathOr(file.empty() ? "-" : file, "/dev/stdin");
-  std::ifstream input(path);
+  // Not /dev/stdin, which cannot be opened if it is a socket, as Node.js gives its children.
+  const bool is_standard = file.empty() || file == "-";
+  const std::string path = is_standard ? "standard input" : file;
+  std::ios::sync_with_stdio(false);
+  std::ifstream opened;
+  if (!is_standard) opened.open(path);
+  std::istream& input = is_standard ? std::cin : opened;
   if (!input) return client::FileError("read", path);
   CALIBRANT_LET(client, Connect(common));
   client::Exchange exchange(client);
   AnswerPrinter printer;
   uint64_t number = 0;
   for (std::string line; std::getline(input, line);) {
-    ++number;
+    constexpr std::string_view kByteOrderMark = "\xEF\xBB\xBF";
+    if (++number == 1 && line.starts_with(kByteOrderMark)) line.erase(0, kByteOrderMark.size());
     if (absl::StripAsciiWhitespace(line).empty()) continue;
     v1::ExchangeCall call;
     const absl::Status read = ReadCall(line, common.stream, &call);

@@ -172,3 +172,11 @@ def test_exchanges_that_shed_each_other_keep_their_order(start_server):
                 exchange.predict("s", 0.3, event_id=len(outcomes))
                 outcomes.append(exchange.observe("s", len(outcomes), 1))
     assert not any(outcome.result(0).repeat for outcome in outcomes)
+
+
+def test_falling_back_is_logged_once(relay, caplog):
+    # The relay answers nothing on an exchange that is still open.
+    client = calibrant.Client(relay.address, fallback_to_score=True, fallback_timeout=0.01)
+    with client.exchange() as exchange:
+        assert all(exchange.predict("s", 0.3).result().fallback for _ in range(3))
+    assert caplog.text.count("Falling back") == 1

@@ -99,12 +99,16 @@ class Transport:
             else:
                 answer = await self.retry(send, self.fallback_timeout)
         except UnavailableError as error:
-            if not self._is_falling_back:
-                _log.warning("Falling back to the caller's scores: %s", error)
-            self._is_falling_back = True
+            self.note_fallback(error)
             return None
-        self._is_falling_back = False
+        self.note_fallback(None)
         return answer
+
+    def note_fallback(self, cause: UnavailableError | None) -> None:
+        """Takes why a prediction fell back, or None if it did not. Warns once for each outage."""
+        if cause is not None and not self._is_falling_back:
+            _log.warning("Falling back to the caller's scores: %s", cause)
+        self._is_falling_back = cause is not None
 
     async def retry(
         self, send: Callable[[Attempt], Awaitable[T]], timeout: float | None = None

@@ -29,12 +29,6 @@ def _predicted(call: Call, result: Result) -> Prediction:
     return _single.prediction_of(_answer(result).predict)
 
 
-def _predicted_or_score(call: Call, result: Result) -> Prediction:
-    if isinstance(result, UnavailableError):
-        return _single.fallback_for(call.message.predict)
-    return _predicted(call, result)
-
-
 def _observed(call: Call, result: Result) -> pb.ObserveResponse:
     # A part of a message would keep the whole of it alive.
     response = _answer(result).observe
@@ -80,8 +74,15 @@ class _Exchange:
 
     def _predict(self, request: pb.PredictRequest) -> Call:
         timeout = self._transport.fallback_timeout if request.HasField("score") else None
-        convert = _predicted if timeout is None else _predicted_or_score
+        convert = _predicted if timeout is None else self._predicted_or_score
         return self._call(request.stream_id, ExchangeCall(predict=request), convert, timeout)
+
+    def _predicted_or_score(self, call: Call, result: Result) -> Prediction:
+        if isinstance(result, UnavailableError):
+            self._transport.note_fallback(result)
+            return _single.fallback_for(call.message.predict)
+        self._transport.note_fallback(None)
+        return _predicted(call, result)
 
     def _observe(self, request: pb.ObserveRequest) -> Call:
         call = self._call(request.stream_id, ExchangeCall(observe=request), _observed)

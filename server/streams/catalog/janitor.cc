@@ -148,6 +148,11 @@ void Janitor::FreeMemory(const Stream* in_use) {
   };
   // A call helps only when the budget is used up; short of that, the background does it.
   const double start = in_use != nullptr ? 1 : kHighWater;
+  if (env_.usage->block_caches > 0 && above(start)) {
+    for (const std::shared_ptr<Stream>& stream : registry_.All()) {
+      if (stream->upkeep().has_cache()) stream->ReviewCache();
+    }
+  }
   if (!env_.store.Persistent() || !above(start)) return;
   const std::lock_guard lock(unloading_mutex_);
   if (!above(start)) return;

@@ -13,10 +13,10 @@ namespace {
 constexpr size_t kOffersPerDrop = 8;
 constexpr size_t kMostDropsAtOnce = 64;
 
-// With its place in the tables, and fates of the usual size.
 size_t BytesOf(const StoredBlock& block) {
-  constexpr size_t kBesides = 128 + 8 * kBlockEvents;
-  return sizeof block + block.events.bytes().capacity() + kBesides;
+  constexpr size_t kPlaceInTables = 128;
+  return sizeof block + block.events.bytes().capacity() + block.fates.bytes().capacity() +
+         kPlaceInTables;
 }
 
 }  // namespace
@@ -93,7 +93,9 @@ void BlockCache::Settle(uint64_t event, const Fate& fate) {
     found->second.used = true;
     ++settled_;
   }
+  bytes_ -= BytesOf(block);
   block.fates.Add(event % kBlockEvents, fate);
+  room_.Set(bytes_ += BytesOf(block));
   if (~block.fates.settled() == 0) Drop(event / kBlockEvents);
 }
 

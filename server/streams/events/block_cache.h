@@ -30,7 +30,7 @@ class BlockCache {
   // Whether the server has so little memory left that caches should go.
   static bool MustGiveWay(const Environment& env);
 
-  // Comes before so many blocks are offered, while nobody holds those that it may drop.
+  // Comes before so many blocks are offered.
   void MakeRoom(size_t offers);
   // Keeps a whole block, whose fates must be the latest, if there is room. Says whether it did.
   bool Offer(uint64_t number, const std::shared_ptr<StoredBlock>& block);

@@ -90,7 +90,7 @@ void RewardLists::Drop(uint32_t group) {
 
 size_t RewardLists::MemoryBytes() const {
   return (lows_.capacity() + capacity_) * sizeof(uint16_t) + values_.capacity() * sizeof(Pair) +
-         rounds_.capacity() * sizeof(rounds_[0]);
+         rounds_.capacity() * sizeof(decltype(rounds_)::value_type);
 }
 
 }  // namespace calibrant::core

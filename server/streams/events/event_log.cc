@@ -72,7 +72,8 @@ absl::StatusOr<StoredBlocks> EventLog::Read(std::vector<uint64_t> numbers,
     std::vector<size_t> places;
     std::vector<uint64_t> unread;
     for (; next < stored.numbers.size() && unread.size() < kBlocksInOneRead; ++next) {
-      if (cache_ && (stored.blocks[next] = cache_->Find(stored.numbers[next]))) continue;
+      if (cache_) stored.blocks[next] = cache_->Find(stored.numbers[next]);
+      if (stored.blocks[next]) continue;
       places.push_back(next);
       unread.push_back(stored.numbers[next]);
     }

@@ -10,8 +10,11 @@ namespace {
 
 // From zero to below one, with every third point there twice.
 std::vector<double> PointsWithTies(int count) {
-  std::vector<double> points;
-  for (int i = 0; i < count; ++i) points.push_back(static_cast<double>(i - i / 3) / count);
+  std::vector<double> points(count);
+  for (int i = 0; i < count; ++i) {
+    const int ties = i / 3;
+    points[i] = static_cast<double>(i - ties) / count;
+  }
   return points;
 }
 

@@ -35,7 +35,7 @@ class BlockCacheTest : public testing::Test {
   absl::Status Observe(uint64_t number) {
     const std::string id = std::to_string(number);
     FetchedIds fetched;
-    const absl::Status status = log_.Fetch(std::vector<std::string_view>{id}, 0, &fetched);
+    absl::Status status = log_.Fetch(std::vector<std::string_view>{id}, 0, &fetched);
     if (!status.ok()) return status;
     EXPECT_EQ(log_.Find(fetched, 0).value().number, number);
     EXPECT_TRUE(log_.Settle(number, {EventState::kLearned, 1, 1}));

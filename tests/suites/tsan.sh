@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
 # The concurrent code under ThreadSanitizer, which cannot see into gRPC or RocksDB.
+# The preset hides the sanitizer from Protobuf, whose maps would get another layout than in its library.
 # shellcheck source=tools/env.sh
 source "$(dirname "$0")/../../tools/env.sh"
 

@@ -196,7 +196,7 @@ class ClusterNode final : public Node, private Membership::Listener {
       directory_->RemoveOlderThan(std::min(topic_.delete_retention, kLongestIdleCache), in_use);
     }
     arrival_.Update(ArrivalProgress());
-    return std::ranges::any_of(held_, [](const auto& held) { return held.second->failed(); });
+    return std::ranges::any_of(held_, [](const auto& held) { return held.second->CheckFailed(); });
   }
 
   Arrival::Progress ArrivalProgress() const {

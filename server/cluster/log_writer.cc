@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <thread>
 
+#include "absl/cleanup/cleanup.h"
 #include "server/cluster/owners.h"
 #include "server/cluster/reminder.h"
 #include "server/common/refusal.h"
@@ -17,6 +18,7 @@ using std::chrono::steady_clock;
 // Long enough for Kafka to notice a dead broker and choose other leaders.
 constexpr auto kTransactionTimeout = std::chrono::milliseconds(20'000);
 constexpr auto kCommitPatience = std::chrono::seconds(30);
+constexpr auto kTimeToGiveUp = std::chrono::seconds(5);
 constexpr auto kPauseAfterAbort = std::chrono::milliseconds(50);
 
 // librdkafka advises waiting out the transaction's own time-out, and no other.
@@ -54,18 +56,19 @@ absl::Status LogWriter::CheckSettings(const ClusterOptions& options) {
 }
 
 LogWriter::LogWriter(const ClusterOptions& options, int32_t partition, Credentials credentials,
-                     ClusterCounters& counters)
+                     ClusterCounters& counters, Alarm& alarm)
     : topic_name_(options.name),
       address_(options.advertise),
       partition_(partition),
       credentials_(std::move(credentials)),
-      counters_(counters) {}
+      counters_(counters),
+      alarm_(alarm) {}
 
 absl::StatusOr<std::unique_ptr<LogWriter>> LogWriter::TakeOver(
     const ClusterOptions& options, int32_t partition, Credentials credentials,
-    ClusterCounters& counters, const std::function<bool()>& cancelled) {
+    ClusterCounters& counters, Alarm& alarm, const std::function<bool()>& cancelled) {
   std::unique_ptr<LogWriter> writer(
-      new LogWriter(options, partition, std::move(credentials), counters));
+      new LogWriter(options, partition, std::move(credentials), counters, alarm));
   ClientSpec spec = ProducerSpec(options, partition);
   spec.prepare = [&](rd_kafka_conf_t* conf) {
     rd_kafka_conf_set_opaque(conf, &writer->delivered_);
@@ -112,6 +115,8 @@ absl::StatusOr<std::unique_ptr<LogWriter>> LogWriter::TakeOver(
 absl::Status LogWriter::Commit(const std::vector<LogRecord>& records) {
   const auto start = steady_clock::now();
   give_up_ = start + kCommitPatience;
+  alarm_ = give_up_ + kTimeToGiveUp;
+  const absl::Cleanup disarm = [this] { alarm_ = steady_clock::time_point::max(); };
   while (true) {
     // Asked for each attempt, since every rebalance begins a generation that outdates the last.
     const GroupMetadata group = credentials_();

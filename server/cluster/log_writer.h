@@ -4,6 +4,7 @@
 #define CALIBRANT_SERVER_CLUSTER_LOG_WRITER_H_
 
 #include <atomic>
+#include <chrono>
 #include <cstdint>
 #include <functional>
 #include <memory>
@@ -22,11 +23,15 @@ class LogWriter {
   // Gives the group's present metadata while the partition is assigned here, and null after.
   using Credentials = std::function<GroupMetadata()>;
 
+  // The time by which the commit under way should have ended, or the end of time if there is none.
+  // Another thread must watch it: librdkafka can wait for the group's coordinator for ever.
+  using Alarm = std::atomic<std::chrono::steady_clock::time_point>;
+
   // Takes the partition's transactional id, which fences whoever had it and settles their last
   // transaction. Tries until `cancelled`.
   static absl::StatusOr<std::unique_ptr<LogWriter>> TakeOver(
       const ClusterOptions& options, int32_t partition, Credentials credentials,
-      ClusterCounters& counters, const std::function<bool()>& cancelled);
+      ClusterCounters& counters, Alarm& alarm, const std::function<bool()>& cancelled);
 
   // Whether the settings allow such a producer. It takes no id.
   static absl::Status CheckSettings(const ClusterOptions& options);
@@ -41,7 +46,7 @@ class LogWriter {
 
  private:
   LogWriter(const ClusterOptions& options, int32_t partition, Credentials credentials,
-            ClusterCounters& counters);
+            ClusterCounters& counters, Alarm& alarm);
 
   KafkaError Attempt(const std::vector<LogRecord>& records, const GroupMetadata& group);
 
@@ -50,6 +55,7 @@ class LogWriter {
   const int32_t partition_;
   const Credentials credentials_;
   ClusterCounters& counters_;
+  Alarm& alarm_;
   int64_t position_ = 0;
   int64_t delivered_ = 0;  // The same, for a transaction that may yet be aborted.
   std::chrono::steady_clock::time_point give_up_;

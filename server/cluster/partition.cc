@@ -41,6 +41,14 @@ void Partition::Run() {
   finishing_.notify_all();
 }
 
+bool Partition::CheckFailed() {
+  if (std::chrono::steady_clock::now() > alarm_.load() && !failed_.exchange(true)) {
+    spdlog::error("partition {} cannot be served: a commit in Kafka has not ended in its time",
+                  setup_.number);
+  }
+  return failed_;
+}
+
 bool Partition::WaitUntilFinished(std::chrono::steady_clock::time_point give_up) {
   std::unique_lock lock(mutex_);
   return finishing_.wait_until(lock, give_up, [this] { return finished_; });
@@ -49,8 +57,9 @@ bool Partition::WaitUntilFinished(std::chrono::steady_clock::time_point give_up)
 absl::Status Partition::Serve() {
   const auto start = std::chrono::steady_clock::now();
   spdlog::info("partition {} is assigned", setup_.number);
-  const auto writer = LogWriter::TakeOver(setup_.cluster, setup_.number, setup_.credentials,
-                                          *setup_.counters, [this] { return leaving_.load(); });
+  const auto writer =
+      LogWriter::TakeOver(setup_.cluster, setup_.number, setup_.credentials, *setup_.counters,
+                          alarm_, [this] { return leaving_.load(); });
   CALIBRANT_RETURN_IF_ERROR(writer.status());
 
   // Nobody else can write after this record, so it marks the end of the log exactly.

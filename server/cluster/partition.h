@@ -32,7 +32,7 @@ class Partition : public std::enable_shared_from_this<Partition> {
 
   explicit Partition(Setup setup) : setup_(std::move(setup)) {}
 
-  // The partition's thread. It may outlast Close for as long as a call to Kafka takes to time out.
+  // The partition's thread. It may outlast Close for as long as a call to Kafka takes to return.
   void Run();
 
   // The streams, or why they are not served.
@@ -47,7 +47,7 @@ class Partition : public std::enable_shared_from_this<Partition> {
   // Whether it is on its way to being served. One that never can be is not.
   bool restoring() const;
   // Whether the node must rejoin the group, because it can no longer write to the partition.
-  bool failed() const { return failed_; }
+  bool CheckFailed();
   // Whether Run has returned, or does by `give_up`.
   bool WaitUntilFinished(std::chrono::steady_clock::time_point give_up);
   uint64_t uncommitted_bytes() const;
@@ -63,6 +63,7 @@ class Partition : public std::enable_shared_from_this<Partition> {
   const Setup setup_;
   std::atomic<bool> leaving_ = false;
   std::atomic<bool> failed_ = false;
+  LogWriter::Alarm alarm_ = std::chrono::steady_clock::time_point::max();
 
   std::mutex cache_mutex_;  // Held while the thread uses `cache_`, and while it starts the streams.
   std::unique_ptr<Cache> cache_;  // Until the store takes it.

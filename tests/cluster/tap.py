@@ -7,8 +7,11 @@ import threading
 # Kafka's numbers for its requests.
 PRODUCE = 0
 FETCH = 1
+FIND_COORDINATOR = 10
 INIT_PRODUCER_ID = 22
 END_TRANSACTION = 26
+
+COORDINATOR_NOT_AVAILABLE = (15).to_bytes(2, "big")
 
 
 class Gate:
@@ -57,6 +60,7 @@ class Tap:
         self._brokers = kafka.brokers
         self._gates, self._listeners, self._connections = [], [], set()
         self._refusing = False
+        self._hiding = None
         self.address = ",".join(f"127.0.0.1:{broker.tap_port}" for broker in kafka.brokers)
 
     def __enter__(self):
@@ -87,6 +91,15 @@ class Tap:
         finally:
             self._refusing = False
 
+    @contextlib.contextmanager
+    def group_coordinator_hidden(self):
+        """Says that the group has none. Gives a list, which grows with each such answer."""
+        self._hiding = []
+        try:
+            yield self._hiding
+        finally:
+            self._hiding = None
+
     def _accept(self, listener, broker):
         with contextlib.suppress(OSError):
             while True:
@@ -98,22 +111,31 @@ class Tap:
         with node, contextlib.suppress(OSError), socket.create_connection(address) as upstream:
             self._connections |= {node, upstream}
             if not self._refusing:
-                asked = {}  # The kind of each unanswered request, by its correlation id.
+                asked = {}  # Each unanswered request, by its correlation id.
                 back = threading.Thread(target=self._relay, args=(upstream, node, asked, True))
                 back.start()
                 self._relay(node, upstream, asked, False)
                 back.join()
             self._connections -= {node, upstream}
 
+    def _hide_coordinator(self, question, answer):
+        hiding = self._hiding
+        if hiding is None or question[-1] != 0:  # The last byte is 0 for a group.
+            return answer
+        hiding.append(answer)
+        return answer[:8] + COORDINATOR_NOT_AVAILABLE + answer[10:]
+
     def _relay(self, source, target, asked, answers):
         target.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         with contextlib.suppress(OSError), source.makefile("rb") as frames:
             while size := frames.read(4):
                 frame = frames.read(int.from_bytes(size, "big"))
-                if answers:
-                    request = asked.pop(frame[:4], None)
-                else:
-                    request = asked[frame[4:8]] = int.from_bytes(frame[:2], "big")
+                question = asked.pop(frame[:4], b"") if answers else frame
+                request = int.from_bytes(question[:2], "big") if question else None
+                if not answers:
+                    asked[frame[4:8]] = frame
+                elif request == FIND_COORDINATOR:
+                    frame = self._hide_coordinator(question, frame)
                 for gate in self._gates:
                     gate.pass_through(request, answers)
                 target.sendall(size + frame)

@@ -83,3 +83,17 @@ def test_a_restore_gives_up_on_a_silent_connection_before_its_callers_do(new_clu
     began = time.monotonic()
     traffic.create(connect(cluster), "s")
     assert time.monotonic() - began < 30
+
+
+def test_a_producer_that_stops_looking_for_the_groups_coordinator_is_replaced(
+    new_cluster, connect, tap
+):
+    cluster = new_cluster(partitions=1)
+    taking_over = tap.hold(INIT_PRODUCER_ID)
+    node = cluster.add(brokers=tap.address)
+    wait_until(taking_over.reached, "the partition to be assigned")
+    with tap.group_coordinator_hidden() as answers:
+        taking_over.open()
+        wait_until(lambda: len(answers) >= 3, "all of librdkafka's tries")
+    traffic.create(connect(cluster.settle()), "s")
+    assert "a commit in Kafka has not ended" in node.log()

@@ -4,6 +4,8 @@
 // the next one fail, or act on a newer stream of the same id. So each looks at the stream first,
 // and looks again after a lost answer.
 
+#include <unistd.h>
+
 #include <algorithm>
 #include <cstdio>
 #include <utility>
@@ -232,15 +234,22 @@ absl::Status Client::ExportTo(const std::string& stream_id, const std::function<
 
 absl::StatusOr<v1::Stream> Client::ImportStream(const std::string& stream_id,
                                                 const std::string& path) const {
+  const int descriptor = OpenToRead(path);
+  if (descriptor < 0) return FileError("read", path);
   const auto closer = [](std::FILE* file) { std::fclose(file); };
-  const std::unique_ptr<std::FILE, decltype(closer)> file(std::fopen(path.c_str(), "rbe"), closer);
-  if (!file) return FileError("read", path);
+  const std::unique_ptr<std::FILE, decltype(closer)> file(fdopen(descriptor, "rb"), closer);
+  if (!file) {
+    const absl::Status failure = FileError("read", path);
+    close(descriptor);
+    return failure;
+  }
+  const off_t start = ftello(file.get());
   const auto source = [&](size_t size, std::string* data) {
     data->resize(size);
     data->resize(std::fread(data->data(), 1, size, file.get()));
     return std::ferror(file.get()) != 0 ? FileError("read", path) : absl::OkStatus();
   };
-  return ImportFrom(stream_id, source, [&] { return std::fseek(file.get(), 0, SEEK_SET) == 0; });
+  return ImportFrom(stream_id, source, [&] { return fseeko(file.get(), start, SEEK_SET) == 0; });
 }
 
 absl::StatusOr<v1::Stream> Client::ImportFrom(

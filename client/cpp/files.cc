@@ -43,8 +43,13 @@ std::string TemporaryFolder() {
   return folder != nullptr && *folder != 0 ? folder : "/tmp";
 }
 
+int OpenToRead(const std::string& path) {
+  return path == "/dev/stdin" ? fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0)
+                              : open(path.c_str(), O_RDONLY | O_CLOEXEC);
+}
+
 absl::StatusOr<std::string> ReadFile(const std::string& path) {
-  const int descriptor = open(path.c_str(), O_RDONLY | O_CLOEXEC);
+  const int descriptor = OpenToRead(path);
   if (descriptor < 0) return FileError("read", path);
   const absl::Cleanup closer = [descriptor] { close(descriptor); };
   std::string text;

@@ -14,6 +14,10 @@ namespace calibrant::client {
 // The error in errno, such as "cannot read x.csv: No such file or directory" for `verb` "read".
 absl::Status FileError(const std::string& verb, const std::string& path);
 
+// A descriptor, or -1 with errno set. /dev/stdin is taken as it is, since a socket cannot be
+// opened.
+int OpenToRead(const std::string& path);
+
 absl::StatusOr<std::string> ReadFile(const std::string& path);
 
 // $TMPDIR, or else /tmp.

@@ -6,6 +6,7 @@ import pty
 import random
 import re
 import shlex
+import socket
 
 import grpc
 import pytest
@@ -181,6 +182,21 @@ def test_an_export_makes_an_equal_stream_on_a_server_with_small_messages(
     before = file.read_bytes()
     run("export none", file, code=4)
     assert file.read_bytes() == before
+
+
+def test_an_import_reads_standard_input_that_is_a_socket(run, server, tmp_path):
+    run("replay - --stream s", *COLUMNS, stdin=csv_text(table(50)).encode())
+    run("export s", tmp_path / "export")
+    ours, theirs = socket.socketpair()
+    with theirs:
+        process = start_cli("import", "copy", "-", "--server", server.address, stdin=theirs)
+    with process:
+        with ours:
+            ours.sendall((tmp_path / "export").read_bytes())
+        errors = process.communicate()[1]
+    assert process.returncode == 0, errors
+    copy, original = (json.loads(run("report --json", stream)) for stream in ("copy", "s"))
+    assert copy == original | {"stream_id": "copy"}
 
 
 def test_audit_finds_a_group_that_nobody_declared(run):

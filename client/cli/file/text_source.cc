@@ -1,6 +1,5 @@
 #include "client/cli/file/text_source.h"
 
-#include <fcntl.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -66,8 +65,7 @@ absl::StatusOr<std::unique_ptr<TextSource>> TextSource::Open(const std::string& 
                                                              const std::string& encoding) {
   std::unique_ptr<TextSource> source(new TextSource);
   source->name_ = path == "-" ? "standard input" : path;
-  const int descriptor = path == "-" ? fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0)
-                                     : open(path.c_str(), O_RDONLY | O_CLOEXEC);
+  const int descriptor = client::OpenToRead(path == "-" ? "/dev/stdin" : path);
   if (descriptor < 0) return client::FileError("read", source->name_);
   if (struct stat info = {}; fstat(descriptor, &info) == 0 && S_ISREG(info.st_mode)) {
     source->size_ = info.st_size;

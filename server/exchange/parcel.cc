@@ -17,12 +17,15 @@ using google::protobuf::io::CodedInputStream;
 
 // The key of a call's tag on the wire.
 constexpr uint32_t kTagKey = 0x08;
+// ReadTag would take a longer one, and cut it short.
+constexpr int kMostKeyBytes = 5;
 
 // Calls `read` with the input at each field that has this key. False unless all is well formed.
 template <typename Read>
 bool ForEachField(std::string_view bytes, uint32_t wanted, Read read) {
   CodedInputStream in(reinterpret_cast<const uint8_t*>(bytes.data()), bytes.size());
-  while (const uint32_t key = in.ReadTag()) {
+  for (int start = 0; const uint32_t key = in.ReadTag(); start = in.CurrentPosition()) {
+    if (in.CurrentPosition() - start > kMostKeyBytes) return false;
     if (!(key == wanted ? read(in) : WireFormatLite::SkipField(&in, key))) return false;
   }
   return in.ConsumedEntireMessage();

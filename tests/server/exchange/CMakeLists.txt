@@ -1,1 +1,2 @@
-calibrant_test(exchange_test SOURCES exchange_test.cc DEPS calibrant_server_exchange streams_harness)
+calibrant_test(exchange_test SOURCES exchange_test.cc parcel_test.cc
+               DEPS calibrant_server_exchange streams_harness)

@@ -152,6 +152,7 @@ def add_limits(board: dashboard.Dashboard) -> None:
                 "resident": total("process_resident_memory_bytes"),
                 "counted in the budget": total("limit_usage", 'limit="memory-budget"'),
                 "store": total("store_memory_bytes"),
+                "cache of events": total("event_cache_bytes"),
             },
         ),
         graph(

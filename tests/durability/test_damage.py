@@ -86,12 +86,13 @@ def test_a_damaged_table_stops_only_its_stream_which_a_backup_restores(start_ser
     server = start_server("--checkpoint-bytes", 50_000)
     # The marked event is in the middle, many blocks from the other stream's events.
     events = [*traffic.ids("a", 600), "marked-event", *traffic.ids("z", 600)]
-    for stream in ("hurt", "sound"):
+    for stream in ("hurt", "sound", "spare"):
         traffic.create(server.stub, stream)
     server.stub.BatchPredict(traffic.batch_predict("hurt", events))
-    server.stub.BatchPredict(traffic.batch_predict("sound", traffic.ids("a", 1_200)))
+    for stream in ("sound", "spare"):
+        server.stub.BatchPredict(traffic.batch_predict(stream, traffic.ids("a", 1_200)))
     backup = traffic.export(server.stub, "hurt")
-    wait_until(lambda: server.metric("calibrant_checkpoints_total") == 2, "checkpoints")
+    wait_until(lambda: server.metric("calibrant_checkpoints_total") == 3, "checkpoints")
     server.restart().stop()  # A start turns the log into tables.
     for table in server.data_dir.glob("*.sst"):
         if b"nameevents" in (data := table.read_bytes()):  # The name of its column family.
@@ -107,6 +108,8 @@ def test_a_damaged_table_stops_only_its_stream_which_a_backup_restores(start_ser
 
     assert server.metric("calibrant_store_compaction_paused") == 0
 
+    # Its deletions must be merged with the bad table. One that overlaps no other is moved unread.
+    traffic.delete(stub, "spare")
     traffic.delete(stub, "hurt")
     stub.ImportStream(traffic.import_pieces("hurt", backup))
     assert not server.restart().stub.Observe(traffic.observe("hurt", "marked-event")).repeat

@@ -90,13 +90,19 @@ def test_bodies_on_their_way_count_against_the_budget_until_they_are_abandoned(s
     def large():
         return call("POST", PREDICT, b"{%s}" % (b" " * 200_000))
 
-    with raw_connection(shared) as unfinished:
-        unfinished.sendall(HEAD + b"Content-Length: 900000\r\n\r\n" + b" " * 800_000)
-        wait_until(lambda: large().status != 200, "the budget to fill")
-        answer = large()
-        answer.assert_refused(503, "OVERLOADED", "--max-in-flight-bytes")
-        assert answer.headers["Retry-After"] == "1"
-        call("POST", PREDICT, {}).ok()
+    def fills_the_budget():
+        # A call that overtakes the unfinished body can take its room, so each try has a new one.
+        with raw_connection(shared) as unfinished:
+            unfinished.sendall(HEAD + b"Content-Length: 900000\r\n\r\n" + b" " * 800_000)
+            if all(large().status == 200 for _ in range(20)):
+                return False
+            answer = large()
+            answer.assert_refused(503, "OVERLOADED", "--max-in-flight-bytes")
+            assert answer.headers["Retry-After"] == "1"
+            call("POST", PREDICT, {}).ok()
+            return True
+
+    wait_until(fills_the_budget, "the budget to fill")
     wait_until(lambda: large().status == 200, "the budget to be freed")
 
 

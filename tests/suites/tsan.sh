@@ -5,5 +5,8 @@
 source "$(dirname "$0")/../../tools/env.sh"
 
 build tsan streams_concurrency_test exchange_test
-TSAN_OPTIONS=halt_on_error=1 build/tsan/bin/streams_concurrency_test
-TSAN_OPTIONS=halt_on_error=1 build/tsan/bin/exchange_test
+# Copies of a Status share a count, which is lowered inside Abseil's library, out of its sight.
+echo 'race:absl::*::Status::Unref' >build/tsan/suppressions
+export TSAN_OPTIONS=halt_on_error=1:suppressions=build/tsan/suppressions
+build/tsan/bin/streams_concurrency_test
+build/tsan/bin/exchange_test

@@ -29,6 +29,8 @@ absl::Status Environment::CheckRoom() const {
                     "windows, delete streams, or raise --disk-budget",
                     used, limits.disk_budget));
   }
+  // Calls on other streams may have filled it since this one made room. The next will make more.
+  if (store.Persistent() && !out_of_memory) return absl::OkStatus();
   if (const uint64_t used = MemoryBytes(); used > limits.memory_budget) {
     return Refusal(v1::REASON_MEMORY_LIMIT,
                    fmt::format("streams take {} bytes of memory and the budget is {}: delete "

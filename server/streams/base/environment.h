@@ -58,6 +58,8 @@ struct Environment {
   Share store_memory_bytes{usage->store_memory_bytes};
   Share store_disk_bytes{usage->store_disk_bytes};
   std::atomic<bool> stopping = false;
+  // The janitor has unloaded what it could, and the memory budget was still used up.
+  std::atomic<bool> out_of_memory = false;
   // Rises whenever a failed store is opened again, which may lose what was not synced.
   std::atomic<uint64_t> epoch = 0;
 };

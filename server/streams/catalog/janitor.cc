@@ -153,6 +153,7 @@ void Janitor::FreeMemory(const Stream* in_use) {
       if (stream->upkeep().has_cache()) stream->ReviewCache();
     }
   }
+  if (env_.out_of_memory && !above(1)) env_.out_of_memory = false;
   if (!env_.store.Persistent() || !above(start)) return;
   const std::lock_guard lock(unloading_mutex_);
   if (!above(start)) return;
@@ -163,7 +164,7 @@ void Janitor::FreeMemory(const Stream* in_use) {
   }
   std::ranges::sort(loaded);
   for (const auto& [last_used, stream] : loaded) {
-    if (env_.stopping || !above(kLowWater)) return;
+    if (env_.stopping || !above(kLowWater)) break;
     // The stream used last stays, or one large stream would be loaded again for every call.
     if (stream != loaded.back().second) {
       stream->Unload();
@@ -171,6 +172,7 @@ void Janitor::FreeMemory(const Stream* in_use) {
       stream->Checkpoint().IgnoreError();
     }
   }
+  env_.out_of_memory = above(1);
 }
 
 void Janitor::Delegate(const std::shared_ptr<TaskQueue>& queue, Pool pool,

@@ -1,6 +1,8 @@
 // Every learner and setting gives the same answers, to the bit, however it is interrupted.
 
+#include <atomic>
 #include <random>
+#include <thread>
 
 #include "server/streams/base/format.h"
 #include "tests/server/streams/harness.h"
@@ -170,6 +172,48 @@ TEST(UnloadTest, IdleStreamsLeaveMemoryAndComeBackTheSame) {
   for (const auto& summary : tight.service->Summaries()) {
     EXPECT_EQ(summary->report.events().expired(), 100);
   }
+}
+
+TEST(UnloadTest, NoCallIsRefusedWhileAnotherStreamCanMakeRoom) {
+  constexpr int kStreams = 120;
+  constexpr int kCallers = 4;
+  constexpr int kStep = 20;
+  Harness tight(Harness::Kind::kRocks);
+  tight.options.limits.memory_budget = uint64_t{3} << 20;
+  tight.Restart();
+  for (int i = 0; i < kStreams; ++i) {
+    ASSERT_TRUE(tight.Create("s" + std::to_string(i), R"(attributes: ["a", "b", "c"])").ok());
+  }
+  std::atomic<int> refused = 0;
+  const auto call = [&](int caller) {
+    for (int first = 0; first < 3 * kStep; first += kStep) {
+      for (int i = caller; i < kStreams; i += kCallers) {
+        for (int event = first; event < first + kStep; ++event) {
+          const std::string stream = "s" + std::to_string(i);
+          refused += static_cast<int>(!tight.Predict(NthEvent(stream, event)).ok() ||
+                                      !tight.Observe(NthOutcome(stream, event)).ok());
+        }
+      }
+    }
+  };
+  std::vector<std::jthread> callers;
+  callers.reserve(kCallers);
+  for (int caller = 0; caller < kCallers; ++caller) callers.emplace_back(call, caller);
+  callers.clear();
+  EXPECT_EQ(refused, 0);
+  EXPECT_LT(tight.service->Stats().loaded_streams, kStreams);
+  EXPECT_LT(tight.service->Stats().memory_bytes, 2 * tight.options.limits.memory_budget);
+}
+
+TEST(UnloadTest, NewEventsAreRefusedOnceUnloadingCannotMakeRoom) {
+  Harness tight(Harness::Kind::kRocks);
+  ASSERT_TRUE(tight.Create("s", R"(attributes: ["a", "b", "c"])").ok());
+  tight.Drive("s", 0, 3, 3);
+  tight.options.limits.memory_budget = 100;
+  tight.Restart();
+  EXPECT_TRUE(Refused(tight.Predict(NthEvent("s", 3)).status(), v1::REASON_MEMORY_LIMIT,
+                      {"--memory-budget"}));
+  EXPECT_TRUE(tight.Observe(NthOutcome("s", 1)).ok());
 }
 
 TEST(HiddenSeedTest, IsNeverShownDiffersAndSurvivesARestart) {

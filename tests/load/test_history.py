@@ -64,7 +64,8 @@ def test_checkpoints_reports_and_restarts_change_no_answer(start_server):
 
 
 def test_streams_that_come_and_go_leave_no_series_and_no_memory(start_server):
-    server = start_server("--in-memory")
+    # jemalloc would keep freed pages for ten seconds, which swing by more than the bound below.
+    server = start_server("--in-memory", env={"MALLOC_CONF": "dirty_decay_ms:0"})
     # Few at a time, so that the allocator's high-water mark cannot hide a leak or pass for one.
     stub, batch = server.stub, 200
 

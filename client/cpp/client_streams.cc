@@ -239,7 +239,7 @@ absl::StatusOr<v1::Stream> Client::ImportStream(const std::string& stream_id,
   const auto closer = [](std::FILE* file) { std::fclose(file); };
   const std::unique_ptr<std::FILE, decltype(closer)> file(fdopen(descriptor, "rb"), closer);
   if (!file) {
-    const absl::Status failure = FileError("read", path);
+    absl::Status failure = FileError("read", path);
     close(descriptor);
     return failure;
   }
